@@ -1,0 +1,160 @@
+"""Rows in blocks, and passes over them.
+
+Every quantity that the fit takes from the rows is a sum over blocks. A `Source` computes
+such sums; whether the blocks lie in memory or on a cluster is its own affair.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+#: Told the name of a pass and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of the sample."""
+
+    row: Array  #: position among the rows used
+    outcome: Array  #: (m, d) floats, or m objects
+    treated: Array  #: 0.0 or 1.0
+    covariates: Array  #: (m, p)
+    weight: Array | None = None  #: sampling weights, of mean one in the whole sample
+    cluster: Array | None = None  #: codes 0..G-1
+    cluster_size: Array | None = None  #: rows of each row's cluster, in the whole sample
+    propensity: Array | None = None  #: known values
+    memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def unit(self) -> Array:
+        """The independent unit that each row belongs to."""
+        return self.row if self.cluster is None else self.cluster
+
+    @property
+    def mass(self) -> Array:
+        """The sampling weights, or ones."""
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    def _arrays(self) -> dict[str, Array]:
+        return {k: v for k, v in vars(self).items() if k != "memo" and v is not None}
+
+    def take(self, index: Array | slice) -> Block:
+        """The rows at `index`."""
+        picked: dict[str, Any] = {k: v[index] for k, v in self._arrays().items()}
+        return Block(**picked)
+
+    def cached(self, compute: Callable[[Block], T]) -> T:
+        """`compute(self)`, kept for as long as this block lives."""
+        if compute not in self.memo:
+            self.memo[compute] = compute(self)
+        return self.memo[compute]
+
+    @staticmethod
+    def join(blocks: Sequence[Block]) -> Block:
+        """All the rows of `blocks`, in order."""
+        joined: dict[str, Any] = {
+            k: np.concatenate([getattr(b, k) for b in blocks]) for k in blocks[0]._arrays()
+        }
+        return Block(**joined)
+
+
+def merge(left: Any, right: Any) -> Any:
+    """Add two partial results. Tuples add element by element, and None is zero."""
+    if left is None or right is None:
+        return right if left is None else left
+    if isinstance(left, tuple):
+        return tuple(merge(a, b) for a, b in zip(left, right, strict=True))
+    return left + right
+
+
+class Source(Protocol):
+    """Rows that can be summed over."""
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        """The `merge` of `term(block)` over all blocks. `name` labels the pass."""
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class LocalSource:
+    """Rows in this process, built a block at a time so that no second copy is held.
+
+    A small sample keeps its blocks, and with them their features, from pass to pass.
+    Blocks are merged in order, so the number of threads never changes a result.
+    """
+
+    BLOCK_ROWS = 4096
+    KEPT_ROWS = 20_000
+
+    def __init__(
+        self,
+        load: Callable[[slice], Block],
+        nobs: int,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> None:
+        count = -(-nobs // self.BLOCK_ROWS)
+        self._spans = [slice(i * nobs // count, (i + 1) * nobs // count) for i in range(count)]
+        self._load = load
+        self._kept = [load(span) for span in self._spans] if nobs <= self.KEPT_ROWS else None
+        self._threads = min(threads, count)
+        self._progress = progress
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        """See `Source.sum`."""
+
+        def work(index: int) -> T:
+            return term(self._kept[index] if self._kept else self._load(self._spans[index]))
+
+        total: Any = None
+        for done, part in enumerate(_in_order(work, range(len(self._spans)), self._threads), 1):
+            total = merge(total, part)
+            if self._progress:
+                self._progress(name, done / len(self._spans))
+        return total
+
+
+def _in_order(work: Callable[[int], T], items: Iterable[int], threads: int) -> Iterator[T]:
+    """Map on threads with few tasks queued, so that memory is bounded and Ctrl-C is prompt."""
+    if threads <= 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads, thread_name_prefix="drmestat") as pool:
+        queued: deque[Future[T]] = deque()
+        try:
+            for item in items:
+                queued.append(pool.submit(work, item))
+                if len(queued) > 2 * threads:
+                    yield queued.popleft().result()
+            while queued:
+                yield queued.popleft().result()
+        finally:
+            for future in queued:
+                future.cancel()
+
+
+def gather(source: Source, keep: Callable[[Block], Array] | None = None) -> Block:
+    """Collect rows in one block, for the options that need them side by side."""
+    return Block.join(
+        source.sum("collecting rows", lambda b: [b if keep is None else b.take(keep(b))])
+    )

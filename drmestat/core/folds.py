@@ -1,0 +1,107 @@
+"""Which rows train which nuisance model, and which rows it then scores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .blocks import Array, Block
+
+#: Up to this many units the folds are stratified by arm. Past it each unit draws its fold
+#: from a hash of its number: chance imbalance no longer matters, and no table is needed.
+STRATIFIED_UNITS = 65_536
+
+
+def hashed_uniform(key: Array, salt: int) -> Array:
+    """A uniform number on [0, 1) for each integer key (the SplitMix64 output function)."""
+    x = key.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(salt)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((x ^ (x >> np.uint64(31))) >> np.uint64(11)).astype(np.int64) * 2.0**-53
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """An assignment of units (rows, or whole clusters) to parts, once for each repeat.
+
+    Parts 0..K-1 are the folds. Model k learns from every fold but k and scores fold k.
+    A split plan has two more parts, for selection and for the test; model K learns from
+    all K folds and scores both.
+    """
+
+    folds: int
+    edges: Array
+    salts: tuple[int, ...]
+    table: Array | None
+
+    @classmethod
+    def draw(
+        cls,
+        folds: int,
+        repeats: int,
+        shares: Sequence[float] | None,
+        strata: Array | None,
+        seed: int,
+    ) -> Plan:
+        """Cross-fitting folds, or with `shares` the nuisance, selection and test parts."""
+        sizes = [1 / folds] * folds if shares is None else [shares[0] / folds] * folds
+        edges = np.cumsum([*sizes, *(shares[1:] if shares else ())])[:-1]
+        salts = np.random.SeedSequence(seed).generate_state(repeats, np.uint64).tolist()
+        table = None
+        if strata is not None:
+            table = np.empty((repeats, len(strata)), np.int8)
+            for stratum in np.unique(strata):
+                units = np.flatnonzero(strata == stratum)
+                parts = np.searchsorted(edges, (np.arange(len(units)) + 0.5) / len(units))
+                for row, salt in zip(table, salts, strict=True):
+                    row[units[np.argsort(hashed_uniform(units, salt))]] = parts
+        return cls(folds, edges, tuple(salts), table)
+
+    @property
+    def repeats(self) -> int:
+        return len(self.salts)
+
+    @property
+    def is_split(self) -> bool:
+        return len(self.edges) >= self.folds
+
+    @property
+    def selection_part(self) -> int:
+        return self.folds
+
+    @property
+    def test_part(self) -> int:
+        return self.folds + 1
+
+    @property
+    def training(self) -> Array:
+        """Whether each model (row) learns from each part (column)."""
+        learns = np.zeros((self.folds + self.is_split, len(self.edges) + 1))
+        learns[:, : self.folds] = 1 - np.eye(len(learns), self.folds)
+        return learns
+
+    def _assign(self, block: Block) -> Array:
+        if self.table is not None:
+            return self.table[:, block.unit]
+        draws = [hashed_uniform(block.unit, salt) for salt in self.salts]
+        return np.searchsorted(self.edges, draws).astype(np.int8)
+
+    def parts(self, block: Block) -> Array:
+        """The part of each row, by repeat."""
+        return block.cached(self._assign)
+
+    def models(self, block: Block) -> Array:
+        """The model that scores each row, by repeat."""
+        return np.minimum(self.parts(block), self.folds)
+
+    def _group(self, block: Block) -> list[list[Array]]:
+        return [
+            [np.flatnonzero(parts == k) for k in range(len(self.edges) + 1)]
+            for parts in self.parts(block)
+        ]
+
+    def members(self, block: Block) -> list[list[Array]]:
+        """The positions of the block's rows, by repeat and part."""
+        return block.cached(self._group)

@@ -1,0 +1,112 @@
+"""Fitting the nuisance models that the options name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..exceptions import InputError
+from .blocks import Array, Block, Progress, Source, gather
+from .estimands import Estimand, usual_bounds
+from .folds import Plan
+from .learners import fit_classifier, fit_regressor
+from .options import Options
+from .pilot import Scale
+from .preparation import Pilots
+from .propensity import LogisticFit, Propensity, fit_logistic, known_propensity
+from .regression import Design, NoRegression, Regression, build_design, fit_ridge
+from .sample import Sample
+from .settings import KernelRidge, Logistic
+from .targets import Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Nuisances:
+    """The propensity and the outcome regression of one fit, each fitted when first needed."""
+
+    source: Source
+    sample: Sample
+    plan: Plan
+    pilots: Pilots
+    options: Options
+    progress: Progress | None
+
+    def __post_init__(self) -> None:
+        if self.options.uses_learners and not self.sample.covariates:
+            raise InputError(
+                "A learner needs covariates. Add them (after a bar, in a formula), or drop the "
+                "learner: a randomised experiment needs none."
+            )
+
+    @cached_property
+    def rows(self) -> Block:
+        """All rows in one block."""
+        return gather(self.source)
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of(self.pilots.everyone.covariates)
+
+    @property
+    def known(self) -> bool:
+        return self.options.propensity is None or isinstance(self.options.propensity, float)
+
+    @cached_property
+    def estimand(self) -> Estimand:
+        """Known propensities are not clipped unless the user asks."""
+        default = (0.0, 1.0) if self.known else usual_bounds(self.sample.treated_share)
+        return Estimand.clipped_at(self.options.estimand, self.options.clip or default)
+
+    @cached_property
+    def propensity(self) -> Propensity:
+        model, sample = self.options.propensity, self.sample
+        if self.known:
+            return known_propensity(self.plan, model)
+        if not isinstance(model, Logistic):
+            return fit_classifier(self.rows, self.plan, model, self.options.seed, self.progress)
+        rows = round(sample.nobs * (self.options.shares[0] if self.plan.is_split else 1))
+        return fit_logistic(
+            self.source, self.plan, model, self.scale, self.pilots.arms, sample.treated_share, rows
+        )
+
+    @cached_property
+    def _design(self) -> Design:
+        outcome, pilots = self.sample.outcome, self.pilots
+        return build_design(
+            self.source,
+            self.plan,
+            self.options.regression,
+            self.scale,
+            self.propensity,
+            (pilots.everyone, pilots.outcomes),
+            outcome.scalar or outcome.kind == "ordered",
+        )
+
+    def regression(self, targets: Targets, penalties: Array | None = None) -> Regression:
+        """Regress `targets`; the built-in model can be held to earlier `penalties`."""
+        model = self.options.regression
+        if self.options.baseline == "ipw":
+            return NoRegression(targets.width)
+        if not isinstance(model, KernelRidge):
+            return fit_regressor(
+                self.rows, self.plan, model, targets, self.options.seed, self.progress
+            )
+        clustered = self.sample.clusters is not None
+        return fit_ridge(self.source, self.plan, self._design, targets, model, clustered, penalties)
+
+    def describe(self) -> tuple[str, str]:
+        """The two models, in a few words each."""
+        propensity, regression = self.propensity, self.options.regression
+        if isinstance(propensity, LogisticFit):
+            first = "logistic, quadratic" if propensity.quadratic else "logistic"
+        else:
+            first = "known" if self.known else type(self.options.propensity).__name__
+        if self.options.baseline == "ipw":
+            second = "none"
+        elif isinstance(regression, KernelRidge):
+            second = f"{regression.features} ridge" + ("" if regression.shared else ", by arm")
+        else:
+            second = type(regression).__name__
+        if not self.sample.covariates:
+            return first if self.known else "treated share", "arm means"
+        return first, second

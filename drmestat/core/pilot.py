@@ -1,0 +1,98 @@
+"""Small fixed samples of rows, from which scales, landmarks and the dictionary are set.
+
+A pilot does not depend on the seed or on how the rows are cut into blocks. No nuisance
+model is fitted on a pilot alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .blocks import Array, Block, Source
+from .folds import hashed_uniform
+
+PILOT_ROWS = 2048
+
+#: A value this many robust standard deviations from the median is wild.
+WILD = 20.0
+
+
+@dataclass(frozen=True)
+class _Lowest:
+    """The rows with the lowest hashes: a uniform sample that can be merged."""
+
+    rows: Block
+    hashes: Array
+    count: int
+
+    @classmethod
+    def of(cls, rows: Block, hashes: Array, count: int) -> _Lowest:
+        order = np.argsort(hashes)[:count]
+        return cls(rows.take(order), hashes[order], count)
+
+    def __add__(self, other: _Lowest) -> _Lowest:
+        rows = Block.join([self.rows, other.rows])
+        return self.of(rows, np.concatenate([self.hashes, other.hashes]), self.count)
+
+
+def draw_pilots(
+    source: Source, *groups: tuple[Callable[[Block], Array], float], rows: int = PILOT_ROWS
+) -> list[Block]:
+    """A pilot from each group, in one pass.
+
+    A group is a test of membership and about how many rows pass it (0 if unknown).
+    """
+
+    def term(block: Block) -> tuple[_Lowest, ...]:
+        hashes = hashed_uniform(block.row, 0)
+        chosen = [member(block) & (hashes * size < 2 * rows) for member, size in groups]
+        return tuple(_Lowest.of(block.take(mask), hashes[mask], rows) for mask in chosen)
+
+    return [lowest.rows for lowest in source.sum("sampling", term)]
+
+
+def tame(values: Array) -> Array:
+    """Which entries of each column are not wild."""
+    ordered = np.sort(values, axis=0)
+    cut = max(len(values) // 100, 1)
+    spread = np.clip(values, ordered[cut], ordered[-1 - cut]).std(axis=0)
+    return (np.abs(values - ordered[len(values) // 2]) <= WILD * spread) | (
+        ordered[cut] == ordered[-1 - cut]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A centre and a unit for each column."""
+
+    center: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Scale:
+        """Mean and standard deviation, wild values left out.
+
+        A column with two values gets half their distance, so that a rare category does not
+        tower over the other columns.
+        """
+        kept = tame(values)
+        low, high = values.min(axis=0), values.max(axis=0)
+        center = np.where(low == high, low, values.mean(axis=0, where=kept))
+        binary = ((values == low) | (values == high)).all(axis=0)
+        unit = np.where(binary, (high - low) / 2, values.std(axis=0, where=kept))
+        return cls(center, np.where(unit > 0, unit, 1.0))
+
+    def __call__(self, values: Array) -> Array:
+        return (values - self.center) / self.unit
+
+    def bounded(self, values: Array) -> Array:
+        """Standardised values, with wild ones pulled in."""
+        scaled = self(values)
+        return np.clip(scaled, -WILD, WILD, out=scaled)
+
+    def covariates(self, block: Block) -> Array:
+        """The block's covariates, standardised and bounded."""
+        return self.bounded(block.covariates)

@@ -1,0 +1,115 @@
+"""Ridge regression from Gram matrices.
+
+The products are accumulated once for each fold. A training set's are the total less its
+held-out fold's, and one factorisation solves for all targets.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .blocks import Array
+from .folds import Plan
+
+PENALTIES = 10.0 ** np.arange(-3, 4.01, 0.25)
+
+
+@dataclass(frozen=True)
+class Products:
+    """D'WD, D'WT and the diagonal of T'WT, by repeat and fold. D's first column is ones."""
+
+    gram: Array
+    cross: Array
+    squares: Array
+
+    @classmethod
+    def of(
+        cls, plan: Plan, widths: tuple[int, int], folds: Iterable[tuple[Array, Array, Array | None]]
+    ) -> Products:
+        """From each fold's design, targets and weights, repeat after repeat."""
+        shape, (p, m) = (plan.repeats, plan.folds), widths
+        sums = cls(np.empty((*shape, p, p)), np.empty((*shape, p, m)), np.empty((*shape, m)))
+        for at, (design, targets, weight) in zip(np.ndindex(shape), folds, strict=True):
+            if weight is not None:
+                root = np.sqrt(weight)[:, None]
+                design, targets = design * root, targets * root
+            np.matmul(design.T, design, out=sums.gram[at])
+            np.matmul(design.T, targets, out=sums.cross[at])
+            sums.squares[at] = np.einsum("ij,ij->j", targets, targets)
+        return sums
+
+    def __add__(self, other: Products) -> Products:
+        return Products(
+            self.gram + other.gram, self.cross + other.cross, self.squares + other.squares
+        )
+
+    def solve(self, penalties: Array, plan: Plan) -> Array:
+        """The coefficients of each model, by repeat."""
+        models = len(plan.training)
+        coefficients = np.empty((plan.repeats, models, *self.cross.shape[2:]))
+        for repeat, (grams, crosses) in enumerate(zip(self.gram, self.cross, strict=True)):
+            gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
+            # The relative term keeps the factorisation defined when columns are collinear.
+            gram[np.diag_indices_from(gram)] += penalties + 1e-13 * np.diag(gram)
+            for k in range(models):
+                left, right = (
+                    (gram - grams[k], cross - crosses[k]) if k < plan.folds else (gram, cross)
+                )
+                factor = linalg.cho_factor(left, lower=True, check_finite=False)
+                coefficients[repeat, k] = linalg.cho_solve(factor, right, check_finite=False)
+        return coefficients
+
+    def best_penalty(self, features: slice, targets: slice, clustered: bool) -> float:
+        """The penalty on `features` (ones first, unpenalised) that best predicts `targets`.
+
+        Generalised cross-validation needs one eigendecomposition and barely depends on the
+        folds, but it takes rows as independent. Clusters get ordinary cross-validation.
+        """
+        grams = self.gram[0, :, features, features]
+        crosses = self.cross[0, :, features, targets]
+        if grams.shape[1] == 1:
+            return 1.0
+        gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
+        if clustered:
+            errors = sum(
+                _held_out_errors(gram - g, cross - c, g, c)
+                for g, c in zip(grams, crosses, strict=True)
+            )
+        else:
+            errors = _gcv_errors(gram, cross, self.squares[0, :, targets].sum())
+        # Among equal errors the strongest penalty wins.
+        return float(PENALTIES[::-1][np.argmin(np.asarray(errors)[::-1])])
+
+
+def _spectrum(gram: Array, cross: Array) -> tuple[Array, Array, Array]:
+    """Eigenvalues and eigenvectors of the centred Gram matrix, and the rotated targets."""
+    means = gram[0, 1:] / gram[0, 0]
+    values, vectors = linalg.eigh(gram[1:, 1:] - np.outer(means, gram[0, 1:]), driver="evd")
+    return np.maximum(values, 0), vectors, vectors.T @ (cross[1:] - np.outer(means, cross[0]))
+
+
+def _gcv_errors(gram: Array, cross: Array, squares: float) -> Array:
+    values, _, rotated = _spectrum(gram, cross)
+    rows, penalty = gram[0, 0], PENALTIES[:, None]
+    explained = ((rotated**2).sum(axis=1) * (values + 2 * penalty) / (values + penalty) ** 2).sum(1)
+    residual = squares - (cross[0] ** 2).sum() / rows - explained
+    used = (1 + (values / (values + penalty)).sum(axis=1)) / rows
+    return np.where(used < 0.5, residual / (1 - np.minimum(used, 0.5)) ** 2, np.inf)
+
+
+def _held_out_errors(gram: Array, cross: Array, held_gram: Array, held_cross: Array) -> Array:
+    """The held-out sum of squares for each penalty, up to a constant."""
+    values, vectors, rotated = _spectrum(gram, cross)
+    # Change to the features that the training set's centring and rotation make orthogonal.
+    change = np.zeros_like(gram)
+    change[0, 0], change[1:, 1:] = 1, vectors
+    change[0, 1:] = -(gram[0, 1:] / gram[0, 0]) @ vectors
+    right = np.vstack([cross[0] / gram[0, 0], rotated])
+    shrink = np.column_stack([np.ones(len(PENALTIES)), 1 / (values + PENALTIES[:, None])])
+    quadratic = (change.T @ held_gram @ change) * (right @ right.T)
+    linear = ((change.T @ held_cross) * right).sum(axis=1)
+    return ((shrink @ quadratic) * shrink).sum(axis=1) - 2 * shrink @ linear

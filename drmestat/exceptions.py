@@ -1,0 +1,41 @@
+"""The errors and warnings that drmestat raises."""
+
+
+class InputError(ValueError):
+    """The data or the options cannot be used. The message names the cause and the remedy."""
+
+
+class FormulaError(InputError):
+    """The formula cannot be read, or names something that is not in the data."""
+
+
+class KeywordError(InputError, TypeError):
+    """A keyword is misspelt, or does not apply."""
+
+
+class SizeLimitError(InputError):
+    """The request is past a stated size limit."""
+
+
+class DRMEWarning(UserWarning):
+    """Base class of drmestat's warnings. Each is also kept in the results and the summary."""
+
+
+class OverlapWarning(DRMEWarning):
+    """The arms overlap too little for the p-value to be trusted."""
+
+
+class SmallSampleWarning(DRMEWarning):
+    """An arm has too few effective rows for the large-sample null law."""
+
+
+class FewClustersWarning(SmallSampleWarning):
+    """There are too few clusters for the cluster-robust null law."""
+
+
+class InvalidTestWarning(DRMEWarning):
+    """The procedure is a baseline that is known not to hold its size."""
+
+
+class LearnerWarning(DRMEWarning):
+    """A nuisance model warned, or did not converge."""
