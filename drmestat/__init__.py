@@ -1,0 +1,60 @@
+"""Did the treatment change the distribution of the outcome, and where?
+
+>>> from drmestat import datasets, drme
+>>> result = drme("wt82_71 ~ qsmk | age + sex + wt71", datasets.load_nhefs())
+>>> result.pvalue < 0.05
+True
+"""
+
+from importlib import import_module
+from typing import Any
+
+from .core.kernels import Gaussian, Laplace, Matern, Spectrum
+from .core.settings import KernelRidge, Logistic, Search
+from .exceptions import (
+    DRMEWarning,
+    FewClustersWarning,
+    FormulaError,
+    InputError,
+    InvalidTestWarning,
+    LearnerWarning,
+    OverlapWarning,
+    SizeLimitError,
+    SmallSampleWarning,
+)
+from .model import DRME, drme, paper_settings
+from .results.results import DRMEResults, load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DRME",
+    "DRMEResults",
+    "DRMEWarning",
+    "FewClustersWarning",
+    "FormulaError",
+    "Gaussian",
+    "InputError",
+    "InvalidTestWarning",
+    "KernelRidge",
+    "Laplace",
+    "LearnerWarning",
+    "Logistic",
+    "Matern",
+    "OverlapWarning",
+    "Search",
+    "SizeLimitError",
+    "SmallSampleWarning",
+    "Spectrum",
+    "drme",
+    "load",
+    "paper_settings",
+]
+
+_SUBMODULES = ("baselines", "datasets", "r", "simulate", "tables")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

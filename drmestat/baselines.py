@@ -1,0 +1,175 @@
+"""The tests that the paper compares DR-ME with, called like `drme`.
+
+Only `dr_xkte` is a valid test. The others show what each part of DR-ME is for; they warn, and
+their summaries say, that their p-values are not to be reported.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from scipy import special
+
+from . import limits
+from .core import cautions, procedure
+from .core.blocks import Block, Source
+from .core.cautions import Caution
+from .core.null_law import SMALLEST_PVALUE
+from .core.options import Options
+from .core.overlap import measure_overlap
+from .core.runtime import single_threaded_blas
+from .core.settings import check_choice
+from .core.xkte import xkte_statistic
+from .data.frames import is_dask
+from .data.loading import Loaded
+from .exceptions import InputError
+from .model import FIT_DEFAULTS, fit_loaded, model_and_keywords, raise_warnings, refuse_unknown
+from .progress import progress_bar
+from .results.results import DRMEResults
+
+if TYPE_CHECKING:
+    from .results.markup import SafeSummary
+
+T = TypeVar("T")
+
+_XKTE_KEYWORDS = (
+    *("treated", "control", "missing", "context", "kernel", "bandwidth", "bandwidth_scale"),
+    *("standardize", "propensity", "clip", "folds", "seed"),
+)
+
+
+def _settle(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Loaded, Options]:
+    model, rest = model_and_keywords(formula, data, keywords)
+    return model._settle(
+        {k: v for k, v in {**FIT_DEFAULTS, **rest}.items() if k != "progress"}, None
+    )
+
+
+@dataclass(frozen=True)
+class _Unadjusted:
+    """A source without its covariates."""
+
+    source: Source
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        return self.source.sum(
+            name, lambda b: term(replace(b, covariates=b.covariates[:, :0], memo={}))
+        )
+
+
+def _variant(name: str, formula: str, data: Any, keywords: dict[str, Any]) -> DRMEResults:
+    loaded, options = _settle(formula, data, {"method": "split", **keywords})
+    if name == "no_split" and (options.method != "split" or options.search.strategy == "gradient"):
+        raise InputError(
+            "no_split searches a dictionary on the test part; drop method, locations and search."
+        )
+    if name == "naive":
+        sample = loaded.sample
+        blind = replace(sample, covariates=(), open=lambda *how: _Unadjusted(sample.open(*how)))
+        loaded = replace(loaded, sample=blind)
+    with progress_bar(keywords.get("progress")) as bar:
+        return fit_loaded(loaded, replace(options, baseline=name), bar)
+
+
+def ipw(formula: str, data: Any, **keywords: Any) -> DRMEResults:
+    """The split test with inverse-propensity weights and no regression. Not a valid test."""
+    return _variant("ipw", formula, data, keywords)
+
+
+def plugin(formula: str, data: Any, **keywords: Any) -> DRMEResults:
+    """The split test on the regressions' contrast, with no weights. Not a valid test."""
+    return _variant("plugin", formula, data, keywords)
+
+
+def naive(formula: str, data: Any, **keywords: Any) -> DRMEResults:
+    """The split test on the observed arms, ignoring the covariates. Not a valid test."""
+    return _variant("naive", formula, data, keywords)
+
+
+def no_split(formula: str, data: Any, **keywords: Any) -> DRMEResults:
+    """The split test with its locations chosen on the test part itself. Not a valid test."""
+    return _variant("no_split", formula, data, keywords)
+
+
+@dataclass(frozen=True)
+class XKTEResults:
+    """The results of DR-xKTE: a statistic, compared one-sided with N(0, 1)."""
+
+    formula: str
+    coding: str
+    statistic: float
+    pvalue: float
+    nobs: int
+    nobs_tested: int
+    warnings: tuple[Caution, ...]
+
+    def summary(self) -> SafeSummary:
+        """A statsmodels Summary."""
+        from .results.markup import Grid, SafeSummary
+        from .results.summary import flagged_pvalue
+
+        rows = [
+            ["Formula:", self.formula],
+            ["Coding:", self.coding],
+            ["No. observations:", f"{self.nobs:,}"],
+            ["Rows tested:", f"{self.nobs_tested:,}"],
+            ["Statistic:", f"{self.statistic:.3f}"],
+            ["P-value, one-sided N(0, 1):", flagged_pvalue(self.pvalue, self.warnings)],
+        ]
+        notes = [f"{c.category}: {c.message}" for c in self.warnings]
+        notes.append("A global test: it does not say where the distributions differ.")
+        return SafeSummary(
+            [Grid("DR-xKTE test of a distributional treatment effect", rows, "lr")], notes
+        )
+
+
+def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> XKTEResults:
+    """DR-xKTE (Martinez-Taboada, Ramdas and Kennedy, 2023), a global doubly robust kernel test.
+
+    Parameters
+    ----------
+    rows
+        "all" tests every row, with cross-fitted propensities. "test" tests the test third of
+        the split that `drme` draws with the same seed, as the DR-ME paper does. Memory grows
+        with the square of the rows tested, which are limited to 20,000.
+    **keywords
+        Those of `drme` about the coding, the kernel, the propensity and the seed.
+    """
+    check_choice("rows", rows, ("all", "test"))
+    refuse_unknown(keywords, _XKTE_KEYWORDS)
+    if is_dask(data):
+        raise InputError("DR-xKTE compares all pairs of rows, in memory. Pass data.compute().")
+    method = "split" if rows == "test" else "crossfit"
+    loaded, options = _settle(formula, data, {**keywords, "method": method, "repeats": 1})
+    sample = loaded.sample
+    limits.refuse_past(
+        sample.nobs // (3 if rows == "test" else 1),
+        limits.XKTE_ROWS,
+        "Rows for DR-xKTE",
+        "Use drme, or a subsample.",
+    )
+    with single_threaded_blas:
+        fit, space = procedure.prepare(sample, options, None)
+        overlap = measure_overlap(
+            fit.source, fit.propensity, fit.estimand, fit.scale, sample.treated_share, sample.nobs
+        )
+    tested = np.random.default_rng([options.seed, 3]).permutation(sample.nobs)
+    if rows == "test":
+        tested = tested[fit.plan.parts(fit.rows)[0, tested] == fit.plan.test_part]
+    block = fit.rows.take(tested)
+    propensity = fit.estimand.clip(fit.propensity(block)[0])
+    statistic = xkte_statistic(
+        block.outcome, block.treated, fit.scale.covariates(block), propensity, space.kernel.function
+    )
+    found = (
+        *cautions.about_overlap(overlap, "ate", sample),
+        *cautions.about_size(overlap, sample, len(block) / sample.nobs, 1.0),
+    )
+    raise_warnings(found)
+    control, treated = loaded.arms.levels
+    pvalue = max(float(special.ndtr(-statistic)), SMALLEST_PVALUE)
+    coding = f"treated {treated}, control {control}"
+    return XKTEResults(formula, coding, statistic, pvalue, sample.nobs, len(block), found)

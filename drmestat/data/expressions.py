@@ -1,0 +1,88 @@
+"""Reading one expression of a formula, such as `log(re.74 + 1)` or `I(x^2)`."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import difflib
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..exceptions import FormulaError
+from .spec import Variable
+from .transforms import FUNCTIONS, R_NAMES
+
+_PIECES = re.compile(
+    r"""\bQ\(\s*(?P<q>['"])(?P<quoted>.*?)(?P=q)\s*\)
+      | `(?P<ticked>[^`]*)`
+      | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*'
+      | (?<![\w.)\]])(?P<name>[^\W\d][\w.]*)
+      | (?P<power>\^)""",
+    re.VERBOSE,
+)
+_ABOUT_MISSING = re.compile(r"\b(fillna|is_?na|notna|isnull|notnull|isnan|nan_to_num)\b")
+_PYTHON_WORDS = {"and", "or", "not", "in", "is", "if", "else"}
+
+
+def unknown_column(name: str, columns: Collection[str], role: str = "Column") -> FormulaError:
+    """The error for a name that is not in the data, with the nearest that is."""
+    folded = {column.casefold(): column for column in columns}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    if nearest:
+        remedy = f"Did you mean {folded[nearest[0]]!r}?"
+    else:
+        remedy = f"The columns are {', '.join(list(columns)[:20])}{', ...' * (len(columns) > 20)}."
+    return FormulaError(f"{role} {name!r} is not in the data. {remedy}")
+
+
+def read_expression(
+    text: str, columns: Collection[str], context: Mapping[str, Any], needed: dict[str, Any]
+) -> Variable:
+    """Rewrite `text` as Python. What it takes from `context` is added to `needed`."""
+    used: list[str] = []
+
+    def alias(column: str) -> str:
+        if column not in columns:
+            raise unknown_column(column, columns)
+        if column not in used:
+            used.append(column)
+        return f"_c{used.index(column)}"
+
+    def rewrite(match: re.Match[str]) -> str:
+        name, rest = match["name"], text[match.end() :].lstrip()
+        if match["power"]:
+            return "**"
+        if match["quoted"] is not None or match["ticked"] is not None:
+            return alias(match["quoted"] or match["ticked"] or "")
+        if name is None or (rest.startswith("=") and not rest.startswith("==")):
+            return match[0]
+        if name in R_NAMES:
+            return R_NAMES[name]
+        pieces, called = name.split("."), rest.startswith("(")
+        if pieces[0] != "np" or "np" in columns and not called:
+            for end in range(len(pieces) - called, 0, -1):
+                if ".".join(pieces[:end]) in columns:
+                    if not all(piece.isidentifier() for piece in pieces[end:]):
+                        raise unknown_column(name, columns)
+                    return ".".join([alias(".".join(pieces[:end])), *pieces[end:]])
+        root = pieces[0]
+        if root in context and (root not in FUNCTIONS or not (called or len(pieces) > 1)):
+            needed[root] = context[root]
+        elif not (root in FUNCTIONS or root in _PYTHON_WORDS or hasattr(builtins, root)):
+            if called and len(pieces) == 1:
+                raise FormulaError(
+                    f"Function {name!r} in {text!r} is not known. Define it before the call, "
+                    "pass it in context=, or compute the column beforehand."
+                )
+            raise unknown_column(name, columns)
+        return name
+
+    code = _PIECES.sub(rewrite, text).strip()
+    try:
+        ast.parse(code, mode="eval")
+    except SyntaxError as error:
+        raise FormulaError(f"Cannot read {text!r} in the formula: {error.msg}.") from None
+    if not used:
+        raise FormulaError(f"{text!r} uses no column of the data. Add its values as a column.")
+    return Variable(text, tuple(used), code, bool(_ABOUT_MISSING.search(code)))

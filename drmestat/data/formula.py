@@ -1,0 +1,138 @@
+"""Reading `outcome ~ treatment | covariates`.
+
+formulaic cuts the formula into tokens and expands its operators. Each name or expression is
+replaced by a placeholder first, so that R's spellings and dotted names reach `expressions`
+untouched.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from formulaic import Formula
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
+
+from ..exceptions import FormulaError
+from .expressions import read_expression, unknown_column
+from .spec import Spec, Variable
+
+SYNTAX = (
+    "Write 'outcome ~ treatment | covariates'. The bar introduces confounders to adjust for, "
+    "not fixed effects as in fixest."
+)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split at each `separator` that is outside brackets and quotes."""
+    pieces, depth, start = [], 0, 0
+    for match in re.finditer(r"""`[^`]*`|"[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (match[0] in ("(", "[", "{")) - (match[0] in (")", "]", "}"))
+        if match[0] == separator and depth == 0:
+            pieces.append(text[start : match.start()])
+            start = match.end()
+    return [*pieces, text[start:]]
+
+
+class _Reader:
+    """Reads the parts of one formula against the data's column names."""
+
+    def __init__(self, columns: Collection[str], context: Mapping[str, Any]) -> None:
+        self.columns, self.context = dict.fromkeys(columns), context
+        self.needed: dict[str, Any] = {}
+
+    def variable(self, token: Token) -> Variable:
+        if token.kind is Token.Kind.PYTHON:
+            return read_expression(token.token, self.columns, self.context, self.needed)
+        if token.token not in self.columns:
+            raise unknown_column(token.token, self.columns)
+        return Variable.of(token.token)
+
+    def summands(self, text: str, role: str) -> list[Variable]:
+        """Variables joined by plus signs, or listed in cbind()."""
+        variables: list[Variable] = []
+        for piece in map(str.strip, _split(text, "+")):
+            tokens = list(tokenize(piece))
+            if len(tokens) != 1 or tokens[0].kind not in (Token.Kind.NAME, Token.Kind.PYTHON):
+                raise FormulaError(
+                    f"Cannot read {text.strip()!r} as the {role}. Put arithmetic inside I(), as in "
+                    f"I(y1 - y2), and a name with spaces in backticks. {SYNTAX}"
+                )
+            if listed := re.fullmatch(r"cbind\((.*)\)", piece, re.DOTALL):
+                for item in map(str.strip, _split(listed[1], ",")):
+                    plain = item in self.columns or re.fullmatch(r"`[^`]*`|[\w.]+(\(.*\))?", item)
+                    variables += self.summands(item if plain else f"I({item})", role)
+            else:
+                variables.append(self.variable(tokens[0]))
+        return list(dict.fromkeys(variables))
+
+    def terms(self, text: str, dot: list[str]) -> tuple[tuple[Variable, ...], ...]:
+        """The covariate terms; `dot` lists the columns that a dot stands for."""
+        placeholders: dict[Variable, str] = {}
+
+        def name(variable: Variable) -> str:
+            return placeholders.setdefault(variable, f"v{len(placeholders)}")
+
+        pieces = []
+        for token in tokenize(text):
+            if token.token == ".":
+                pieces.append(f"({' + '.join(name(Variable.of(c)) for c in dot) or 1})")
+            elif token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
+                pieces.append(name(self.variable(token)))
+            else:
+                pieces.append(token.token)
+        variables = {placeholder: v for v, placeholder in placeholders.items()}
+        parsed: Any = Formula(" ".join(pieces))
+        terms = (tuple(variables[f.expr] for f in t.factors if f.expr in variables) for t in parsed)
+        return tuple(term for term in terms if term)
+
+
+def _check_roles(spec: Spec) -> None:
+    """An outcome may share a column with the covariates (a baseline), but not all of them."""
+    adjusted = {column for variable in spec.covariates for column in variable.columns}
+    for role, variable in [("Treatment", spec.treatment), *(("Outcome", v) for v in spec.outcome)]:
+        if adjusted.issuperset(variable.columns):
+            raise FormulaError(
+                f"{role} {variable.label!r} is also among the covariates. Remove it there. {SYNTAX}"
+            )
+    for variable in spec.outcome:
+        if set(variable.columns) <= set(spec.treatment.columns):
+            raise FormulaError(f"{variable.label!r} is both outcome and treatment. {SYNTAX}")
+
+
+def read_formula(
+    formula: str, columns: Collection[str], reserved: Collection[str], context: Mapping[str, Any]
+) -> Spec:
+    """The roles that `formula` gives the columns. A dot leaves out the `reserved` ones."""
+    if not isinstance(formula, str):
+        raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. {SYNTAX}")
+    sides = _split(formula, "~")
+    parts = _split(sides[-1], "|")
+    if len(sides) != 2 or len(parts) > 2 or not all(p.strip() for p in (sides[0], *parts)):
+        cause = "has more than one bar" if len(parts) > 2 else "is incomplete"
+        raise FormulaError(f"The formula {formula!r} {cause}. {SYNTAX}")
+    reader = _Reader(columns, context)
+    try:
+        outcome = reader.summands(sides[0], "outcome")
+        treatment, *others = reader.summands(parts[0], "treatment")
+        if others:
+            raise FormulaError(
+                f"{parts[0].strip()!r} names more than one treatment; covariates go after a "
+                f"bar. {SYNTAX}"
+            )
+        taken = {*reserved, *treatment.columns, *(c for v in outcome for c in v.columns)}
+        dot = [column for column in columns if column not in taken]
+        terms = reader.terms(parts[1], dot) if len(parts) == 2 else ()
+        written = {token.token for token in tokenize(parts[-1])}
+    except FormulaicError as error:
+        cause = str(error).split("\n")[0]
+        raise FormulaError(f"Cannot read the formula {formula!r}. {cause} {SYNTAX}") from None
+    implied = tuple(c for c in dot if c not in written and (Variable.of(c),) in terms)
+    spec = Spec(
+        tuple(outcome), treatment, terms, formula=formula, context=reader.needed, implied=implied
+    )
+    _check_roles(spec)
+    return spec

@@ -1,0 +1,146 @@
+"""The user's data as named columns, with no index and no copy."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import InputError
+
+#: Column name to a Series, or to an (n, d) array of numbers.
+Frame = dict[str, Any]
+
+
+def _is_from(value: Any, package: str) -> bool:
+    return type(value).__module__.startswith(package)
+
+
+def is_dask(data: Any) -> bool:
+    return _is_from(data, "dask") and hasattr(data, "npartitions") and hasattr(data, "columns")
+
+
+def is_table(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame | Mapping) or (
+        _is_from(data, "polars") and type(data).__name__ == "DataFrame"
+    )
+
+
+def column_keys(data: Any) -> dict[str, list[Any]]:
+    """Each column name as text, with the keys in `data` that are spelt so."""
+    if not (is_table(data) or is_dask(data)):
+        raise InputError(
+            "data must be a pandas, polars or Dask DataFrame, or a dict of columns; got "
+            f"{type(data).__name__}. The call is drme(formula, data)."
+        )
+    keys: dict[str, list[Any]] = {}
+    for key in data if isinstance(data, Mapping) else data.columns:
+        keys.setdefault(str(key), []).append(key)
+    return keys
+
+
+def objects(items: Iterable[Any]) -> Any:
+    """A one-dimensional array of the items, even if they are themselves sequences."""
+    return np.fromiter(items, dtype=object)
+
+
+def _from_polars(column: Any) -> Any:
+    if column.dtype.is_integer() and column.null_count():
+        return pd.Series(column.to_list(), dtype="Int64")
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+    if kind == "Categorical":
+        return pd.Series(column.to_list(), dtype="category")
+    return as_column(column.to_numpy(), column.name)
+
+
+def as_column(values: Any, name: str) -> Any:
+    """A Series on a fresh index, or a matrix of numbers."""
+    if _is_from(values, "dask"):
+        raise InputError(f"{name!r} is a Dask collection. Pass a Dask frame and a column's name.")
+    if _is_from(values, "polars") and not is_table(values):
+        return _from_polars(values)
+    if isinstance(values, pd.Series):
+        return values.reset_index(drop=True)
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float if values.dtype.kind in "biuf" else object).filled(np.nan)
+    if np.isscalar(values) or getattr(values, "ndim", 1) == 0 or not hasattr(values, "__len__"):
+        raise InputError(f"{name!r} must have one value for each row, not the single {values!r}.")
+    if isinstance(values, pd.DataFrame) or is_table(values):
+        values = (
+            values.to_numpy() if hasattr(values, "to_numpy") else pd.DataFrame(values).to_numpy()
+        )
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if getattr(values, "ndim", 1) == 1:
+        return pd.Series(list(values) if isinstance(values, set | range) else values, copy=False)
+    matrix = np.asarray(values)
+    if matrix.ndim == 2 and matrix.shape[1] == 1:
+        return pd.Series(matrix[:, 0])
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name!r} must be a column or a matrix of numbers; it has shape {matrix.shape} and "
+            f"type {matrix.dtype}. Pass a DataFrame for columns of mixed types."
+        )
+    return matrix
+
+
+def read_columns(data: Any, names: Iterable[str]) -> Frame:
+    """The named columns of a table."""
+    keys, frame = column_keys(data), {}
+    for name in names:
+        if len(keys[name]) > 1:
+            raise InputError(f"The data has {len(keys[name])} columns named {name!r}. Rename them.")
+        frame[name] = as_column(data[keys[name][0]], name)
+    return frame
+
+
+def count_rows(frame: Frame) -> int:
+    """The common length of the columns."""
+    lengths = {name: len(column) for name, column in frame.items()}
+    usual = Counter(lengths.values()).most_common(1)[0][0]
+    for name, length in lengths.items():
+        if length != usual:
+            raise InputError(
+                f"{name!r} has {length:,} rows, and the other columns have {usual:,}. Give each "
+                "one value for each row."
+            )
+    return usual
+
+
+def check_aligned(named: Mapping[str, Any]) -> None:
+    """Rows are matched by position, so refuse pandas objects that list them in other orders."""
+    indexed = [(k, v.index) for k, v in named.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for name, index in indexed[1:]:
+        first, reference = indexed[0]
+        if (
+            len(index) == len(reference)
+            and not index.equals(reference)
+            and index.isin(reference).all()
+        ):
+            raise InputError(
+                f"{name} and {first} have the same index in different orders, and rows are matched "
+                "by position. Reindex one of them, or pass arrays."
+            )
+
+
+def missing_rows(column: Any) -> Any:
+    """Which rows have no value."""
+    if isinstance(column, np.ndarray):
+        return np.isnan(column).any(axis=1)
+    if pd.api.types.is_float_dtype(column.dtype):
+        # Nullable and Arrow floats can hold NaN beside NA.
+        return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
+    return column.isna().to_numpy()
+
+
+def take_rows(frame: Frame, rows: Any) -> Frame:
+    """The rows of each column that a mask, slice or positions pick."""
+    return {
+        name: c[rows] if isinstance(c, np.ndarray) else c.iloc[rows].reset_index(drop=True)
+        for name, c in frame.items()
+    }

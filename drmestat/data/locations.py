@@ -1,0 +1,71 @@
+"""Locations that the user gives, in the core's form."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..core.blocks import Array
+from ..core.dictionary import observed
+from ..core.sample import OutcomeType
+from ..exceptions import InputError
+from .frames import objects
+from .variables import label
+
+
+def _numeric(points: Any, outcome: OutcomeType, keyword: str) -> Array:
+    width = prod(outcome.shape) if outcome.shape else len(outcome.names)
+    shape = outcome.shape or (width,)
+    try:
+        array = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{keyword} must be numbers, as the outcome is.") from None
+    one_point, scalars = array.shape == shape, width == 1 and array.ndim <= 1
+    if not (one_point or scalars or array.shape[1:] in (shape, (width,))):
+        raise InputError(
+            f"{keyword} has shape {array.shape}, but each outcome has shape {shape}. Give one row "
+            "for each point."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"{keyword} has missing or infinite values. Remove them.")
+    return array.reshape(-1, width)
+
+
+def read_points(points: Any, outcome: OutcomeType, keyword: str) -> Array:
+    """`locations=` or `candidates=`. The `locations` of an earlier result will do."""
+    if isinstance(points, dict):
+        points = pd.DataFrame(points)
+    if isinstance(points, pd.DataFrame):
+        columns = list(map(str, points.columns))
+        if set(outcome.names) <= set(columns):
+            points = points.set_axis(columns, axis=1)[list(outcome.names)]
+        elif len(outcome.names) > 1 and not isinstance(points.columns, pd.RangeIndex):
+            raise InputError(
+                f"{keyword} must have the outcome's columns: {', '.join(outcome.names)}."
+            )
+        points = points.iloc[:, 0].tolist() if points.shape[1] == 1 else points.to_numpy()
+    if outcome.euclidean:
+        array = _numeric(points, outcome, keyword)
+    else:
+        array = objects([points] if np.isscalar(points) else points)
+    if outcome.levels:
+        unknown = [p for p in array if label(p) not in outcome.levels]
+        if unknown:
+            raise InputError(
+                f"{keyword}: {unknown[0]!r} is not a level of {outcome.names[0]!r}. Choose from "
+                f"{', '.join(map(repr, outcome.levels[:20]))}."
+            )
+        array = np.array([[outcome.levels.index(label(p))] for p in array], dtype=float)
+    elif outcome.kind == "sequence" and not all(isinstance(p, str) for p in array):
+        raise InputError(f"{keyword} must be strings, as the outcome is.")
+    if not len(array):
+        raise InputError(f"{keyword} is empty. Give at least one point, or leave it out.")
+    limits.refuse_past(len(array), limits.CANDIDATES, keyword, "Give fewer.")
+    distinct = observed(array, len(array))
+    if keyword == "locations" and len(distinct) < len(array):
+        raise InputError("locations has the same point twice. Remove the repeat.")
+    return distinct

@@ -1,0 +1,65 @@
+"""The functions that a formula may call: formulaic's, and those that R users type."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+
+class Sequences:
+    """Marks text as sequences, whatever it looks like."""
+
+    def __init__(self, values: Any) -> None:
+        self.values = pd.Series(values)
+
+
+def _factor(values: Any, contrasts: Any = None, *, levels: Any = None, ordered: Any = None) -> Any:
+    """Treat values as categories. Contrasts change nothing: each level gets its own column."""
+    if isinstance(contrasts, list | tuple):
+        levels = contrasts
+    values = pd.Series(values).astype("category")
+    if levels is not None:
+        values = values.cat.set_categories(list(levels))
+    if ordered is None:
+        return values
+    return values.cat.as_ordered() if ordered else values.cat.as_unordered()
+
+
+def _as_numeric(values: Any) -> Any:
+    return pd.to_numeric(pd.Series(values).astype(object)).astype(float)
+
+
+def _log(values: Any, base: float | None = None) -> Any:
+    return np.log(values) if base is None else np.log(values) / np.log(base)
+
+
+FUNCTIONS: dict[str, Any] = {
+    **{name: f for name, f in TRANSFORMS.items() if name not in ("Q", "hashed", "lag")},
+    **{
+        name: getattr(np, name)
+        for name in ("sqrt", "log1p", "expm1", "sin", "cos", "tan", "tanh", "floor", "sign", "pi")
+    },
+    "C": _factor,
+    "factor": _factor,
+    "as_factor": _factor,
+    "ordered": lambda values, levels=None: _factor(values, levels=levels, ordered=True),
+    "seq": Sequences,
+    "as_numeric": _as_numeric,
+    "is_na": pd.isna,
+    "log": _log,
+    "ceiling": np.ceil,
+    "ifelse": np.where,
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "mean": np.mean,
+    "c": lambda *values: list(values),
+    "pd": pd,
+    "TRUE": True,
+    "FALSE": False,
+}
+
+#: R's dotted names for some of the above.
+R_NAMES = {"as.factor": "as_factor", "as.numeric": "as_numeric", "is.na": "is_na"}

@@ -1,0 +1,138 @@
+"""Evaluating a variable on a frame, to numbers, labels or objects."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.utils.stateful_transforms import stateful_eval
+
+from ..core.blocks import Array
+from ..exceptions import FormulaError, InputError
+from .frames import Frame, as_column
+from .spec import Variable
+from .transforms import FUNCTIONS, Sequences
+
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def label(value: Any) -> str:
+    """A level as text. Equal numbers get the same label whatever their type."""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer()):
+        return str(int(value))  # type: ignore[arg-type]
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Values:
+    """An evaluated variable.
+
+    kind "number": `data` is (n, d), of any numeric type. "boolean" is the same with d = 1.
+    "category", "ordered", "text": `data` holds positions in `levels`, and -1 for none.
+    "sequence", "object": `data` holds the objects.
+    """
+
+    kind: str
+    data: Array
+    levels: tuple[str, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("number", "boolean")
+
+    @property
+    def labelled(self) -> bool:
+        return self.kind in ("category", "ordered", "text")
+
+    def counts(self) -> dict[str, int]:
+        """The rows at each level, unused levels included."""
+        counts: dict[str, int] = {}
+        tally = np.bincount(self.data[self.data >= 0], minlength=len(self.levels)).tolist()
+        for level, count in zip(self.levels, tally, strict=True):
+            counts[level] = counts.get(level, 0) + count
+        return counts
+
+    def items(self) -> Array:
+        """The values themselves."""
+        return np.array(self.levels, dtype=object)[self.data] if self.labelled else self.data
+
+
+def _days(column: pd.Series) -> Array:
+    if column.dtype.kind == "M":
+        column = column - pd.Timestamp(0, tz=column.dt.tz)
+    return (column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+
+
+def classify(column: Any, name: str) -> Values:
+    """Sort a Series or matrix into one of the kinds of `Values`. Dates become days since 1970."""
+    if isinstance(column, np.ndarray):
+        return Values("number", column)
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        kind = "ordered" if dtype.ordered else "category"
+        return Values(kind, column.cat.codes.to_numpy(), tuple(map(label, dtype.categories)))
+    found = pd.api.types.infer_dtype(column) if dtype.kind == "O" else None
+    if dtype.kind == "c" or found == "complex":
+        raise InputError(f"{name!r} is complex. Use its real and imaginary parts as two columns.")
+    if found in ("date", "datetime"):
+        column = pd.to_datetime(column)
+    if column.dtype.kind in "Mm":
+        return Values("number", _days(column)[:, None])
+    if dtype.kind in "biuf" or found in (*_NUMERIC, "boolean"):
+        plain = isinstance(dtype, np.dtype) and dtype.kind != "O"
+        data = column.to_numpy() if plain else column.to_numpy(dtype=float, na_value=np.nan)
+        return Values(
+            "boolean" if dtype.kind == "b" or found == "boolean" else "number", data[:, None]
+        )
+    if found == "string" or all(isinstance(item, str | Real) for item in column):
+        codes, levels = pd.factorize(column)
+        return Values("text", codes, tuple(map(label, levels)))
+    return Values("object", column.to_numpy(dtype=object))
+
+
+def _for_arithmetic(column: Any) -> Any:
+    """Numbers become 64-bit floats, so that no power of a small integer overflows."""
+    if column.dtype.kind in "iuf" or (
+        column.dtype == object and pd.api.types.infer_dtype(column) in _NUMERIC
+    ):
+        return column.astype(float)
+    return column
+
+
+def evaluate(
+    variable: Variable, frame: Frame, context: Mapping[str, Any], state: dict[str, Any]
+) -> Values:
+    """The variable's values. `state` remembers what transforms such as scale() have learnt."""
+    if variable.code is None:
+        return classify(frame[variable.columns[0]], variable.label)
+    rows = len(frame[variable.columns[0]])
+    columns = {f"_c{i}": _for_arithmetic(frame[c]) for i, c in enumerate(variable.columns)}
+    try:
+        with np.errstate(all="ignore"):
+            names = {**FUNCTIONS, **context, **columns}
+            result = stateful_eval(
+                variable.code, names, None, state.setdefault(variable.label, {}), None
+            )
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, Sequences):
+            return Values("sequence", result.values.astype(str).to_numpy(dtype=object))
+        if isinstance(result, dict):
+            result = np.column_stack([v for k, v in result.items() if not str(k).startswith("__")])
+        column = as_column(result, variable.label)
+    except Exception as error:
+        raise FormulaError(
+            f"Cannot evaluate {variable.label!r}: {type(error).__name__}: {error}. Check that its "
+            "columns are numeric, or compute it beforehand as a column."
+        ) from error
+    if len(column) != rows:
+        raise FormulaError(
+            f"{variable.label!r} gives {len(column):,} values for {rows:,} complete rows. Add "
+            "every vector that it uses to the data as a column."
+        )
+    return classify(column, variable.label)

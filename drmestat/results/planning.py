@@ -1,0 +1,146 @@
+"""Local power, planning, and the directional test, at a fit's locations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.blocks import Array
+from ..core.null_law import MaxLaw, on_chi_square_scale
+from ..core.settings import check_number
+from ..exceptions import InputError
+from .record import Record
+
+
+@dataclass(frozen=True)
+class DirectionalTest:
+    """A one-sided test: its statistic, its p-value, and the law that gave the p-value."""
+
+    statistic: float
+    pvalue: float
+    distribution: str
+
+    def __str__(self) -> str:
+        return (
+            f"Directional score test: statistic {self.statistic:.3f}, one-sided p-value "
+            f"{self.pvalue:.4g} ({self.distribution})"
+        )
+
+
+def check_level(name: str, value: Any) -> None:
+    """Refuse a value that is not strictly between 0 and 1."""
+    check_number(name, "None" if value is None else value, below=1)
+
+
+def _finite(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if array.ndim > 1 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite number or a list of them, not {values!r}.")
+    return array
+
+
+def _drift(record: Record, drift: Any) -> Array:
+    count = len(record.test.chosen)
+    if isinstance(drift, str):
+        if drift != "shift":
+            raise InputError(f"drift must be 'shift' or {count} numbers, not {drift!r}.")
+        if record.test.shift_drift is None:
+            raise InputError(
+                "drift='shift' needs one numeric outcome with more than two values. Give the "
+                f"drift of the witness instead, as {count} number(s)."
+            )
+        return record.test.shift_drift
+    vector = np.atleast_1d(_finite("drift", drift))
+    if len(vector) != count:
+        raise InputError(
+            f"drift has {len(vector)} entries; give one for each of {count} locations."
+        )
+    return vector
+
+
+def _whiten(record: Record, drift: Array, ridge: float) -> Array:
+    return np.linalg.solve(record.test.covariance + ridge * np.eye(len(drift)), drift)
+
+
+def _chi_square_power(noncentrality: Array, count: int, alpha: float) -> Array:
+    from scipy import stats
+
+    return stats.ncx2.sf(special.chdtri(count, alpha), count, np.minimum(noncentrality, 1e6))
+
+
+def local_power(record: Record, h: Any, drift: Any, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.local_power`."""
+    check_level("alpha", alpha)
+    sizes, vector = np.atleast_1d(_finite("h", h)), _drift(record, drift)
+    strength = float(vector @ _whiten(record, vector, record.test.gamma))
+    return pd.DataFrame(
+        {
+            "h": sizes,
+            "noncentrality": sizes**2 * strength,
+            "power": _chi_square_power(sizes**2 * strength, len(vector), alpha),
+            "directional_power": special.ndtr(sizes * np.sqrt(strength) + special.ndtri(alpha)),
+        }
+    )
+
+
+def power(record: Record, nobs: Any, alpha: float) -> Any:
+    """See `DRMEResults.power`."""
+    check_level("alpha", alpha)
+    rows = _finite("nobs", nobs)
+    if not (rows > 0).all():
+        raise InputError(f"nobs must be positive, not {nobs!r}.")
+    values = _chi_square_power(rows * record.test.noncentrality, len(record.test.chosen), alpha)
+    return values if rows.ndim else float(values)
+
+
+def sample_size(record: Record, target: float, alpha: float) -> int:
+    """See `DRMEResults.sample_size`."""
+    check_level("alpha", alpha)
+    check_level("power", target)
+    if target <= alpha:
+        raise InputError(f"power must be above alpha; got {target} and {alpha}.")
+    if record.test.noncentrality == 0:
+        raise InputError(
+            "The estimated noncentrality is 0: this pilot shows no effect to plan for. Use "
+            "local_power() with an effect that you specify, or a larger pilot."
+        )
+    count = len(record.test.chosen)
+    needed = special.chndtrinc(special.chdtri(count, alpha), count, 1 - target)
+    return ceil(needed / record.test.noncentrality)
+
+
+def directional_test(record: Record, drift: Any) -> DirectionalTest:
+    """See `DRMEResults.directional_test`."""
+    test, vector, units = record.test, _drift(record, drift), record.location_law.units
+    if not vector.any():
+        raise InputError("drift is zero, so it has no direction. Give a non-zero vector.")
+    vector = vector / np.abs(vector).max()
+    direction = _whiten(record, vector, test.ridge)
+    estimate = record.witness.estimate[test.chosen]
+    statistic = float(np.sqrt(test.rows / (direction @ vector)) * (direction @ estimate))
+    if test.null_statistics is None:
+        tail = float(MaxLaw.pointwise(units).pvalues(np.array(statistic))) / 2
+        law = "normal" if units is None else "Student's t"
+        return DirectionalTest(statistic, tail if statistic > 0 else 1 - tail, law)
+    # By Cauchy-Schwarz the squared statistic is at most the omnibus one, in any direction.
+    square = on_chi_square_scale(max(statistic, 0) ** 2, len(vector), units)
+    reached = np.count_nonzero(test.null_statistics >= square)
+    pvalue = max((1 + reached) / (1 + len(test.null_statistics)), test.pvalue)
+    return DirectionalTest(statistic, float(pvalue), "simulated, allowing for selection")
+
+
+def power_curve(record: Record, alpha: float) -> pd.DataFrame:
+    """Power against rows, up to where it is nearly one; flat if no effect was found."""
+    most = 2 * sum(record.data.arm_rows)
+    if record.test.noncentrality > 0 and alpha < 0.99:
+        most = sample_size(record, 0.99, alpha)
+    nobs = np.linspace(1, max(most, 2), 100)
+    return pd.DataFrame({"nobs": nobs, "power": power(record, nobs, alpha)})
