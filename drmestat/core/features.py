@@ -19,25 +19,36 @@ BANDWIDTH_IN_MEDIANS = 1.5
 LINEAR_WEIGHT = 0.05
 
 
+#: Past this many rows, features and their products within a block are in single precision.
+#: That halves their cost. Sums over blocks, solves and the scores stay in double precision,
+#: and rounding in a regression's predictions does not bias a doubly robust score.
+SINGLE_PRECISION_ROWS = 20_000
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """A column of ones, and then features of the standardised covariates."""
+    """Features of the standardised covariates. The first is the constant one."""
 
     scale: Scale
-    expand: Callable[[Array], Array]
+    expand: Callable[[Array], Array]  #: keeps its argument's precision
+    precision: type
     width: int
     leading: int  #: how many of the first columns may differ between the arms
 
     def __call__(self, block: Block) -> Array:
-        columns = np.empty((len(block), self.width))
-        columns[:, 0] = 1
-        columns[:, 1:] = self.expand(block.cached(self.scale.covariates))
-        return columns
+        return self.expand(block.cached(self.scale.covariates).astype(self.precision, copy=False))
+
+
+def linear(x: Array) -> Array:
+    """Ones and the covariates, weighted so that their inner product does not grow with p."""
+    return np.hstack(
+        [np.ones((len(x), 1), x.dtype), x * (LINEAR_WEIGHT / max(x.shape[1], 1)) ** 0.5]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Nystrom:
-    """Features whose inner products are a Gaussian plus a linear kernel.
+    """`linear`, then features whose inner products are a Gaussian kernel.
 
     They are exact where every row is a landmark, and come largest eigenvalue first.
     """
@@ -46,34 +57,37 @@ class Nystrom:
     rotation: Array
 
     @classmethod
-    def at(cls, landmarks: Array, bandwidth: float) -> Nystrom:
+    def at(cls, landmarks: Array, bandwidth: float, precision: type) -> Nystrom:
         half_squares = 0.5 * (landmarks**2).sum(axis=1)
         rows = [landmarks.T, np.full(len(landmarks), -0.5), -half_squares]
         exponents = np.vstack(rows) / bandwidth**2
         values, vectors = linalg.eigh(cls._kernel(landmarks, exponents), driver="evd")
-        kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
-        return cls(exponents, vectors[:, kept] / np.sqrt(values[kept]))
+        kept = np.flatnonzero(values > (1e-10 if precision is np.float64 else 1e-7) * values[-1])
+        rotation = (vectors[:, kept] / np.sqrt(values[kept]))[:, ::-1]
+        return cls(exponents.astype(precision), np.ascontiguousarray(rotation, precision))
 
     @staticmethod
     def _kernel(x: Array, exponents: Array) -> Array:
-        logs = np.column_stack([x, np.einsum("ij,ij->i", x, x), np.ones(len(x))]) @ exponents
+        squares = np.einsum("ij,ij->i", x, x)
+        logs = np.column_stack([x, squares, np.ones_like(squares)]) @ exponents
         return np.exp(logs, out=logs)
 
     def __call__(self, x: Array) -> Array:
-        return np.hstack([linear(x), self._kernel(x, self.exponents) @ self.rotation])
+        first = 1 + x.shape[1]
+        columns = np.empty((len(x), first + self.rotation.shape[1]), x.dtype)
+        columns[:, :first] = linear(x)
+        np.matmul(self._kernel(x, self.exponents), self.rotation, out=columns[:, first:])
+        return columns
 
 
-def linear(x: Array) -> Array:
-    """The covariates, weighted so that their inner product does not grow with their number."""
-    return x * np.sqrt(LINEAR_WEIGHT / max(x.shape[1], 1))
-
-
-def kernel_features(landmarks: Array, bandwidth: float | None) -> Callable[[Array], Array]:
+def kernel_features(
+    landmarks: Array, bandwidth: float | None, precision: type
+) -> Callable[[Array], Array]:
     """Kernel features at standardised landmarks, or linear ones if all landmarks coincide."""
     median = median_distance(landmarks) if landmarks.shape[1] else 0.0
     if median == 0:
         return linear
-    return Nystrom.at(landmarks, bandwidth or BANDWIDTH_IN_MEDIANS * median)
+    return Nystrom.at(landmarks, bandwidth or BANDWIDTH_IN_MEDIANS * median, precision)
 
 
 def _paper_terms(x: Array) -> Array:
@@ -82,6 +96,6 @@ def _paper_terms(x: Array) -> Array:
 
 
 def paper_features(pilot: Array) -> Callable[[Array], Array]:
-    """Standardised x, x^2, sin x, cos x and pairwise products."""
+    """Ones, and standardised x, x^2, sin x, cos x and pairwise products."""
     scale = Scale.of(_paper_terms(pilot))
-    return lambda x: scale(_paper_terms(x))
+    return lambda x: np.column_stack([np.ones(len(x)), scale(_paper_terms(x))]).astype(x.dtype)

@@ -96,6 +96,13 @@ class Plan:
         """The model that scores each row, by repeat."""
         return np.minimum(self.parts(block), self.folds)
 
+    def _training_rows(self, block: Block) -> Block:
+        return block.take(np.flatnonzero(self.parts(block)[0] < self.folds))
+
+    def training_rows(self, block: Block) -> Block:
+        """The rows that some model learns from."""
+        return block.cached(self._training_rows) if self.is_split else block
+
     def _group(self, block: Block) -> list[list[Array]]:
         return [
             [np.flatnonzero(parts == k) for k in range(len(self.edges) + 1)]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..exceptions import InputError
 from .blocks import Array, Block
 from .kernels import Metric
 from .moments import Moments
 from .regression import RidgeFit
+from .ridge import penalized, solve
 from .scores import Scorer
 from .settings import Search
 
@@ -38,9 +38,8 @@ class Criterion:
 
         regressors = design.regressors(rows, train, 0)[0]
         weighted = regressors.T * rows.mass[train]
-        gram = weighted @ regressors
-        gram[np.diag_indices_from(gram)] += ridge.penalties + 1e-13 * np.diag(gram)
-        self._smoother = linalg.cho_solve(linalg.cho_factor(gram), weighted)
+        gram = penalized(weighted @ regressors, ridge.penalties, design.basis.precision)
+        self._smoother = solve(gram, weighted)
 
         own, g = design.regressors(rows, chosen, 0)
         sign = 2 * self.rows.treated[:, None] - 1

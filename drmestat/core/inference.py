@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..exceptions import InputError
 from .blocks import Array
-from .null_law import Draws, MaxLaw, hotelling_pvalue, on_chi_square_scale
+from .null_law import SMALLEST_PVALUE, Draws, MaxLaw, hotelling_pvalue, on_chi_square_scale
 from .options import Options
 from .scores import Effects
 from .selection import greedy, select
@@ -139,7 +139,8 @@ def full_sample_test(witness: Witness, count: int, options: Options) -> Test:
     null = select(draws.values, ridged, count, options.search, options.seed)[1]
     simulated = draws.tail(null, on_chi_square_scale(statistic, count, witness.units))
     sets = 1 if options.search.strategy == "random" else comb(len(ridged), count)
-    union_bound = sets * hotelling_pvalue(statistic, count, witness.units)
+    single = hotelling_pvalue(statistic, count, witness.units)
+    union_bound = single if single <= SMALLEST_PVALUE else sets * single
     gamma = witness.ridge(options.gamma, RELATIVE_GAMMA)
     law = MaxLaw.of(draws, witness.variances, witness.units)
     return Test(

@@ -71,8 +71,8 @@ class Radial(ABC):
         """The kernel at squared distances, in bandwidths. It may overwrite its argument."""
 
     @abstractmethod
-    def slope(self, squares: Callable[[], Array], values: Array) -> Array:
-        """The derivative of `profile`, given its values and a way to get its argument."""
+    def slope(self, squares: Array, values: Array) -> Array:
+        """The derivative of `profile`, given its argument and its values."""
 
     def __call__(self, outcomes: Array, locations: Array) -> Array:
         """The kernel matrix for two sets of rows, at this object's own bandwidth."""
@@ -91,7 +91,7 @@ class Gaussian(Radial):
         squares *= -0.5
         return np.exp(squares, out=squares)
 
-    def slope(self, squares: Callable[[], Array], values: Array) -> Array:
+    def slope(self, squares: Array, values: Array) -> Array:
         return -0.5 * values
 
 
@@ -112,8 +112,8 @@ class Matern(Radial):
         factor = 1 if self.nu == 0.5 else 1 + r if self.nu == 1.5 else 1 + r + r * r / 3
         return factor * np.exp(-r)
 
-    def slope(self, squares: Callable[[], Array], values: Array) -> Array:
-        r = np.sqrt(2 * self.nu * squares())
+    def slope(self, squares: Array, values: Array) -> Array:
+        r = np.sqrt(2 * self.nu * squares)
         if self.nu == 0.5:
             return np.divide(-0.5 * values, r, out=np.zeros_like(r), where=r > 0)
         return -np.exp(-r) * (1.5 if self.nu == 1.5 else 5 / 6 * (1 + r))
@@ -140,17 +140,9 @@ class Metric:
     def __call__(self, outcomes: Array, locations: Array) -> Array:
         return self.shape.profile(self._squares(outcomes, locations))
 
-    def _slopes(self, outcomes: Array, locations: Array, values: Array) -> Array:
-        return self.shape.slope(lambda: self._squares(outcomes, locations), values)
-
-    def shift_derivative(self, outcomes: Array, locations: Array, values: Array) -> Array:
-        """d k(v, y) / dy for a scalar outcome, given the kernel's `values`."""
-        rate = 2 / self.lengths**2
-        return self._slopes(outcomes, locations, values) * (outcomes * rate - locations.T * rate)
-
     def pull_back(self, outcomes: Array, locations: Array, values: Array, weights: Array) -> Array:
         """The gradient of sum(weights * k) with respect to the locations."""
-        pulls = weights * self._slopes(outcomes, locations, values)
+        pulls = weights * self.shape.slope(self._squares(outcomes, locations), values)
         return 2 * (pulls.sum(axis=0)[:, None] * locations - pulls.T @ outcomes) / self.lengths**2
 
 

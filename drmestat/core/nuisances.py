@@ -80,6 +80,7 @@ class Nuisances:
             self.propensity,
             (pilots.everyone, pilots.outcomes),
             outcome.scalar or outcome.kind == "ordered",
+            self.sample.nobs,
         )
 
     def regression(self, targets: Targets, penalties: Array | None = None) -> Regression:

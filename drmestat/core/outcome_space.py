@@ -25,6 +25,7 @@ from .kernels import (
 from .options import Options
 from .pilot import Scale, tame
 from .sample import OutcomeType
+from .settings import KernelRidge
 from .targets import Targets
 
 DEFAULT_LOCATIONS = 2
@@ -154,9 +155,13 @@ def build_space(
         if binary and outcome.scalar and not isinstance(options.candidates, np.ndarray):
             candidates = pilot.max(keepdims=True)
         count = min(options.n_locations or DEFAULT_LOCATIONS, values - 1, len(candidates))
-    mean_scale = step = None
+    mean_scale = unit = None
     if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
         mean_scale = Scale.of(pilot)
         if outcome.scalar and kernel.function is not indicator:
-            step = (kernel.bandwidth or float(mean_scale.unit[0])) / Targets.STEPS
-    return OutcomeSpace(kernel, Targets(kernel.function, candidates, mean_scale, step), count)
+            unit = kernel.bandwidth or float(mean_scale.unit[0])
+    targets = Targets(kernel.function, candidates, mean_scale, unit)
+    # Combining the columns' means is exact only for a regression that is linear in them.
+    if isinstance(options.regression, KernelRidge) and not options.regression.clip:
+        targets = targets.without_slope_columns(pilot)
+    return OutcomeSpace(kernel, targets, count)

@@ -117,7 +117,7 @@ def _refine(
         end = gradient.ascend(criterion, starts, kernel.lengths, options.search)
     everything = np.vstack([targets.candidates, end.locations])
     candidates, position = np.unique(everything, axis=0, return_inverse=True)
-    targets = replace(targets, candidates=candidates)
+    targets = replace(targets, candidates=candidates, slope_map=None)
     regression = nuisances.regression(targets, ridge.penalties)
     chosen = np.unique(position.ravel()[-len(end.locations) :])
     return replace(scorer, targets=targets, regression=regression), Choice(chosen, end.value)

@@ -33,7 +33,9 @@ class Prognostic:
         """The features, by repeat, row and bump."""
         by_model = self.coefficients @ block.cached(self.basis).T
         scores = np.take_along_axis(by_model, self.plan.models(block)[:, None], axis=1)[:, 0]
-        return np.exp((scores[..., None] - np.arange(BUMPS)) ** 2 * (-0.5 / BUMP_WIDTH**2))
+        gaps = scores[:, None] - np.arange(BUMPS, dtype=scores.dtype)[:, None]
+        # The floor keeps products of bumps clear of subnormal numbers, which are slow.
+        return np.exp(np.maximum(gaps**2 * (-0.5 / BUMP_WIDTH**2), -30)).swapaxes(1, 2)
 
 
 def fit_prognostic(source: Source, plan: Plan, basis: Basis, pilot: Block) -> Prognostic:
@@ -50,7 +52,12 @@ def fit_prognostic(source: Source, plan: Plan, basis: Basis, pilot: Block) -> Pr
             for rows in members[: plan.folds]:
                 yield features[rows], y[rows], None if block.weight is None else block.weight[rows]
 
-    sums = source.sum("prognostic score", lambda b: Products.of(plan, (basis.width, 1), folds(b)))
+    sums = source.sum(
+        "prognostic score",
+        lambda b: Products.of(plan, (basis.width, 1), folds(plan.training_rows(b))),
+    )
     penalty = sums.best_penalty(slice(None), slice(None), pilot.cluster is not None)
     penalties = np.r_[0, np.full(basis.width - 1, penalty)]
-    return Prognostic(plan, basis, sums.solve(penalties, plan)[..., 0])
+    return Prognostic(
+        plan, basis, sums.solve(penalties, plan, basis.precision)[..., 0].astype(basis.precision)
+    )

@@ -84,7 +84,7 @@ def _derivatives(
     curvature = miss * likelihood
     p = len(terms)
     if p <= 2 * len(coefficients):
-        products = (terms[:, None] * terms).reshape(p * p, -1)
+        products = (terms[:, None] * terms).reshape(p * p, len(treated))
         information = (curvature @ products.T).reshape(-1, p, p)
     else:
         roots = (terms * row for row in np.sqrt(curvature))
@@ -199,11 +199,13 @@ def fit_logistic(
     )
 
     def learning(block: Block) -> tuple[Array, Array, Array]:
-        mask = training[:, plan.parts(block)].swapaxes(0, 1).reshape(models, -1)
-        if block.weight is not None:
-            mask = mask * block.weight
-        rows = np.flatnonzero(mask.any(axis=0)) if plan.is_split else slice(None)
-        return block.cached(terms)[:, rows], block.treated[rows], mask[:, rows]
+        block = plan.training_rows(block)
+        mask = training[:, plan.parts(block)].swapaxes(0, 1).reshape(models, len(block))
+        return (
+            block.cached(terms),
+            block.treated,
+            mask if block.weight is None else mask * block.weight,
+        )
 
     def derivatives(coefficients: Array) -> tuple[Array, Array, Array]:
         return source.sum("propensity", lambda b: _derivatives(*b.cached(learning), coefficients))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from .blocks import Array, Block, Source
-from .features import Basis, kernel_features, linear, paper_features
+from .features import SINGLE_PRECISION_ROWS, Basis, kernel_features, linear, paper_features
 from .folds import Plan
 from .pilot import Scale, draw_pilots
 from .prognostic import BUMPS, Prognostic, fit_prognostic
@@ -60,7 +60,7 @@ class Design:
     def regressors(self, block: Block, rows: Array, repeat: int) -> tuple[Array, Array]:
         """The rows' regressors, and their g(x)."""
         basis, treated = block.cached(self.basis), block.treated[rows, None]
-        design = np.empty((len(rows), self.width))
+        design = np.empty((len(rows), self.width), basis.dtype)
         f = design[:, : self.common]
         if self.prognostic is None:
             f[:] = basis[rows]
@@ -75,7 +75,7 @@ class Design:
             return design, g
         g = f[:, : self.width - self.common]
         surprise = treated - block.cached(self.propensity)[repeat, rows, None]
-        np.multiply(g, surprise, out=design[:, self.common :])
+        np.multiply(g, surprise.astype(g.dtype), out=design[:, self.common :])
         return design, g
 
     def contrast(self, coefficients: Array) -> Array:
@@ -111,7 +111,7 @@ class RidgeFit:
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         regressors, g = self.design.regressors(block, rows, repeat)
-        coefficients = self.coefficients[repeat, model]
+        coefficients = self.coefficients[repeat, model].astype(g.dtype, copy=False)
         fitted, contrast = regressors @ coefficients, g @ self.design.contrast(coefficients)
         if self.bounded is not None:
             columns, sign = self.bounded, 2 * block.treated[rows, None] - 1
@@ -129,15 +129,16 @@ def build_design(
     propensity: Propensity,
     pilots: tuple[Block, Block],
     numeric_scalar: bool,
+    nobs: int,
 ) -> Design:
     """Set the features from the pilots of all rows and of outcomes; fit the prognostic score."""
     x = scale.covariates(pilots[0])
-    p = x.shape[1]
+    p, precision = x.shape[1], np.float32 if nobs > SINGLE_PRECISION_ROWS else np.float64
     if settings.features == "kernel":
         rank = settings.rank or (len(x) if len(x) <= EXACT_ROWS else LOW_RANK)
         if rank > len(x) > EXACT_ROWS:
             x = scale.bounded(_first_rows(source, rank))
-        expand = kernel_features(x[:rank], settings.bandwidth)
+        expand = kernel_features(x[:rank], settings.bandwidth, precision)
     elif settings.features == "paper":
         limits.refuse_past(
             4 * p + p * (p - 1) // 2,
@@ -148,8 +149,8 @@ def build_design(
         expand = paper_features(x)
     else:
         expand = linear
-    width = 1 + expand(x[:1]).shape[1]
-    basis = Basis(scale, expand, width, min(width, 1 + p + CONTRAST_RANK))
+    width = expand(x[:1].astype(precision)).shape[1]
+    basis = Basis(scale, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
     prognostic = None
     if settings.prognostic and numeric_scalar and p:
         prognostic = fit_prognostic(source, plan, basis, pilots[1])
@@ -185,11 +186,13 @@ def fit_ridge(
                 yield design.regressors(block, rows, repeat)[0], values[rows], weight
 
     widths = design.width, targets.width
-    sums = source.sum("outcome regression", lambda b: Products.of(plan, widths, folds(b)))
+    sums = source.sum(
+        "outcome regression", lambda b: Products.of(plan, widths, folds(plan.training_rows(b)))
+    )
     if penalties is None:
         penalties = design.penalties(sums, targets.witness, settings.penalty, clustered)
     bounded = targets.witness if settings.clip else None
-    return RidgeFit(design, penalties, sums.solve(penalties, plan), bounded)
+    return RidgeFit(design, penalties, sums.solve(penalties, plan, design.basis.precision), bounded)
 
 
 @dataclass(frozen=True)

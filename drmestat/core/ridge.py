@@ -18,6 +18,18 @@ from .folds import Plan
 PENALTIES = 10.0 ** np.arange(-3, 4.01, 0.25)
 
 
+def penalized(gram: Array, penalties: Array, precision: type) -> Array:
+    """The Gram matrix with its penalties, and a little more to outweigh its rounding error."""
+    rounding = 1e-13 if precision is np.float64 else 2e-6
+    return gram + np.diag(penalties + rounding * np.diag(gram))
+
+
+def solve(gram: Array, cross: Array) -> Array:
+    """gram^-1 cross, by Cholesky's factorisation unless rounding has spoilt definiteness."""
+    _, solution, failed = linalg.lapack.dposv(gram.T, cross, lower=True)
+    return np.linalg.lstsq(gram, cross, rcond=None)[0] if failed else solution
+
+
 @dataclass(frozen=True)
 class Products:
     """D'WD, D'WT and the diagonal of T'WT, by repeat and fold. D's first column is ones."""
@@ -36,9 +48,9 @@ class Products:
         for at, (design, targets, weight) in zip(np.ndindex(shape), folds, strict=True):
             if weight is not None:
                 root = np.sqrt(weight)[:, None]
-                design, targets = design * root, targets * root
-            np.matmul(design.T, design, out=sums.gram[at])
-            np.matmul(design.T, targets, out=sums.cross[at])
+                design, targets = design * root.astype(design.dtype), targets * root
+            sums.gram[at] = design.T @ design
+            sums.cross[at] = design.T @ targets.astype(design.dtype, copy=False)
             sums.squares[at] = np.einsum("ij,ij->j", targets, targets)
         return sums
 
@@ -47,20 +59,15 @@ class Products:
             self.gram + other.gram, self.cross + other.cross, self.squares + other.squares
         )
 
-    def solve(self, penalties: Array, plan: Plan) -> Array:
+    def solve(self, penalties: Array, plan: Plan, precision: type) -> Array:
         """The coefficients of each model, by repeat."""
-        models = len(plan.training)
-        coefficients = np.empty((plan.repeats, models, *self.cross.shape[2:]))
+        coefficients = np.empty((plan.repeats, len(plan.training), *self.cross.shape[2:]))
         for repeat, (grams, crosses) in enumerate(zip(self.gram, self.cross, strict=True)):
-            gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
-            # The relative term keeps the factorisation defined when columns are collinear.
-            gram[np.diag_indices_from(gram)] += penalties + 1e-13 * np.diag(gram)
-            for k in range(models):
-                left, right = (
-                    (gram - grams[k], cross - crosses[k]) if k < plan.folds else (gram, cross)
-                )
-                factor = linalg.cho_factor(left, lower=True, check_finite=False)
-                coefficients[repeat, k] = linalg.cho_solve(factor, right, check_finite=False)
+            gram, cross = penalized(grams.sum(axis=0), penalties, precision), crosses.sum(axis=0)
+            for k in range(plan.folds):
+                coefficients[repeat, k] = solve(gram - grams[k], cross - crosses[k])
+            if plan.is_split:
+                coefficients[repeat, plan.folds] = solve(gram, cross)
         return coefficients
 
     def best_penalty(self, features: slice, targets: slice, clustered: bool) -> float:

@@ -40,10 +40,10 @@ class Scorer:
     augmented: bool = True  #: False drops the weighted residual: the plug-in baseline
     pool_arms: bool = False  #: whether `Effects.shortfall` is needed
 
-    def _sums(self, block: Block, parts: range) -> tuple[Moments, Array, Array]:
+    def _sums(self, block: Block) -> tuple[Moments, Array, Array]:
         plan, width, witness = self.plan, self.targets.means.stop, self.targets.witness
-        values = block.cached(self.targets)
         weight = block.mass / plan.repeats
+        values = block.cached(self.targets)
         r, d, expected_square = self.estimand.weights(block.treated, block.cached(self.propensity))
         # Columns: the numerators, the denominator, and the size of the row's weight.
         scores = np.zeros((len(block), width + 2))
@@ -51,37 +51,37 @@ class Scorer:
         excess = (expected_square - r**2).mean(axis=0) * weight**2
         r, d = r * (weight * self.augmented), d * weight
         level = np.zeros(self.targets.width)
-        residuals = np.zeros((len(block) * self.pool_arms, witness.stop))
+        pooled = np.zeros((len(block) * self.pool_arms, witness.stop))
         for repeat, members in enumerate(plan.members(block)):
-            for part in parts:
-                rows = members[part]
-                if not len(rows):
-                    continue
-                fitted, contrast = self.regression.predict(
-                    block, rows, repeat, min(part, plan.folds)
-                )
-                residual, treated = values[rows] - fitted, block.treated[rows]
-                r_rows, d_rows = r[repeat, rows], d[repeat, rows]
-                level += (r_rows * treated) @ residual + d_rows @ fitted
-                level += (d_rows * (1 - treated)) @ contrast
-                scores[rows, :width] += (
-                    r_rows[:, None] * residual[:, :width] + d_rows[:, None] * contrast[:, :width]
-                )
-                if self.pool_arms:
-                    residuals[rows] += residual[:, witness]
-        shortfall = (residuals.T * excess[: len(residuals)]) @ residuals
-        if plan.is_split:
-            rows = plan.members(block)[0][parts[0]]
-            block, scores = block.take(rows), scores[rows]
+            fitted, contrast = np.empty((2, *values.shape))
+            for part, rows in enumerate(members):
+                if len(rows):
+                    model = min(part, plan.folds)
+                    fitted[rows], contrast[rows] = self.regression.predict(
+                        block, rows, repeat, model
+                    )
+            level += d[repeat] @ fitted + (d[repeat] * (1 - block.treated)) @ contrast
+            residual = np.subtract(values, fitted, out=fitted)
+            level += (r[repeat] * block.treated) @ residual
+            if self.pool_arms:
+                pooled += residual[:, witness]
+            residual *= r[repeat, :, None]
+            contrast *= d[repeat, :, None]
+            scores[:, :width] += np.add(residual, contrast, out=residual)[:, :width]
+        shortfall = pooled.T @ (pooled * excess[: len(pooled), None])
         return Moments.of(scores, block.cluster, block.cluster_size), level, shortfall
 
     def effects(self, source: Source) -> list[Effects]:
         """In one pass: the effects on all rows, or on a split's selection and test parts."""
         plan = self.plan
-        groups = [range(plan.folds)]
-        if plan.is_split:
-            groups = [range(k, k + 1) for k in (plan.selection_part, plan.test_part)]
-        sums = source.sum("scores", lambda b: tuple(self._sums(b, parts) for parts in groups))
+
+        def term(block: Block) -> tuple[tuple[Moments, Array, Array], ...]:
+            if not plan.is_split:
+                return (self._sums(block),)
+            members = plan.members(block)[0]
+            return tuple(self._sums(block.take(rows)) for rows in members[plan.folds :])
+
+        sums = source.sum("scores", term)
         width = self.targets.means.stop
         return [
             Effects(

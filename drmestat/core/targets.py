@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .blocks import Array, Block
-from .kernels import Kernel, Metric
+from .kernels import Kernel
 from .pilot import Scale
+
+#: The step of the central difference in Y, in units of `Targets.shift_unit`.
+STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +19,16 @@ class Targets:
     """Columns of three kinds, side by side so that one regression serves them all.
 
     First k(v, Y) for each candidate v. Then, if `mean_scale` is set, the outcome itself, for
-    the mean effect. Last, if `shift_step` is set, dk(v, Y)/dY, whose mean under treatment is
-    the drift of the witness when the treated outcome is shifted.
+    the mean effect. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under
+    treatment is the drift of the witness when the treated outcome is shifted. With a
+    `slope_map` the slopes are combinations of the first columns, and need none of their own.
     """
 
     kernel: Kernel
     candidates: Array
     mean_scale: Scale | None = None
-    shift_step: float | None = None  #: a small step in Y, and the derivative's unit
-
-    #: Derivatives are stored per this many steps, to be of the kernel's own size.
-    STEPS = 1e4
+    shift_unit: float | None = None  #: slopes are per this much of Y
+    slope_map: Array | None = None
 
     @property
     def witness(self) -> slice:
@@ -39,29 +41,48 @@ class Targets:
 
     @property
     def slopes(self) -> slice:
-        width = 0 if self.shift_step is None else len(self.candidates)
-        return slice(self.means.stop, self.means.stop + width)
+        needed = self.shift_unit is not None and self.slope_map is None
+        return slice(self.means.stop, self.means.stop + needed * len(self.candidates))
 
     @property
     def width(self) -> int:
         return self.slopes.stop
 
+    def _slopes(self, outcomes: Array, unit: float) -> Array:
+        up, down = (self.kernel(outcomes + s * unit, self.candidates) for s in (STEP, -STEP))
+        return (up - down) / (2 * STEP)
+
     def __call__(self, block: Block) -> Array:
-        y, v, step = block.outcome, self.candidates, self.shift_step
         columns = np.empty((len(block), self.width))
-        columns[:, self.witness] = values = self.kernel(y, v)
+        if not len(block):
+            return columns
+        columns[:, self.witness] = self.kernel(block.outcome, self.candidates)
         if self.mean_scale is not None:
-            columns[:, self.means] = self.mean_scale(y)
-        if step is not None:
-            if isinstance(self.kernel, Metric):
-                slopes = self.kernel.shift_derivative(y, v, values)
-            else:
-                slopes = (self.kernel(y + step, v) - self.kernel(y - step, v)) / (2 * step)
-            np.multiply(slopes, step * self.STEPS, out=columns[:, self.slopes])
+            columns[:, self.means] = self.mean_scale(block.outcome)
+        if self.shift_unit is not None and self.slope_map is None:
+            columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
         return columns
+
+    def without_slope_columns(self, pilot: Array) -> Targets:
+        """Halve the columns if the dictionary is dense enough to span the slopes, to 0.1%."""
+        if self.shift_unit is None:
+            return self
+        # Outcomes between and beyond the pilot's must be covered too.
+        reach = 4 * self.shift_unit
+        span = np.linspace(self.candidates.min() - reach, self.candidates.max() + reach, 200)
+        y = np.r_[span, pilot[:100, 0]][:, None]
+        values, slopes = self.kernel(y, self.candidates), self._slopes(y, self.shift_unit)
+        if values.shape[1] > len(y) / 2:
+            return self
+        gram = values.T @ values
+        fit = np.linalg.solve(gram + 1e-12 * np.trace(gram) * np.eye(len(gram)), values.T @ slopes)
+        exact = np.abs(values @ fit - slopes).max() < 1e-3 * np.abs(slopes).max()
+        return replace(self, slope_map=fit) if exact else self
 
     def drift(self, treated_levels: Array) -> Array | None:
         """d E k(v, Y(1) + t) / dt for each candidate, from the columns' treated means."""
-        if self.shift_step is None:
+        if self.shift_unit is None:
             return None
-        return treated_levels[self.slopes] / (self.shift_step * self.STEPS)
+        if self.slope_map is None:
+            return treated_levels[self.slopes] / self.shift_unit
+        return treated_levels[self.witness] @ self.slope_map / self.shift_unit
