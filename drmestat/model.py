@@ -310,7 +310,7 @@ def paper_settings(**changes: Any) -> dict[str, Any]:
         "method": "split",
         "candidates": 80,
         "standardize": False,
-        "propensity": Logistic(penalty=0.01, quadratic=False),
+        "propensity": Logistic(penalty=0.01, nonlinear=False),
         "regression": KernelRidge("paper", penalty=1.0, shared=False, prognostic=False, clip=True),
         "clip": 0.05,
         "tau": 1e-4,

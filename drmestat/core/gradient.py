@@ -36,12 +36,12 @@ class Criterion:
         self._training_outcomes, self._kernel, self._tau = rows.outcome[train], kernel, tau
         self._bounded = ridge.bounded is not None
 
-        regressors = design.regressors(rows, train, 0)[0]
+        regressors = design.regressors(rows, train, 0, plan.folds)[0].astype(float)
         weighted = regressors.T * rows.mass[train]
         gram = penalized(weighted @ regressors, ridge.penalties, design.basis.precision)
         self._smoother = solve(gram, weighted)
 
-        own, g = design.regressors(rows, chosen, 0)
+        own, g = design.regressors(rows, chosen, 0, plan.folds)
         sign = 2 * self.rows.treated[:, None] - 1
         self._own, self._other = own, own - sign * (g @ design.contrast(np.eye(design.width)))
         propensity = rows.cached(scorer.propensity)[0, chosen]

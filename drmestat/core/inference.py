@@ -19,8 +19,13 @@ from .selection import greedy, select
 RELATIVE_TAU = 1e-3
 RELATIVE_GAMMA = 1e-8
 
-POOLING_SHARE = 0.2
+POOLING_SHARE = 0.17
+WEIGHTED_POOLING_SHARE = 0.9
 POOLING_FADE = 300.0
+
+#: The share of the effective clusters that count as degrees of freedom. Cross-fitting ties the
+#: clusters' scores together a little, which their spread does not show.
+CLUSTER_FREEDOM = 0.75
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,8 @@ class Witness:
         if pooling:
             values, vectors = linalg.eigh(effects.shortfall, driver="evd")
             covariance = covariance + pooling * (vectors * np.maximum(values, 0)) @ vectors.T
-        units = effects.effective_units if corrected else None
+        freedom = CLUSTER_FREEDOM if effects.units < effects.rows else 1.0
+        units = freedom * effects.effective_units if corrected else None
         return cls(effects.estimate[:count], covariance, effects.rows, units)
 
     def ridge(self, given: float | None, relative: float) -> float:
@@ -90,16 +96,16 @@ class Test:
     null_statistics: Array | None = None  #: sorted, where the null law was simulated
 
 
-def pooling_share(effective_rows: Array) -> float:
+def pooling_share(effective_rows: Array, weighted: bool) -> float:
     """How much of `Effects.shortfall` to add to the covariance.
 
-    When one arm is rare, the few large weights that carry the variance in a tail are often
-    absent from the sample, and the test over-rejects. Residuals of both arms show that
-    variance. The share is zero for equal arms and fades as the rarer arm grows.
+    The few large weights that carry the variance in a tail are often absent from a sample, and
+    the test then over-rejects. The other arm's residuals show that variance. They show less of
+    it under sampling weights, which are unknown for the arm that a row did not get. The share
+    fades as the smaller arm grows.
     """
-    fewer, more = np.sort(effective_rows)
-    imbalance = (more - fewer) / (more + fewer)
-    return float(POOLING_SHARE * imbalance * POOLING_FADE / (POOLING_FADE + fewer))
+    fade = POOLING_FADE / (POOLING_FADE + effective_rows.min())
+    return float((WEIGHTED_POOLING_SHARE if weighted else POOLING_SHARE) * fade)
 
 
 def choose(witness: Witness, count: int, options: Options) -> Choice:

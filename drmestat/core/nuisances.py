@@ -7,14 +7,17 @@ from functools import cached_property
 
 from ..exceptions import InputError
 from .blocks import Array, Block, Progress, Source, gather
+from .dependence import Dependence
+from .design import Design
 from .estimands import Estimand, usual_bounds
 from .folds import Plan
 from .learners import fit_classifier, fit_regressor
 from .options import Options
 from .pilot import Scale
 from .preparation import Pilots
+from .prognostic import fit_prognostic
 from .propensity import LogisticFit, Propensity, fit_logistic, known_propensity
-from .regression import Design, NoRegression, Regression, build_design, fit_ridge
+from .regression import NoRegression, Regression, build_basis, fit_ridge
 from .sample import Sample
 from .settings import KernelRidge, Logistic
 from .targets import Targets
@@ -64,24 +67,30 @@ class Nuisances:
             return known_propensity(self.plan, model)
         if not isinstance(model, Logistic):
             return fit_classifier(self.rows, self.plan, model, self.options.seed, self.progress)
-        rows = round(sample.nobs * (self.options.shares[0] if self.plan.is_split else 1))
         return fit_logistic(
-            self.source, self.plan, model, self.scale, self.pilots.arms, sample.treated_share, rows
+            self.source,
+            self.plan,
+            model,
+            self.scale,
+            self.pilots.arms,
+            sample.treated_share,
+            self._dependence,
         )
 
     @cached_property
+    def _dependence(self) -> Dependence:
+        share = self.options.shares[0] if self.plan.is_split else 1
+        return Dependence.of(self.pilots.arms, round(self.sample.nobs * share))
+
+    @cached_property
     def _design(self) -> Design:
-        outcome, pilots = self.sample.outcome, self.pilots
-        return build_design(
-            self.source,
-            self.plan,
-            self.options.regression,
-            self.scale,
-            self.propensity,
-            (pilots.everyone, pilots.outcomes),
-            outcome.scalar or outcome.kind == "ordered",
-            self.sample.nobs,
-        )
+        settings, sample, pilots = self.options.regression, self.sample, self.pilots
+        basis = build_basis(self.source, settings, self.scale, pilots.everyone, sample.nobs)
+        prognostic = None
+        ordinal = sample.outcome.scalar or sample.outcome.kind == "ordered"
+        if settings.prognostic and ordinal and sample.covariates:
+            prognostic = fit_prognostic(self.source, self.plan, basis, pilots.outcomes)
+        return Design(self.plan, basis, prognostic, self.propensity, settings.shared)
 
     def regression(self, targets: Targets, penalties: Array | None = None) -> Regression:
         """Regress `targets`; the built-in model can be held to earlier `penalties`."""
@@ -92,14 +101,13 @@ class Nuisances:
             return fit_regressor(
                 self.rows, self.plan, model, targets, self.options.seed, self.progress
             )
-        clustered = self.sample.clusters is not None
-        return fit_ridge(self.source, self.plan, self._design, targets, model, clustered, penalties)
+        return fit_ridge(self.source, self._design, targets, model, self._dependence, penalties)
 
     def describe(self) -> tuple[str, str]:
         """The two models, in a few words each."""
         propensity, regression = self.propensity, self.options.regression
         if isinstance(propensity, LogisticFit):
-            first = "logistic, quadratic" if propensity.quadratic else "logistic"
+            first = "logistic, nonlinear" if propensity.nonlinear else "logistic"
         else:
             first = "known" if self.known else type(self.options.propensity).__name__
         if self.options.baseline == "ipw":

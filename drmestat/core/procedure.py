@@ -148,7 +148,8 @@ def _run(sample: Sample, options: Options, progress: Progress | None) -> Finding
     )
 
     def witness_of(effects: Effects) -> Witness:
-        pooling = inference.pooling_share(overlap.effective_rows) if full_sample else 0.0
+        weighted = nuisances.pilots.everyone.weight is not None
+        pooling = full_sample * inference.pooling_share(overlap.effective_rows, weighted)
         corrected = full_sample or sample.clusters is not None
         return Witness.of(effects, len(scorer.targets.candidates), corrected, pooling)
 

@@ -6,7 +6,7 @@ therefore finds the direction that the regressions of all candidates need.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,27 +15,24 @@ from .blocks import Array, Block, Source
 from .features import Basis
 from .folds import Plan
 from .pilot import tame
-from .ridge import Products
+from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
 
-BUMPS = 10
+BUMPS = 7
 BUMP_WIDTH = 1.2  #: in steps between centres
 
 
 @dataclass(frozen=True, eq=False)
 class Prognostic:
-    """Gaussian bumps along each row's out-of-fold prediction of the outcome."""
+    """Gaussian bumps along each model's own prediction of the outcome."""
 
-    plan: Plan
-    basis: Basis
     coefficients: Array  #: by repeat, model and feature; predictions are in steps
 
-    def __call__(self, block: Block) -> Array:
-        """The features, by repeat, row and bump."""
-        by_model = self.coefficients @ block.cached(self.basis).T
-        scores = np.take_along_axis(by_model, self.plan.models(block)[:, None], axis=1)[:, 0]
+    def bumps(self, features: Array, repeat: int, models: Sequence[int] | Array) -> Array:
+        """By model, bump and row, from the basis by feature and row."""
+        scores = self.coefficients[repeat, models] @ features
         gaps = scores[:, None] - np.arange(BUMPS, dtype=scores.dtype)[:, None]
         # The floor keeps products of bumps clear of subnormal numbers, which are slow.
-        return np.exp(np.maximum(gaps**2 * (-0.5 / BUMP_WIDTH**2), -30)).swapaxes(1, 2)
+        return np.exp(np.maximum(gaps**2 * (-0.5 / BUMP_WIDTH**2), -30))
 
 
 def fit_prognostic(source: Source, plan: Plan, basis: Basis, pilot: Block) -> Prognostic:
@@ -46,18 +43,29 @@ def fit_prognostic(source: Source, plan: Plan, basis: Basis, pilot: Block) -> Pr
         low, high = bulk.min(), bulk.max()
     step = (high - low) / (BUMPS - 1) or 1.0
 
-    def folds(block: Block) -> Iterator[tuple[Array, Array, Array | None]]:
-        features, y = block.cached(basis), (np.clip(block.outcome, low, high) - low) / step
+    def folds(block: Block) -> Iterator[tuple[Array, Array]]:
+        features = block.cached(basis)
+        y = ((np.clip(block.outcome, low, high) - low) / step).astype(features.dtype)
+        if block.weight is not None:
+            root = np.sqrt(block.weight, dtype=features.dtype)[:, None]
+            features, y = features * root, y * root
         for members in plan.members(block):
-            for rows in members[: plan.folds]:
-                yield features[rows], y[rows], None if block.weight is None else block.weight[rows]
+            yield from ((features[rows], y[rows]) for rows in members[: plan.folds])
 
     sums = source.sum(
         "prognostic score",
         lambda b: Products.of(plan, (basis.width, 1), folds(plan.training_rows(b))),
     )
-    penalty = sums.best_penalty(slice(None), slice(None), pilot.cluster is not None)
+    if pilot.cluster is None:
+        penalty = gcv_penalty(
+            sums.gram[0].sum(axis=0), sums.cross[0].sum(axis=0), sums.squares[0].sum()
+        )
+    else:
+        penalty = cross_validated_penalty(sums, np.eye(basis.width), slice(None))
     penalties = np.r_[0, np.full(basis.width - 1, penalty)]
-    return Prognostic(
-        plan, basis, sums.solve(penalties, plan, basis.precision)[..., 0].astype(basis.precision)
-    )
+    coefficients: Array = np.zeros((plan.repeats, len(plan.training), basis.width), basis.precision)
+    for repeat, model, gram, cross in sums.systems(plan):
+        coefficients[repeat, model] = solve(penalized(gram, penalties, basis.precision), cross)[
+            :, 0
+        ]
+    return Prognostic(coefficients)

@@ -10,6 +10,7 @@ from scipy import special
 
 from .. import limits
 from .blocks import Array, Block, Source
+from .dependence import Dependence
 from .folds import Plan
 from .pilot import Scale
 from .settings import Logistic
@@ -19,8 +20,9 @@ Propensity = Callable[[Block], Array]
 
 NEWTON_STEPS = 60
 SPECIFICATION_LEVEL = 0.01
-MOST_COVARIATES_FOR_PRODUCTS = 12
-SECOND_ORDER_WEIGHT = 0.3
+FEW_COVARIATES = 12
+PRODUCT_WEIGHT = 0.3
+KNOTS = (-1.0, 0.0, 1.0)
 
 #: The share of the marginal likelihood's penalty that is applied. Shrinkage that is best for
 #: prediction leaves some confounding behind, so the fit errs towards less.
@@ -29,10 +31,22 @@ PENALTY_SHARE = 0.75
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """Ones, the standardised covariates, and the products of the columns in `pairs`."""
+    """Ones and the standardised covariates; then products of `pairs`, and bends in `bent`."""
 
     scale: Scale
     pairs: tuple[Array, Array] | None = None
+    bent: Array | None = None
+
+    @classmethod
+    def nonlinear(cls, scale: Scale, x: Array) -> _Terms:
+        """Squares; and, while the covariates are few, products and linear splines."""
+        few = x.shape[1] <= FEW_COVARIATES
+        i, j = np.triu_indices(x.shape[1])
+        binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+        kept = np.where(i == j, ~binary[i], few)
+        return cls(
+            scale, (i[kept], j[kept]), np.flatnonzero(~binary & (np.sum(~binary) <= FEW_COVARIATES))
+        )
 
     def __call__(self, block: Block) -> Array:
         """The terms as rows."""
@@ -40,7 +54,8 @@ class _Terms:
         terms = [np.ones((1, len(block))), x]
         if self.pairs is not None:
             inner = np.clip(x, -3, 3)
-            terms.append(SECOND_ORDER_WEIGHT * inner[self.pairs[0]] * inner[self.pairs[1]])
+            terms.append(PRODUCT_WEIGHT * inner[self.pairs[0]] * inner[self.pairs[1]])
+            terms += [np.maximum(1 - np.abs(inner[self.bent] - knot), 0) for knot in KNOTS]
         return np.vstack(terms)
 
 
@@ -54,7 +69,7 @@ class LogisticFit:
     converged: bool
 
     @property
-    def quadratic(self) -> bool:
+    def nonlinear(self) -> bool:
         return self.terms.pairs is not None
 
     def __call__(self, block: Block) -> Array:
@@ -118,14 +133,6 @@ def _newton(
     return best, information, False
 
 
-def _design_effect(pilot: Block) -> float:
-    """How many rows of the pilot tell as much about treatment as one independent row."""
-    weight = pilot.mass / pilot.mass.mean()
-    surprise = pilot.treated - np.average(pilot.treated, weights=weight)
-    totals = np.bincount(np.unique(pilot.unit, return_inverse=True)[1], weight * surprise)
-    return max(float(totals @ totals / (weight @ surprise**2)), 1.0)
-
-
 def _fit_pilot(
     terms: Array, treated: Array, weights: Array, penalty: float | None
 ) -> tuple[Array, float]:
@@ -140,13 +147,6 @@ def _fit_pilot(
             used = len(terms) - 1 - current * np.trace(np.linalg.inv(information[0])[1:, 1:])
             current = float(np.clip(used / (fitted[0, 1:] @ fitted[0, 1:] + 1e-12), 0.01, 1e4))
     return fitted[0], penalty or PENALTY_SHARE * current
-
-
-def _second_order_pairs(x: Array) -> tuple[Array, Array]:
-    i, j = np.triu_indices(x.shape[1])
-    binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
-    kept = np.where(i == j, ~binary[i], x.shape[1] <= MOST_COVARIATES_FOR_PRODUCTS)
-    return i[kept], j[kept]
 
 
 def _rejects_linear(wide: Array, treated: Array, weights: Array, linear: Array) -> bool:
@@ -167,27 +167,25 @@ def fit_logistic(
     scale: Scale,
     pilot: Block,
     share: float,
-    nobs: int,
+    dependence: Dependence,
 ) -> LogisticFit:
     """Fit every model of the plan on all its training rows.
 
     The pilot, which may over-sample either arm, only settles the terms, the penalty and the
-    starting point. `share` is the sample's treated share, and `nobs` its training rows.
+    starting point. `share` is the sample's treated share.
     """
-    effect = _design_effect(pilot) if pilot.weight is not None or pilot.cluster is not None else 1
-    weights = pilot.mass / pilot.mass.mean() / effect
+    weights = pilot.mass / pilot.mass.mean() / dependence.in_pilot
     terms = _Terms(scale)
     start, penalty = _fit_pilot(terms(pilot), pilot.treated, weights, settings.penalty)
-    pairs = _second_order_pairs(pilot.cached(scale.covariates))
-    if settings.quadratic is not False and len(pairs[0]):
-        wide = _Terms(scale, pairs)
-        if settings.quadratic or _rejects_linear(wide(pilot), pilot.treated, weights, start):
+    if settings.nonlinear is not False:
+        wide = _Terms.nonlinear(scale, pilot.cached(scale.covariates))
+        columns = wide(pilot)
+        if len(columns) > len(start) and (
+            settings.nonlinear or _rejects_linear(columns, pilot.treated, weights, start)
+        ):
             terms = wide
-            start, penalty = _fit_pilot(terms(pilot), pilot.treated, weights, settings.penalty)
+            start, penalty = _fit_pilot(columns, pilot.treated, weights, settings.penalty)
     start[0] += special.logit(share) - special.logit(np.average(pilot.treated, weights=weights))
-    if settings.penalty is None:
-        growth = max(nobs / len(pilot), 1) if pilot.cluster is not None else 1
-        penalty *= 1 + (effect - 1) * growth
 
     training = plan.training
     models = plan.repeats * len(training)

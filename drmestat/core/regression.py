@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,18 +9,27 @@ import numpy as np
 
 from .. import limits
 from .blocks import Array, Block, Source
-from .features import SINGLE_PRECISION_ROWS, Basis, kernel_features, linear, paper_features
-from .folds import Plan
+from .dependence import Dependence
+from .design import Design
+from .features import (
+    LINEAR_WEIGHT,
+    SINGLE_PRECISION_ROWS,
+    Basis,
+    kernel_features,
+    linear,
+    paper_features,
+)
 from .pilot import Scale, draw_pilots
-from .prognostic import BUMPS, Prognostic, fit_prognostic
-from .propensity import Propensity
-from .ridge import Products
+from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
 from .settings import KernelRidge
 from .targets import Targets
 
 EXACT_ROWS = 200
 LOW_RANK = 64
 CONTRAST_RANK = 25
+
+#: Noise in the fitted contrast is what makes separate regressions over-reject in small
+#: samples. This fixed penalty holds it near zero there, and fades as rows accumulate.
 CONTRAST_PENALTY = 30.0
 
 
@@ -32,72 +40,14 @@ class Regression(Protocol):
         """For the rows: the fit in each row's own arm, and treated minus control."""
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The regressors: f(x), shared by the arms, and (A - e(x)) g(x), for their contrast.
+@dataclass(frozen=True)
+class NoRegression:
+    """Predicts zero, which leaves inverse-propensity weighting alone."""
 
-    g is the leading part of f, under a strong fixed penalty. Noise in the fitted contrast is
-    what makes separate regressions over-reject in small samples; the penalty holds it near
-    zero there and fades as rows accumulate. With `shared` off the regressors are
-    (1 - A) f(x) and A f(x): a regression for each arm, as in the paper.
-    """
+    width: int
 
-    basis: Basis
-    prognostic: Prognostic | None
-    propensity: Propensity
-    shared: bool
-
-    @property
-    def common(self) -> int:
-        """The length of f."""
-        return self.basis.width + (BUMPS if self.prognostic else 0)
-
-    @property
-    def width(self) -> int:
-        unshared = self.basis.width - self.basis.leading if self.shared else 0
-        return 2 * self.common - unshared
-
-    def regressors(self, block: Block, rows: Array, repeat: int) -> tuple[Array, Array]:
-        """The rows' regressors, and their g(x)."""
-        basis, treated = block.cached(self.basis), block.treated[rows, None]
-        design = np.empty((len(rows), self.width), basis.dtype)
-        f = design[:, : self.common]
-        if self.prognostic is None:
-            f[:] = basis[rows]
-        else:
-            f[:, BUMPS:] = basis[rows]
-            f[:, 0] = 1
-            f[:, 1 : BUMPS + 1] = block.cached(self.prognostic)[repeat, rows]
-        if not self.shared:
-            g = f.copy()
-            design[:, self.common :] = treated * g
-            f *= 1 - treated
-            return design, g
-        g = f[:, : self.width - self.common]
-        surprise = treated - block.cached(self.propensity)[repeat, rows, None]
-        np.multiply(g, surprise.astype(g.dtype), out=design[:, self.common :])
-        return design, g
-
-    def contrast(self, coefficients: Array) -> Array:
-        """The coefficients on g(x) of treated minus control."""
-        second = coefficients[self.common :]
-        return second if self.shared else second - coefficients[: self.common]
-
-    def penalties(
-        self, sums: Products, targets: slice, given: float | None, clustered: bool
-    ) -> Array:
-        """The penalty on each regressor."""
-        blocks = [slice(0, self.common), slice(self.common, None)][: 1 if self.shared else 2]
-        chosen = [
-            np.r_[1e-9, np.full(self.common - 1, given or sums.best_penalty(b, targets, clustered))]
-            for b in blocks
-        ]
-        if self.shared:
-            contrast = np.full(self.width - self.common, CONTRAST_PENALTY)
-            start = 1 + (BUMPS if self.prognostic else 0)
-            contrast[start : start + len(self.basis.scale.unit)] *= 0.05
-            chosen.append(contrast)
-        return np.concatenate(chosen)
+    def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
+        return np.zeros((len(rows), self.width)), np.zeros((len(rows), self.width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +56,12 @@ class RidgeFit:
 
     design: Design
     penalties: Array
-    coefficients: Array
+    coefficients: dict[tuple[int, int], Array]  #: by repeat and model
     bounded: slice | None  #: columns whose predictions are clipped to [0, 1]
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        regressors, g = self.design.regressors(block, rows, repeat)
-        coefficients = self.coefficients[repeat, model].astype(g.dtype, copy=False)
+        regressors, g = self.design.regressors(block, rows, repeat, model)
+        coefficients = self.coefficients[repeat, model]
         fitted, contrast = regressors @ coefficients, g @ self.design.contrast(coefficients)
         if self.bounded is not None:
             columns, sign = self.bounded, 2 * block.treated[rows, None] - 1
@@ -121,23 +71,17 @@ class RidgeFit:
         return fitted, contrast
 
 
-def build_design(
-    source: Source,
-    plan: Plan,
-    settings: KernelRidge,
-    scale: Scale,
-    propensity: Propensity,
-    pilots: tuple[Block, Block],
-    numeric_scalar: bool,
-    nobs: int,
-) -> Design:
-    """Set the features from the pilots of all rows and of outcomes; fit the prognostic score."""
-    x = scale.covariates(pilots[0])
+def build_basis(
+    source: Source, settings: KernelRidge, scale: Scale, pilot: Block, nobs: int
+) -> Basis:
+    """The features that the settings name, with the pilot's first rows as landmarks."""
+    x = pilot.cached(scale.covariates)
     p, precision = x.shape[1], np.float32 if nobs > SINGLE_PRECISION_ROWS else np.float64
     if settings.features == "kernel":
-        rank = settings.rank or (len(x) if len(x) <= EXACT_ROWS else LOW_RANK)
-        if rank > len(x) > EXACT_ROWS:
-            x = scale.bounded(_first_rows(source, rank))
+        rank = settings.rank or (nobs if nobs <= EXACT_ROWS else LOW_RANK)
+        if min(rank, nobs) > len(x):
+            (more,) = draw_pilots(source, (lambda b: np.ones(len(b), bool), nobs), rows=rank)
+            x = scale.covariates(more)
         expand = kernel_features(x[:rank], settings.bandwidth, precision)
     elif settings.features == "paper":
         limits.refuse_past(
@@ -150,56 +94,63 @@ def build_design(
     else:
         expand = linear
     width = expand(x[:1].astype(precision)).shape[1]
-    basis = Basis(scale, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
-    prognostic = None
-    if settings.prognostic and numeric_scalar and p:
-        prognostic = fit_prognostic(source, plan, basis, pilots[1])
-    return Design(basis, prognostic, propensity, settings.shared)
+    return Basis(scale, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
 
 
-def _first_rows(source: Source, count: int) -> Array:
-    return draw_pilots(source, (lambda b: np.ones(len(b), bool), 0), rows=count)[0].covariates
+def _best_penalty(
+    design: Design, sums: tuple[Products, Array], columns: slice, clustered: bool
+) -> float:
+    """Cross-validate the penalty on f, in the regression that pools the arms."""
+    first, second = design.halves
+    pool = np.eye(design.width)[first]
+    if not design.shared:
+        pool += np.eye(design.width)[second]
+    if clustered:
+        return cross_validated_penalty(
+            sums[0], pool[: design.basis.width, : design.basis_width], columns
+        )
+    # Averaged over the models, the system barely depends on the folds.
+    gram, cross, count = np.zeros(()), np.zeros(()), 0
+    for _, _, one_gram, one_cross in design.systems(*sums):
+        gram, cross, count = gram + one_gram, cross + one_cross[:, columns], count + 1
+    squares = sums[0].training_squares(design.plan)[columns].sum()
+    return gcv_penalty(pool @ gram @ pool.T / count, pool @ cross / count, squares)
+
+
+def _penalties(design: Design, penalty: float, design_effect: float) -> Array:
+    """The penalty on each regressor. A regression's constant has next to none."""
+    penalties, second = np.full(design.width, penalty), design.halves[1]
+    penalties[[0, second[0]]] = 1e-9
+    if design.shared:
+        penalties[second] = CONTRAST_PENALTY * design_effect
+        penalties[second[1 : 1 + len(design.basis.scale.unit)]] *= LINEAR_WEIGHT
+    return penalties
 
 
 def fit_ridge(
     source: Source,
-    plan: Plan,
     design: Design,
     targets: Targets,
     settings: KernelRidge,
-    clustered: bool,
+    dependence: Dependence,
     penalties: Array | None = None,
 ) -> RidgeFit:
     """Fit every model of the plan, in one pass over the rows."""
+    plan, precision = design.plan, design.basis.precision
     limits.refuse_past(
         plan.repeats * plan.folds * design.width * (design.width + targets.width),
         limits.GRAM_CELLS,
         "Entries in the regression's Gram matrices",
         "Use fewer repeats, folds or candidates, or a lower rank.",
     )
-
-    def folds(block: Block) -> Iterator[tuple[Array, Array, Array | None]]:
-        values = block.cached(targets)
-        for repeat, members in enumerate(plan.members(block)):
-            for rows in members[: plan.folds]:
-                weight = None if block.weight is None else block.weight[rows]
-                yield design.regressors(block, rows, repeat)[0], values[rows], weight
-
-    widths = design.width, targets.width
-    sums = source.sum(
-        "outcome regression", lambda b: Products.of(plan, widths, folds(plan.training_rows(b)))
-    )
+    sums = source.sum("outcome regression", lambda block: design.sums(block, targets))
     if penalties is None:
-        penalties = design.penalties(sums, targets.witness, settings.penalty, clustered)
-    bounded = targets.witness if settings.clip else None
-    return RidgeFit(design, penalties, sums.solve(penalties, plan, design.basis.precision), bounded)
-
-
-@dataclass(frozen=True)
-class NoRegression:
-    """Predicts zero, which leaves inverse-propensity weighting alone."""
-
-    width: int
-
-    def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        return np.zeros((len(rows), self.width)), np.zeros((len(rows), self.width))
+        penalty = settings.penalty or _best_penalty(
+            design, sums, targets.witness, dependence.clustered
+        )
+        penalties = _penalties(design, penalty, dependence.design_effect)
+    coefficients = {
+        (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)
+        for repeat, model, gram, cross in design.systems(*sums)
+    }
+    return RidgeFit(design, penalties, coefficients, targets.witness if settings.clip else None)

@@ -6,7 +6,7 @@ held-out fold's, and one factorisation solves for all targets.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,10 @@ from .blocks import Array
 from .folds import Plan
 
 PENALTIES = 10.0 ** np.arange(-3, 4.01, 0.25)
+
+#: The share of the best-predicting penalty that is applied. If the propensity is wrong, the
+#: regression's smoothing bias enters the test directly, and its noise only at second order.
+UNDERSMOOTHING = 0.5
 
 
 def penalized(gram: Array, penalties: Array, precision: type) -> Array:
@@ -40,18 +44,15 @@ class Products:
 
     @classmethod
     def of(
-        cls, plan: Plan, widths: tuple[int, int], folds: Iterable[tuple[Array, Array, Array | None]]
+        cls, plan: Plan, widths: tuple[int, int], folds: Iterable[tuple[Array, Array]]
     ) -> Products:
-        """From each fold's design, targets and weights, repeat after repeat."""
+        """From each fold's design and targets, already weighted, repeat after repeat."""
         shape, (p, m) = (plan.repeats, plan.folds), widths
         sums = cls(np.empty((*shape, p, p)), np.empty((*shape, p, m)), np.empty((*shape, m)))
-        for at, (design, targets, weight) in zip(np.ndindex(shape), folds, strict=True):
-            if weight is not None:
-                root = np.sqrt(weight)[:, None]
-                design, targets = design * root.astype(design.dtype), targets * root
+        for at, (design, targets) in zip(np.ndindex(shape), folds, strict=True):
             sums.gram[at] = design.T @ design
-            sums.cross[at] = design.T @ targets.astype(design.dtype, copy=False)
-            sums.squares[at] = np.einsum("ij,ij->j", targets, targets)
+            sums.cross[at] = design.T @ targets
+            sums.squares[at] = np.einsum("ij,ij->j", targets, targets, dtype=float)
         return sums
 
     def __add__(self, other: Products) -> Products:
@@ -59,37 +60,46 @@ class Products:
             self.gram + other.gram, self.cross + other.cross, self.squares + other.squares
         )
 
-    def solve(self, penalties: Array, plan: Plan, precision: type) -> Array:
-        """The coefficients of each model, by repeat."""
-        coefficients = np.empty((plan.repeats, len(plan.training), *self.cross.shape[2:]))
+    def systems(self, plan: Plan) -> Iterator[tuple[int, int, Array, Array]]:
+        """(repeat, model, Gram matrix, cross products) for each model that scores rows."""
         for repeat, (grams, crosses) in enumerate(zip(self.gram, self.cross, strict=True)):
-            gram, cross = penalized(grams.sum(axis=0), penalties, precision), crosses.sum(axis=0)
-            for k in range(plan.folds):
-                coefficients[repeat, k] = solve(gram - grams[k], cross - crosses[k])
+            gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
             if plan.is_split:
-                coefficients[repeat, plan.folds] = solve(gram, cross)
-        return coefficients
+                yield repeat, plan.folds, gram, cross
+            else:
+                yield from (
+                    (repeat, k, gram - grams[k], cross - crosses[k]) for k in range(plan.folds)
+                )
 
-    def best_penalty(self, features: slice, targets: slice, clustered: bool) -> float:
-        """The penalty on `features` (ones first, unpenalised) that best predicts `targets`.
+    def training_squares(self, plan: Plan) -> Array:
+        """Each target's sum of squares in an average training set."""
+        return self.squares[0].sum(axis=0) * (1 if plan.is_split else 1 - 1 / plan.folds)
 
-        Generalised cross-validation needs one eigendecomposition and barely depends on the
-        folds, but it takes rows as independent. Clusters get ordinary cross-validation.
-        """
-        grams = self.gram[0, :, features, features]
-        crosses = self.cross[0, :, features, targets]
-        if grams.shape[1] == 1:
-            return 1.0
-        gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
-        if clustered:
-            errors = sum(
-                _held_out_errors(gram - g, cross - c, g, c)
-                for g, c in zip(grams, crosses, strict=True)
-            )
-        else:
-            errors = _gcv_errors(gram, cross, self.squares[0, :, targets].sum())
-        # Among equal errors the strongest penalty wins.
-        return float(PENALTIES[::-1][np.argmin(np.asarray(errors)[::-1])])
+
+def gcv_penalty(gram: Array, cross: Array, squares: float) -> float:
+    """The penalty that generalised cross-validation prefers; the first column has none.
+
+    It needs one eigendecomposition for all penalties, but takes the rows as independent.
+    """
+    return UNDERSMOOTHING * _best(_gcv_errors(gram, cross, squares)) if len(gram) > 1 else 1.0
+
+
+def cross_validated_penalty(products: Products, features: Array, targets: slice) -> float:
+    """The penalty that best predicts held-out folds; `features` combines the design's columns."""
+    if len(features) == 1:
+        return 1.0
+    grams, crosses = (
+        features @ products.gram[0] @ features.T,
+        features @ products.cross[0, ..., targets],
+    )
+    gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
+    folds = zip(grams, crosses, strict=True)
+    return _best(np.sum([_held_out_errors(gram - g, cross - c, g, c) for g, c in folds], axis=0))
+
+
+def _best(errors: Array) -> float:
+    """Among equal errors the strongest penalty wins."""
+    return float(PENALTIES[::-1][np.argmin(errors[::-1])])
 
 
 def _spectrum(gram: Array, cross: Array) -> tuple[Array, Array, Array]:

@@ -55,18 +55,18 @@ class Logistic:
     penalty
         Adds penalty * |b|^2 / 2 to the summed negative log-likelihood. By default it is set
         from the marginal likelihood.
-    quadratic
-        Whether to add squares and products. By default they are added when a score test
-        rejects the linear model at level 0.01.
+    nonlinear
+        Whether to add squares, products and linear splines. By default they are added when a
+        score test rejects the linear model at level 0.01.
     """
 
     penalty: float | None = None
-    quadratic: bool | None = None
+    nonlinear: bool | None = None
 
     def __post_init__(self) -> None:
         check_number("penalty", self.penalty)
-        if self.quadratic is not None:
-            check_flag("quadratic", self.quadratic)
+        if self.nonlinear is not None:
+            check_flag("nonlinear", self.nonlinear)
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ class _Reader:
         return tuple(term for term in terms if term)
 
 
-def _check_roles(spec: Spec) -> None:
+def check_roles(spec: Spec) -> None:
     """An outcome may share a column with the covariates (a baseline), but not all of them."""
     adjusted = {column for variable in spec.covariates for column in variable.columns}
     for role, variable in [("Treatment", spec.treatment), *(("Outcome", v) for v in spec.outcome)]:
@@ -134,5 +134,5 @@ def read_formula(
     spec = Spec(
         tuple(outcome), treatment, terms, formula=formula, context=reader.needed, implied=implied
     )
-    _check_roles(spec)
+    check_roles(spec)
     return spec

@@ -1,0 +1,28 @@
+"""How much less the rows tell than independent, equally weighted rows would."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .blocks import Block
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Design effects for the share treated. Without them penalties would overfit."""
+
+    clustered: bool
+    in_pilot: float
+    design_effect: float  #: in the training rows, whose clusters are fuller than a pilot's
+
+    @classmethod
+    def of(cls, pilot: Block, training_rows: int) -> Dependence:
+        weight = pilot.mass / pilot.mass.mean()
+        surprise = pilot.treated - np.average(pilot.treated, weights=weight)
+        totals = np.bincount(np.unique(pilot.unit, return_inverse=True)[1], weight * surprise)
+        effect = max(float(totals @ totals / (weight @ surprise**2)), 1.0)
+        clustered = pilot.cluster is not None
+        growth = max(training_rows / len(pilot), 1) if clustered else 1
+        return cls(clustered, effect, 1 + (effect - 1) * growth)

@@ -1,0 +1,135 @@
+"""The regressors of the built-in outcome regression, and their Gram matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .blocks import Array, Block
+from .features import Basis
+from .folds import Plan
+from .prognostic import BUMPS, Prognostic
+from .propensity import Propensity
+from .ridge import Products
+from .targets import Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Regressors in pairs: f(x), shared by the arms, and (A - e(x)) g(x), for their contrast.
+
+    g is the leading part of f. With `shared` off the pairs are (1 - A) f(x) and A f(x): a
+    regression for each arm, as in the paper.
+
+    The basis's pair comes first, and is the same for every model. The prognostic bumps' pair
+    follows, and is each model's own: a score that had seen the held-out outcomes would leak
+    them into the regression.
+    """
+
+    plan: Plan
+    basis: Basis
+    prognostic: Prognostic | None
+    propensity: Propensity
+    shared: bool
+
+    @property
+    def _leading(self) -> int:
+        return self.basis.leading if self.shared else self.basis.width
+
+    @property
+    def basis_width(self) -> int:
+        return self.basis.width + self._leading
+
+    @property
+    def width(self) -> int:
+        return self.basis_width + 2 * BUMPS * (self.prognostic is not None)
+
+    @cached_property
+    def halves(self) -> tuple[Array, Array]:
+        """The positions of the pairs' first members, and of their second."""
+        bumps = np.arange(self.basis_width, self.width).reshape(2, -1)
+        return (
+            np.r_[: self.basis.width, bumps[0]],
+            np.r_[self.basis.width : self.basis_width, bumps[1]],
+        )
+
+    def _factors(self, block: Block, rows: Array, repeat: int) -> tuple[Array | None, Array]:
+        """What multiplies the first and the second member of a pair, row by row."""
+        treated, precision = block.treated[rows], self.basis.precision
+        if not self.shared:
+            return (1 - treated).astype(precision), treated.astype(precision)
+        return None, (treated - block.cached(self.propensity)[repeat, rows]).astype(precision)
+
+    def _paired(self, features: Array, leading: int, factors: tuple[Array | None, Array]) -> Array:
+        """Features by column, with the rows along the last axis."""
+        first, second = factors
+        return np.concatenate(
+            [features if first is None else features * first, features[..., :leading, :] * second],
+            axis=-2,
+        )
+
+    def regressors(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
+        """The rows' regressors, and their g(x)."""
+        features, factors = block.cached(self.basis)[rows].T, self._factors(block, rows, repeat)
+        own, g = [self._paired(features, self._leading, factors)], [features[: self._leading]]
+        if self.prognostic is not None:
+            bumps = self.prognostic.bumps(features, repeat, [model])[0]
+            own.append(self._paired(bumps, BUMPS, factors))
+            g.append(bumps)
+        return np.vstack(own).T, np.vstack(g).T
+
+    def contrast(self, coefficients: Array) -> Array:
+        """The coefficients on g(x) of treated minus control."""
+        first, second = self.halves
+        return coefficients[second] if self.shared else coefficients[second] - coefficients[first]
+
+    def sums(self, block: Block, targets: Targets) -> tuple[Products, Array]:
+        """The basis's products by fold, and each model's products that involve its bumps."""
+        plan, block = self.plan, self.plan.training_rows(block)
+        values, learners = block.cached(targets).astype(self.basis.precision), plan.training.T > 0
+        if plan.is_split:
+            learners[:, : plan.folds] = False
+        extra, known = self.width - self.basis_width, self.basis_width + targets.width
+        borders = np.zeros((plan.repeats, learners.shape[1], extra, known + extra))
+
+        def folds() -> Iterator[tuple[Array, Array]]:
+            for repeat, members in enumerate(plan.members(block)):
+                for fold, rows in enumerate(members[: plan.folds]):
+                    features = block.cached(self.basis)[rows].T
+                    factors = self._factors(block, rows, repeat)
+                    design, aims = self._paired(features, self._leading, factors), values[rows].T
+                    root = (
+                        None
+                        if block.weight is None
+                        else np.sqrt(block.weight[rows], dtype=aims.dtype)
+                    )
+                    if root is not None:
+                        design, aims = design * root, aims * root
+                    if self.prognostic is not None:
+                        models = np.flatnonzero(learners[fold])
+                        bumps = self._paired(
+                            self.prognostic.bumps(features, repeat, models), BUMPS, factors
+                        )
+                        if root is not None:
+                            bumps *= root
+                        flat = bumps.reshape(len(models) * extra, len(rows))
+                        beside = np.hstack([flat @ design.T, flat @ aims.T])
+                        borders[repeat, models, :, :known] += beside.reshape(-1, extra, known)
+                        borders[repeat, models, :, known:] += bumps @ bumps.swapaxes(1, 2)
+                    yield design.T, aims.T
+
+        return Products.of(plan, (self.basis_width, targets.width), folds()), borders
+
+    def systems(
+        self, products: Products, borders: Array
+    ) -> Iterator[tuple[int, int, Array, Array]]:
+        """(repeat, model, Gram matrix, cross products) for each model that scores rows."""
+        p, end = self.basis_width, self.basis_width + products.cross.shape[-1]
+        for repeat, model, gram, cross in products.systems(self.plan):
+            border, whole = borders[repeat, model], np.empty((self.width, self.width))
+            whole[:p, :p], whole[p:, p:] = gram, border[:, end:]
+            whole[p:, :p], whole[:p, p:] = border[:, :p], border[:, :p].T
+            yield repeat, model, whole, np.vstack([cross, border[:, p:end]])
