@@ -1,0 +1,94 @@
+"""Running simulation cells on all cores."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from drmestat import DRMEWarning
+from drmestat.core.blocks import usable_cores
+
+#: One run: from a seed to named figures.
+Run = Callable[[int], dict[str, Any]]
+
+SCRATCH = Path(__file__).parent.parent / "build"
+
+
+def _quietly(run: Run, seed: int) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DRMEWarning)
+        return run(seed)
+
+
+def _one_thread() -> None:
+    threadpool_limits(1)
+
+
+class Simulator:
+    """Runs cells. A cell's seeds come from its name, so no two cells share data."""
+
+    def __init__(
+        self, description: str | None, runs: int, extra: Callable[..., Any] | None = None
+    ) -> None:
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument("parts", nargs="*", help="the parts to run; by default all")
+        parser.add_argument("--runs", type=int, default=runs, help="runs in each cell")
+        parser.add_argument("--seed", type=int, default=0, help="another value gives fresh data")
+        parser.add_argument(
+            "--quick", action="store_true", help="a few runs, to check that it works"
+        )
+        parser.add_argument("--resume", action="store_true", help="reuse cells that have been run")
+        if extra:
+            extra(parser)
+        self.args = parser.parse_args()
+        self.runs: int = 2 if self.args.quick else self.args.runs
+        #: Only a standard run may replace the figures in the docs.
+        self.standard = self.runs == runs and self.args.seed == 0
+        self._parser = parser
+        self._pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _one_thread)
+
+    def cell(self, name: str, run: Run, runs: int | None = None) -> pd.DataFrame:
+        """One row for each run."""
+        runs = runs or self.runs
+        first = zlib.crc32(f"{name} {self.args.seed}".encode()) * 100_000
+        saved = SCRATCH / "cells" / f"{first}-{runs}.csv"
+        if self.args.resume and saved.exists():
+            return pd.read_csv(saved)
+        done = self._pool.map(
+            partial(_quietly, run), range(first, first + runs), chunksize=1 + runs // 100
+        )
+        table = pd.DataFrame(list(tqdm(done, name, runs, leave=False, disable=None)))
+        saved.parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(saved, index=False)
+        return table
+
+    def run_parts(self, parts: dict[str, Callable[[Simulator], None]]) -> None:
+        """Run the parts named on the command line."""
+        if unknown := set(self.args.parts) - set(parts):
+            self._parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+        with self._pool:
+            for name in tqdm(self.args.parts or list(parts), "parts", disable=None):
+                parts[name](self)
+
+
+def rate(events: Any) -> str:
+    """A share, with its standard error in brackets."""
+    share = np.mean(events)
+    return f"{share:.3f} ({np.sqrt(share * (1 - share) / len(events)):.3f})"
+
+
+def average(values: Any) -> str:
+    """A mean, with its standard error in brackets."""
+    return f"{np.mean(values):.3f} ({np.std(values, ddof=1) / np.sqrt(len(values)):.3f})"
