@@ -1,0 +1,109 @@
+"""The R package's functions inside rpy2's embedded R."""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ..exceptions import InputError
+from ..results.results import DRMEResults
+from . import request, service
+from .reply import to_wire, view
+
+WORKING_RPY2 = "3.5.17"
+
+
+class RUnavailableError(ImportError):
+    """rpy2 is missing, or cannot start the installed R."""
+
+
+def _interface() -> Any:
+    """rpy2's low-level interface, on which the user's converters have no effect."""
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:
+        try:
+            found = f"rpy2 {metadata.version('rpy2')} cannot start R here ({error})"
+        except metadata.PackageNotFoundError:
+            found = "rpy2 is not installed"
+        raise RUnavailableError(
+            f"{found}. With R on the PATH, run: pip install rpy2=={WORKING_RPY2}. That version "
+            "works with R 4.2, where rpy2 3.6 does not; building it needs R's headers (r-base-dev)."
+        ) from None
+    return rinterface
+
+
+def _sources() -> Path:
+    """The R package's sources: in a checkout, or as the wheel carries them."""
+    packaged = Path(__file__).parent / "package"
+    return packaged if packaged.exists() else Path(__file__).parents[2] / "r_bridge"
+
+
+@cache
+def _package() -> Any:
+    """An R environment that holds the package's code, with Python as its back end."""
+    r = _interface()
+    if not r.evalr('requireNamespace("jsonlite", quietly = TRUE)')[0]:
+        raise RUnavailableError('The R package jsonlite is needed: install.packages("jsonlite").')
+    package = r.evalr("new.env(parent = baseenv())")
+    for path in sorted((_sources() / "R").glob("*.R")):
+        # The re-exports need the generics package, which is optional here.
+        if path.name != "reexports.R":
+            r.baseenv["sys.source"](str(path), package)
+
+    @r.rternalize
+    def handle(message: Any, buffers: Any, objects: Any) -> Any:
+        callbacks = {"r_kernel": lambda text: objects[0](text)[0]} if len(objects) else {}
+        return _raw(service.handle(message.memoryview(), _copied(buffers), callbacks))
+
+    package["embed"](handle, str(_sources() / "NAMESPACE"))
+    return package
+
+
+def _raw(data: bytes | bytearray) -> Any:
+    return _interface().ByteSexpVector.from_memoryview(memoryview(data))
+
+
+def _copied(buffers: Any) -> list[bytes]:
+    return [bytes(buffer.memoryview()) if len(buffer) else b"" for buffer in buffers]
+
+
+def register() -> None:
+    """Attach `drme()` and its companions in the embedded R, for R code such as a `%%R` cell."""
+    _package()["attach_embedded"]()
+
+
+def drme(formula: Any, data: Any, **keywords: Any) -> DRMEResults:
+    """Fit from an R data frame and an R formula (or its text), evaluated by R's own rules.
+
+    The keywords are those of `drmestat.drme`, and the results are Python's; see `to_r`.
+    """
+    r, package = _interface(), _package()
+    extras = {}
+    for role in ("cluster", "weights", "propensity"):
+        value = keywords.get(role)
+        if isinstance(value, str | r.Sexp):
+            extras[role] = keywords.pop(role)
+        elif hasattr(value, "__len__") and not hasattr(value, "fit"):
+            raise InputError(f"With an R data frame, {role}= must name a column or be an R vector.")
+    if not isinstance(data, r.Sexp):
+        raise InputError("data must be an R data frame. For a pandas frame, use drmestat.drme.")
+    header, *buffers = _copied(package["encode_for_python"](formula, data, **extras))
+    model = json.loads(header)
+    if "error" in model:
+        raise InputError(model["error"])
+    return request.fit(model, buffers, {k: v for k, v in keywords.items() if v is not None})
+
+
+def to_r(result: DRMEResults) -> Any:
+    """The results as the R package's S3 object of class "drme"."""
+    package = _package()
+    from rpy2 import robjects
+
+    converted = package["from_python"](_raw(json.dumps(to_wire(view(result))).encode()))
+    return robjects.ListVector(converted)

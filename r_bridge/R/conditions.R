@@ -1,0 +1,18 @@
+# Errors and warnings, with the same classes whether R or Python found the fault.
+
+new_condition <- function(message, classes, type) {
+  structure(list(message = message, call = NULL), class = c(classes, type, "condition"))
+}
+
+input_error <- function(..., class = NULL) {
+  classes <- c(class, "drmestat_input_error", "drmestat_error")
+  stop(new_condition(paste0(...), classes, "error"))
+}
+
+formula_error <- function(...) {
+  input_error(..., class = "drmestat_formula_error")
+}
+
+python_error <- function(...) {
+  stop(new_condition(paste0(...), c("drmestat_python_error", "drmestat_error"), "error"))
+}

@@ -1,0 +1,32 @@
+# Reading what Python sends. drmestat/r/reply.py writes this format.
+
+parse_reply <- function(bytes) {
+  jsonlite::parse_json(rawToChar(bytes))
+}
+
+decode <- function(x) {
+  if (!is.list(x)) {
+    return(x)
+  }
+  type <- x[[".type"]]
+  if (is.null(type)) {
+    return(lapply(x, decode))
+  }
+  if (type == "frame") {
+    columns <- stats::setNames(lapply(x$columns, decode), unlist(x$names))
+    rows <- if (length(x$rows)) unlist(x$rows) else .set_row_names(length(columns[[1]]))
+    return(structure(columns, class = "data.frame", row.names = rows))
+  }
+  if (type == "factor") {
+    return(factor(unlist(x$values), unlist(x$levels), ordered = x$ordered))
+  }
+  values <- as.vector(unlist(x$values), type)
+  if (length(x$dim) > 1) array(values, unlist(x$dim)) else values
+}
+
+new_drme <- function(fields) {
+  terms <- fields$coefficients$term
+  dimnames(fields$vcov) <- list(terms, terms)
+  fields$diagnostics$effective_sample_size <- unlist(fields$diagnostics$effective_sample_size)
+  structure(fields, class = "drme")
+}

@@ -1,0 +1,171 @@
+# Evaluating a model's variables as model.frame() does: on all rows, in the data and then the
+# formula's environment; then `subset`; then `na.action`.
+
+unknown_column <- function(name, columns) {
+  nearest <- columns[which.min(utils::adist(name, columns, ignore.case = TRUE))]
+  hint <- if (length(nearest)) paste0(" Did you mean '", nearest, "'?")
+  formula_error("Column '", name, "' is not in the data.", hint)
+}
+
+evaluate <- function(expression, data, env) {
+  value <- tryCatch(eval(expression, data, env), error = function(e) {
+    for (name in setdiff(all.vars(expression), names(data))) {
+      if (!exists(name, env)) unknown_column(name, names(data))
+    }
+    formula_error("Cannot evaluate '", label_of(expression), "': ", conditionMessage(e))
+  })
+  repeated <- intersect(all.vars(expression), names(data)[duplicated(names(data))])
+  if (length(repeated)) {
+    input_error("The data has several columns named '", repeated[[1]], "'. Rename them.")
+  }
+  value
+}
+
+# A vector, a factor, a list or a matrix, without the classes that change what its values mean.
+plain_column <- function(x, label) {
+  if (is.function(x) || is.null(x)) {
+    formula_error("Column '", label, "' is not in the data.")
+  }
+  if (inherits(x, "haven_labelled")) {
+    values <- as.vector(unclass(x))
+    limits <- attr(x, "na_range")
+    values[values %in% attr(x, "na_values")] <- NA
+    if (!is.null(limits)) values[which(values >= limits[[1]] & values <= limits[[2]])] <- NA
+    return(values)
+  }
+  if (inherits(x, c("Date", "POSIXt", "difftime"))) {
+    return(as_days(x))
+  }
+  if (inherits(x, "integer64")) {
+    return(if (label == "(cluster)") as.character(x) else as.double(x))
+  }
+  if (is.data.frame(x)) {
+    x <- as.matrix(x)
+  }
+  if (length(dim(x)) == 3) {
+    return(matrix(aperm(x, c(1, 3, 2)), nrow(x)))
+  }
+  if (is.factor(x)) x else drop_single_column(unclass(x))
+}
+
+as_days <- function(x) {
+  if (inherits(x, "difftime")) {
+    return(as.double(x, units = "days"))
+  }
+  as.double(x) / if (inherits(x, "Date")) 1 else 86400
+}
+
+drop_single_column <- function(x) {
+  if (!is.null(dim(x)) && NCOL(x) == 1) as.vector(x) else x
+}
+
+# `cluster`, `weights` or `propensity`: a value for each row, or the column that holds them.
+resolve_extra <- function(value, expression, role, data) {
+  if (inherits(value, "formula") && length(value) == 2) {
+    expression <- value[[2]]
+    value <- evaluate(expression, data, environment(value))
+  } else if (is.character(value) && length(value) == 1) {
+    if (!value %in% names(data)) unknown_column(value, names(data))
+    expression <- as.name(value)
+    value <- data[[value]]
+  }
+  if (NCOL(value) > 1) {
+    input_error(role, " must be one column.")
+  }
+  label <- if (is.language(expression)) label_of(expression) else role
+  list(value = value, label = label, uses = all.vars(expression))
+}
+
+selected_rows <- function(subset, rows) {
+  if (is.logical(subset) && length(subset) == rows) {
+    return(which(subset))
+  }
+  if (!is.numeric(subset) || anyNA(subset) || any(abs(subset) > rows)) {
+    input_error("subset must be one logical value for each row, or row numbers.")
+  }
+  seq_len(rows)[subset]
+}
+
+as_frame <- function(columns) {
+  sizes <- vapply(columns, NROW, 1)
+  odd <- which(sizes != sizes[[1]])
+  if (length(odd)) {
+    input_error(
+      "'", names(columns)[[odd[[1]]]], "' has ", sizes[[odd[[1]]]], " rows, and '",
+      names(columns)[[1]], "' has ", sizes[[1]], ". Give each one value for each row."
+    )
+  }
+  structure(columns, class = "data.frame", row.names = .set_row_names(sizes[[1]]))
+}
+
+drop_missing <- function(frame, na_action) {
+  if (is.null(na_action) || !anyNA(frame, recursive = TRUE)) {
+    return(frame)
+  }
+  lacking <- toString(names(frame)[vapply(frame, anyNA, NA)])
+  kept <- tryCatch(match.fun(na_action)(frame), error = function(e) {
+    input_error(conditionMessage(e), ": ", lacking, ". Impute them, or use na.action = na.omit.")
+  })
+  # With nothing left, Python's message names the columns.
+  if (nrow(kept)) kept else frame
+}
+
+# The columns of a matrix outcome, if they have names, are outcomes of those names.
+spread_outcome <- function(value, label) {
+  if (length(dim(value)) != 2 || is.null(colnames(value)) || NCOL(value) == 1) {
+    return(stats::setNames(list(value), label))
+  }
+  stats::setNames(lapply(seq_len(ncol(value)), function(j) value[, j]), colnames(value))
+}
+
+# The description of a model that Python reads, and its columns as bytes.
+build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) {
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
+    input_error("data must be a data frame, not an object of class ", class(data)[[1]], ".")
+  }
+  roles <- read_formula(formula, setdiff(names(data), unlist(lapply(extras, `[[`, "uses"))))
+  values_of <- function(expressions) {
+    values <- lapply(expressions, evaluate, data, environment(formula))
+    stats::setNames(values, vapply(expressions, label_of, ""))
+  }
+  outcome <- values_of(roles$outcome)
+  outcome <- do.call(c, unname(Map(spread_outcome, outcome, names(outcome))))
+  treatment <- values_of(list(roles$treatment))
+  columns <- c(outcome, treatment, values_of(roles$covariates))
+  columns[sprintf("(%s)", names(extras))] <- lapply(extras, `[[`, "value")
+  columns <- columns[!duplicated(names(columns))]
+  frame <- as_frame(Map(plain_column, columns, names(columns)))
+  if (!is.null(subset)) {
+    frame <- frame[selected_rows(subset, nrow(frame)), , drop = FALSE]
+  }
+  complete <- drop_missing(frame, na_action)
+
+  expressions <- c(roles$outcome, roles$treatment, roles$covariates)
+  uses <- stats::setNames(lapply(expressions, variables_in), vapply(expressions, label_of, ""))
+  encoded <- Map(encode_column, complete, names(complete), uses[names(complete)])
+  is_image <- length(outcome) == 1 && length(dim(outcome[[1]])) == 3
+  description <- list(
+    formula = deparse1(formula),
+    outcome = I(names(outcome)),
+    treatment = names(treatment),
+    terms = roles$terms,
+    implied = I(as.character(roles$implied)),
+    image_shape = I(if (is_image) dim(outcome[[1]])[-1] else integer()),
+    extras = lapply(extras, `[[`, "label"),
+    dropped = nrow(frame) - nrow(complete),
+    columns = lapply(encoded, `[[`, "description")
+  )
+  list(
+    description = description,
+    buffers = unname(lapply(encoded, `[[`, "bytes")),
+    treatment_labels = attr(treatment[[1]], "labels")
+  )
+}
+
+# Like all.vars(), but d$x and d[["x"]] each count as one variable.
+variables_in <- function(expression) {
+  if (is.name(expression) || calls_to(expression, c("$", "[[", "["))) {
+    return(label_of(expression))
+  }
+  if (is.call(expression)) unique(unlist(lapply(as.list(expression)[-1], variables_in)))
+}

@@ -1,0 +1,73 @@
+#' Set up the Python side
+#'
+#' `install_drmestat()` creates a virtual environment and installs the drmestat Python package
+#' into it. Later R sessions find it by themselves, unless `RETICULATE_PYTHON` names another
+#' Python. `drmestat_available()` says whether the Python side can be loaded.
+#'
+#' @param source The path of a checkout of drmestat, or its git URL.
+#' @param python The Python to build on: 3.11 or newer, and exactly 3.11 with reticulate 1.28.
+#'   By default the first suitable one on the `PATH`.
+#' @param envdir Where to put the environment. For any but the default place, set
+#'   `RETICULATE_PYTHON` to the path that is returned.
+#' @return The path of the environment's Python, invisibly; or `TRUE` or `FALSE`.
+#' @examples
+#' drmestat_available()
+#' \dontrun{
+#' install_drmestat("~/src/drmestat")
+#' }
+#' @export
+install_drmestat <- function(source, python = NULL, envdir = NULL) {
+  target <- pip_target(source)
+  python <- base_python(python)
+  envdir <- if (is.null(envdir)) default_envdir() else path.expand(envdir)
+  if (length(dir(envdir)) && !file.exists(file.path(envdir, "pyvenv.cfg"))) {
+    input_error("'", envdir, "' holds other files. Give envdir an empty or new folder.")
+  }
+  run <- function(command, arguments, remedy) {
+    output <- suppressWarnings(system2(command, shQuote(arguments), stdout = TRUE, stderr = TRUE))
+    if (!is.null(attr(output, "status"))) {
+      python_error(paste(c(utils::tail(output, 10), remedy), collapse = "\n"))
+    }
+  }
+  run(python, c("-m", "venv", envdir), "Install Python's venv module (python3-venv on Debian).")
+  pip <- c("-m", "pip", "install", "--quiet")
+  remedy <- "pip could not install drmestat. Check the source and the network."
+  run(python_in(envdir), c(pip, target), remedy)
+  # pip keeps an installed copy of the same version, even if the source has changed.
+  run(python_in(envdir), c(pip, "--force-reinstall", "--no-deps", target), remedy)
+  message("drmestat is installed in ", envdir, ". Restart R if Python is already running.")
+  invisible(python_in(envdir))
+}
+
+pip_target <- function(source) {
+  if (missing(source) || !is.character(source) || length(source) != 1) {
+    input_error("Give source: the path of a checkout of drmestat, or its git URL.")
+  }
+  if (grepl("^(git\\+)?[a-z]+://|^git@", source)) {
+    return(sub("^(git\\+)?", "git+", sub("^git@([^:]+):", "ssh://git@\\1/", source)))
+  }
+  if (!file.exists(file.path(source, "pyproject.toml"))) {
+    input_error("'", source, "' has no pyproject.toml. Give the top folder of a checkout.")
+  }
+  normalizePath(source)
+}
+
+base_python <- function(python) {
+  found <- if (is.null(python)) Sys.which(c("python3.11", "python3", "python")) else python
+  found <- path.expand(found[nzchar(found)])
+  problems <- lapply(found, unsuitable)
+  suitable <- found[vapply(problems, is.null, NA)]
+  if (!length(suitable)) {
+    python_error(
+      paste(c("No suitable Python was found.", unlist(problems)), collapse = " "),
+      " Install Python 3.11, and pass its path as python=."
+    )
+  }
+  suitable[[1]]
+}
+
+#' @rdname install_drmestat
+#' @export
+drmestat_available <- function() {
+  tryCatch(is.list(paper_settings()), drmestat_error = function(e) FALSE)
+}

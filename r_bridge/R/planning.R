@@ -1,0 +1,55 @@
+#' Power and planning
+#'
+#' All of these are about the fit's locations, taken as fixed in advance, and need Python.
+#'
+#' * `local_power()` gives the power against effects of size `h / sqrt(n)` along `drift`.
+#' * `study_power()` and `sample_size()` plan a new study with the effect that the fit estimated.
+#' * `directional_test()` is the one-sided efficient score test along `drift`. After the
+#'   full-sample test it also pays for the selection, and never beats the omnibus p-value.
+#'
+#' @param fit The result of [drme()].
+#' @param h Sizes of the local alternative.
+#' @param drift How fast the witness moves at each location, or `"shift"` for a shift of the
+#'   treated outcome.
+#' @param alpha The level of the test.
+#' @param nobs The rows of the new study.
+#' @param power The power wanted.
+#' @return A data frame with `h`, `noncentrality`, `power` and `directional_power`; a power for
+#'   each `nobs`; a number of rows; or an `"htest"`.
+#' @examplesIf drmestat_available()
+#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' local_power(fit, h = c(0, 100, 200))
+#' study_power(fit, nobs = 40)
+#' sample_size(fit, power = 0.9)
+#' directional_test(fit)
+#' @export
+local_power <- function(fit, h, drift = "shift", alpha = 0.05) {
+  call_method(fit, "local_power", h = h, drift = drift, alpha = alpha)
+}
+
+#' @rdname local_power
+#' @export
+study_power <- function(fit, nobs = fit$nobs, alpha = 0.05) {
+  call_method(fit, "power", nobs = nobs, alpha = alpha)
+}
+
+#' @rdname local_power
+#' @export
+sample_size <- function(fit, power = 0.8, alpha = 0.05) {
+  call_method(fit, "sample_size", power = power, alpha = alpha)
+}
+
+#' @rdname local_power
+#' @export
+directional_test <- function(fit, drift = "shift") {
+  test <- call_method(fit, "directional_test", drift = drift)
+  structure(
+    list(
+      statistic = c(L = test$statistic),
+      p.value = test$pvalue,
+      method = paste0("One-sided directional score test (", test$distribution, ")"),
+      data.name = if (is.null(fit$formula)) fit$display$outcome[[1]] else fit$formula
+    ),
+    class = "htest"
+  )
+}

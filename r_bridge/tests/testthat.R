@@ -1,0 +1,4 @@
+library(testthat)
+library(drmestat)
+
+test_check("drmestat")

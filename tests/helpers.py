@@ -1,0 +1,40 @@
+import numpy as np
+
+from drmestat import baselines, drme
+from drmestat.core import procedure
+
+SHORT = "y ~ a | x1 + x2"
+
+
+def fit(formula, data, **keywords):
+    """A quick fit."""
+    return drme(formula, data, **{"repeats": 1, "draws": 500, **keywords})
+
+
+def assert_same(left, right, rtol=1e-7):
+    assert left.nobs == right.nobs
+    np.testing.assert_allclose(left.statistic, right.statistic, rtol=rtol)
+    np.testing.assert_allclose(left.pvalue, right.pvalue, rtol=100 * rtol)
+    np.testing.assert_allclose(left.params, right.params, rtol=rtol, atol=rtol / 100)
+
+
+def internals(formula, data, **keywords):
+    """The nuisances and the outcome space that a fit with these keywords uses."""
+    return procedure.prepare(*sample_and_options(formula, data, keywords), None)
+
+
+def sample_and_options(formula, data, keywords):
+    loaded, options = baselines._settle(formula, data, keywords)
+    return loaded.sample, options
+
+
+def parts_of(formula, data, **keywords):
+    """Each row's fold or part, in the frame's order."""
+    nuisances, _ = internals(formula, data, **keywords)
+    rows = nuisances.rows
+    return nuisances.plan.parts(rows)[0][np.argsort(rows.row)]
+
+
+def gaussian(y, v, bandwidth):
+    y, v = np.reshape(y, (len(y), 1, -1)), np.reshape(v, (1, len(v), -1))
+    return np.exp(-((y - v) ** 2).sum(axis=2) / (2 * bandwidth**2))

@@ -1,0 +1,96 @@
+import time
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from helpers import SHORT, assert_same, fit
+from sklearn.linear_model import LinearRegression
+
+from drmestat import InputError, simulate
+
+FORMULA = "y ~ a | scale(x1) + poly(x2, 2) + bs(x3, df=4) + g + C(k)"
+
+
+@pytest.fixture(scope="module")
+def data():
+    frame, rng = simulate.scalar(3000, "bump", seed=30), np.random.default_rng(30)
+    frame = frame.assign(
+        g=rng.choice(["u", "v", "w"], 3000),
+        k=rng.integers(3, size=3000),
+        w=rng.uniform(1, 3, 3000),
+        c=[f"site {i}" for i in rng.integers(200, size=3000)],
+    )
+    frame.loc[:20, "x1"] = np.nan
+    return frame.sort_values(["a", "g", "k"], ignore_index=True)
+
+
+def awkward(data):
+    """Sorted partitions: one empty, several with one arm or one category."""
+    pieces = [data[a:b] for a, b in [(0, 100), (100, 100), (100, 1400), (1400, 2900), (2900, 3000)]]
+    return dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=data.head(0))
+
+
+@pytest.mark.parametrize(
+    ("formula", "keywords"),
+    [
+        (FORMULA, {}),
+        (FORMULA, {"method": "split", "estimand": "att"}),
+        ("y + x5 ~ a | x1 + g", {"cluster": "c", "weights": "w"}),
+        (SHORT, {"cluster": "c", "method": "split"}),
+        ("y ~ g | . - c", {"treated": "w", "control": "u"}),
+        ("g ~ a | x1", {"progress": True}),
+    ],
+)
+def test_partitions_agree_with_memory(data, formula, keywords):
+    distributed, local = fit(formula, awkward(data), **keywords), fit(formula, data, **keywords)
+    assert_same(distributed, local, rtol=1e-6)
+    pd.testing.assert_frame_equal(
+        distributed.diagnostics.balance, local.diagnostics.balance, atol=1e-7
+    )
+
+
+def test_many_rows_are_assigned_alike_without_a_table():
+    data = simulate.scalar(70_000, "bump", seed=31)
+    assert_same(fit(SHORT, dd.from_pandas(data, npartitions=3)), fit(SHORT, data), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "keywords", "message"),
+    [
+        (SHORT, {"regression": LinearRegression()}, "cannot run on a Dask"),
+        (SHORT, {"search": "gradient"}, "cannot run on a Dask"),
+        (SHORT, {"weights": np.ones(3000)}, "name of a column"),
+        ("y ~ a | I(x2 - x2.mean())", {}, "depends on other rows"),
+        ("y ~ a | pd.qcut(x2, 3)", {}, "depends on other rows"),
+    ],
+)
+def test_what_cannot_be_distributed_is_refused(data, formula, keywords, message):
+    with pytest.raises(InputError, match=message):
+        fit(formula, awkward(data), **keywords)
+
+
+def test_a_real_cluster_survives_a_lost_worker(data, tmp_path, monkeypatch):
+    dd.from_pandas(data, npartitions=8).to_parquet(tmp_path)
+    keywords = {"cluster": "c", "weights": "w"}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        victim, killed = next(iter(cluster.workers.values())), []
+
+        def kill_mid_pass(self, name, share):
+            if name == "outcome regression" and not killed:
+                killed.append(victim.worker_address)
+                victim.process.process._process.kill()
+
+        monkeypatch.setattr("drmestat.progress._Bar.__call__", kill_mid_pass)
+        result = fit(FORMULA, dd.read_parquet(tmp_path), progress=True, **keywords)
+        deadline = time.monotonic() + 30
+        while killed[0] in client.nthreads() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert killed[0] not in client.nthreads()
+    assert_same(result, fit(FORMULA, data, **keywords), rtol=1e-6)

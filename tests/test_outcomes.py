@@ -1,0 +1,151 @@
+"""Gradient search, and outcomes that are images, sequences or other objects."""
+
+import numpy as np
+import pytest
+from helpers import SHORT, assert_same, fit, gaussian, internals
+
+from drmestat import DRME, InputError, KernelRidge, Matern, Search, drme, load, simulate
+from drmestat.core.gradient import Criterion
+from drmestat.core.scores import Scorer
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"kernel": "laplace", "estimand": "overlap"},
+        {"kernel": "matern", "regression": KernelRidge(shared=False, clip=True)},
+        {
+            "kernel": Matern(nu=2.5),
+            "weights": "age",
+            "cluster": np.arange(400) // 3,
+            "estimand": "att",
+        },
+    ],
+)
+@pytest.mark.parametrize("formula", [SHORT, "y + z ~ a | x1"])
+def test_gradient_matches_finite_differences(frame, formula, keywords):
+    nuisances, space = internals(formula, frame, method="split", **keywords)
+    targets, ridge = space.targets, nuisances.regression(space.targets)
+    scorer = Scorer(nuisances.plan, targets, nuisances.propensity, ridge, nuisances.estimand)
+    criterion = Criterion(nuisances.rows, scorer, targets.kernel, ridge, 1e-3)
+
+    selection, at = scorer.effects(nuisances.source)[0], [3, 17]
+    mean, block = selection.estimate[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
+    assert criterion(targets.candidates[at])[0] == pytest.approx(
+        mean @ np.linalg.solve(block, mean)
+    )
+
+    point = targets.candidates[at] + 0.123
+    steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
+    numeric = [(criterion(point + s)[0] - criterion(point - s)[0]) / 2e-6 for s in steps]
+    np.testing.assert_allclose(criterion(point)[1].ravel(), numeric, rtol=1e-4, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_search_ends_above_the_dictionary(seed):
+    data, formula = simulate.two_bump(600, seed=seed), simulate.two_bump_formula(5)
+    refined, greedy = fit(formula, data, search="gradient"), fit(formula, data, method="split")
+    assert refined.method == "split"
+    assert refined.selection.criterion > greedy.selection.criterion
+
+
+def test_gradient_search_keeps_its_bounds(frame):
+    locations = fit(SHORT, frame, search=Search("gradient", bounds=(-0.5, 0.5))).locations
+    assert locations["y"].abs().max() <= 0.5
+
+
+def test_a_function_serves_as_kernel_in_either_form(frame):
+    fixed = {"locations": [-1, 2]}
+    expected = fit(SHORT, frame, bandwidth=1.0, **fixed)
+    assert_same(fit(SHORT, frame, kernel=lambda y, v: gaussian(y, v, 1.0), **fixed), expected)
+    assert_same(
+        fit(SHORT, frame, kernel=lambda y, v: np.exp(-np.sum((y - v) ** 2) / 2), **fixed), expected
+    )
+
+
+def test_standardize_applies_to_several_columns_only(frame):
+    assert_same(fit(SHORT, frame, standardize=False), fit(SHORT, frame))
+    scaled = frame.assign(
+        y=frame["y"] / frame["y"].std(ddof=0), z=frame["z"] / frame["z"].std(ddof=0)
+    )
+    formula = "y + z ~ a | x1"
+    assert_same(
+        fit(formula, frame, bandwidth=1.5), fit(formula, scaled, bandwidth=1.5, standardize=False)
+    )
+
+
+@pytest.fixture(scope="module")
+def scans():
+    return simulate.images(1500, seed=20)
+
+
+def test_a_learned_image_concentrates_on_the_planted_region(scans):
+    assert np.abs(np.subtract(*scans.potential_outcomes).mean(axis=0)).max() < 1e-12
+    result = DRME(scans.outcome, scans.treatment, scans.covariates).fit(
+        search="gradient", n_locations=1
+    )
+    image = result.locations.iloc[0, 0]
+    assert image.shape == (28, 28)
+    assert scans.region.mean() < 0.07
+    assert simulate.concentration(image, scans.region) > 0.4
+
+
+def test_the_image_bandwidth_is_per_pixel(scans):
+    y, a = scans.outcome[:300], scans.treatment[:300]
+    as_images = DRME(y, a).fit(bandwidth=0.1, locations=y[:2], repeats=1)
+    flat = y.reshape(300, -1)
+    assert_same(
+        as_images,
+        DRME(flat, a).fit(bandwidth=2.8, locations=flat[:2], standardize=False, repeats=1),
+    )
+    np.testing.assert_array_equal(as_images.location_images, y[:2])
+
+
+def test_octmnist_is_read_from_its_file(scans, tmp_path):
+    labels = np.tile([1, 3], 100)
+    pictures = np.where(labels[:, None, None] == 1, 40 + 100 * scans.template, 40).astype("uint8")
+    np.savez(tmp_path / "oct.npz", train_images=pictures, train_labels=labels[:, None])
+    sample = simulate.images(50, tmp_path / "oct.npz")
+    assert simulate.concentration(sample.template, scans.region) > 0.8
+    assert sample.outcome[:, 0].mean() == pytest.approx(40 / 255, abs=0.01)
+    np.savez(tmp_path / "other.npz", x=labels)
+    with pytest.raises(InputError, match="train_images"):
+        simulate.images(50, tmp_path / "other.npz")
+
+
+def test_a_planted_motif_is_found():
+    result = drme(simulate.FORMULA, simulate.sequences(1000, seed=21))
+    assert result.pvalue < 0.01
+    assert "TATAGCGCAT" in result.locations.loc[result.tvalues.idxmax(), "y"]
+    assert drme(simulate.FORMULA, simulate.sequences(1000, share=0, seed=21)).pvalue > 0.01
+
+
+def test_text_outcomes_are_told_apart(frame):
+    rng = np.random.default_rng(0)
+    bits = frame.assign(y=["".join(rng.choice(["0", "1"], 20)) for _ in range(400)])
+    assert fit("g ~ a", frame).record.method.kernel == "indicator"
+    assert "spectrum" in fit("g ~ a", frame, kernel="spectrum").record.method.kernel
+    assert "spectrum" in fit("seq(y) ~ a", bits).record.method.kernel
+    with pytest.raises(InputError, match=r"seq\(y\)"):
+        fit("y ~ a", bits)
+
+
+def test_objects_with_the_users_kernel(frame, tmp_path):
+    rng = np.random.default_rng(0)
+    baskets = [
+        frozenset(rng.choice(8, 3).tolist()) | ({"milk"} if a else set()) for a in frame["a"]
+    ]
+    candidates = [frozenset({"milk"}), frozenset({1, 2}), frozenset({5})]
+    model = DRME(baskets, frame["a"], frame[["x1"]])
+    result = model.fit(
+        kernel=lambda s, t: len(s & t) / len(s | t), candidates=candidates, n_locations=1
+    )
+    result.save(tmp_path / "sets.json")
+    assert (
+        result.locations["y"].tolist()
+        == load(tmp_path / "sets.json").locations["y"].tolist()
+        == candidates[:1]
+    )
+    with pytest.raises(InputError, match="Pass kernel="):
+        model.fit()

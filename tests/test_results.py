@@ -1,0 +1,157 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SHORT, fit
+from scipy import stats
+
+import drmestat
+from drmestat import InputError, drme, simulate
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def test_statsmodels_members(frame):
+    result = fit(SHORT, frame, locations=[-1.5, 8.4 / 4])
+    assert list(result.params.index) == ["y=-1.5", "y=2.1"]
+    np.testing.assert_allclose(result.bse**2, np.diag(result.cov_params()))
+    np.testing.assert_allclose(result.pvalues, 2 * stats.norm.sf(result.tvalues.abs()))
+    np.testing.assert_allclose(
+        result.conf_int(0.1)[1], result.params + stats.norm.isf(0.05) * result.bse
+    )
+    assert result.statistic == pytest.approx(
+        result.params @ np.linalg.solve(result.cov_params(), result.params)
+    )
+    assert list(result.tidy()) == [
+        "term",
+        "estimate",
+        "std.error",
+        "statistic",
+        "p.value",
+        "conf.low",
+        "conf.high",
+    ]
+    assert result.glance().loc[0, ["p.value", "df", "nobs"]].tolist() == [result.pvalue, 2, 400]
+
+
+def test_results_are_immutable_and_hold_no_rows(result):
+    before = result.summary().as_text()
+    with pytest.raises(AttributeError):
+        result.pvalue = 0
+    for table in (
+        result.locations,
+        result.witness(),
+        result.cov_params(),
+        result.diagnostics.balance,
+    ):
+        table.iloc[0, 0] = 99.0
+    assert result.summary().as_text() == before
+    larger = drme(simulate.FORMULA, simulate.scalar(15_000))
+    assert len(pickle.dumps(larger)) < 1.05 * len(pickle.dumps(result))
+
+
+def test_the_summary_says_where(result):
+    text = " ".join(result.summary().as_text().split())
+    low, high = result.params.index
+    assert f"the treated have more mass near {high}, and less mass near {low}" in text
+    assert "finds no difference" in " ".join(result.summary(alpha=1e-30).as_text().split())
+
+
+def test_an_outcome_named_like_a_result_column(frame):
+    table = fit("estimate ~ a", frame.assign(estimate=frame["y"])).witness()
+    np.testing.assert_array_equal(table["estimate_location"], fit("y ~ a", frame).witness()["y"])
+
+
+def test_local_power_and_planning(result):
+    drift = np.array([0.1, -0.2])
+    strength = drift @ np.linalg.solve(result.cov_params() * result.nobs, drift)
+    table = result.local_power([0, 3], drift, alpha=0.1)
+    np.testing.assert_allclose(table["noncentrality"], [0, 9 * strength], rtol=1e-6)
+    np.testing.assert_allclose(
+        table["power"], [0.1, stats.ncx2.sf(stats.chi2.isf(0.1, 2), 2, 9 * strength)], rtol=1e-6
+    )
+    assert table["directional_power"][1] == pytest.approx(
+        stats.norm.sf(stats.norm.isf(0.1) - 3 * strength**0.5)
+    )
+    rows = result.sample_size(0.9)
+    assert result.power(rows - 1) < 0.9 <= result.power(rows)
+    assert 0 < result.noncentrality < (result.statistic - result.df) / result.nobs
+    for call in (
+        lambda: result.local_power(1, [1.0]),
+        lambda: result.power(-5),
+        lambda: result.conf_int(95),
+    ):
+        with pytest.raises(InputError):
+            call()
+
+
+def test_no_effect_gives_nothing_to_plan_for(frame):
+    result = min(
+        (fit("x5 ~ a | x1", frame, seed=s, locations=[0.0]) for s in range(2)),
+        key=lambda r: r.statistic,
+    )
+    assert result.statistic < 1
+    assert result.noncentrality == 0
+    with pytest.raises(InputError, match="no effect"):
+        result.sample_size()
+
+
+def test_directional_test(frame, result):
+    fixed = fit(SHORT, frame, locations=[-2.0, 1.0])
+    along, against = fixed.directional_test(fixed.params), fixed.directional_test(-5 * fixed.params)
+    assert along.statistic == pytest.approx(fixed.statistic**0.5) == -against.statistic
+    assert along.pvalue == pytest.approx(stats.norm.sf(along.statistic)) == 1 - against.pvalue
+    assert result.pvalue <= result.directional_test("shift").pvalue < 0.05
+
+
+def assert_identical(left, right):
+    assert left.summary(0.1).as_text() == right.summary(0.1).as_text()
+    pd.testing.assert_frame_equal(left.witness(), right.witness(), check_exact=True)
+    assert left.directional_test([1] * left.df) == right.directional_test([1] * left.df)
+
+
+@pytest.mark.parametrize("formula", [SHORT, "y + z ~ a", "g ~ a | x1", "seq(g + 'AC') ~ a"])
+def test_saving_and_pickling(frame, formula, tmp_path):
+    result = fit(formula, frame, cluster=np.arange(400) // 2)
+    result.save(tmp_path / "fit.json")
+    assert_identical(drmestat.load(tmp_path / "fit.json"), result)
+    assert_identical(pickle.loads(pickle.dumps(result)), result)
+
+
+def test_format_version_1_still_opens():
+    """These files were written by the first release. Never regenerate them."""
+    stored = json.loads((SAVED / "version1.json").read_text())
+    loaded = drmestat.load(SAVED / "version1.json")
+    assert_identical(loaded, pickle.loads((SAVED / "version1.pickle").read_bytes()))
+    assert loaded.pvalue == stored["test"]["pvalue"]
+    assert loaded.witness()["estimate"].tolist() == stored["witness"]["estimate"]
+
+
+def test_bad_files_are_refused(result, tmp_path):
+    path = tmp_path / "fit.json"
+    result.save(path)
+    text = path.read_text()
+    for content, message in [
+        (text[:500], "not a whole"),
+        ("[1]", "not a drmestat"),
+        (text.replace('"version":1', '"version":99'), "Upgrade"),
+        (text.replace('"statistic"', '"other"'), "damaged"),
+    ]:
+        path.write_text(content)
+        with pytest.raises(InputError, match=message):
+            drmestat.load(path)
+
+
+def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError("no space")
+
+    path = tmp_path / "fit.json"
+    path.write_text("old")
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        result.save(path)
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
