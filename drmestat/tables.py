@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,15 @@ _ESCAPES: dict[str, Callable[[str], str]] = {
     "latex": escape_latex,
     "text": str,
 }
+
+
+@cache
+def _html_labels_are_escaped() -> bool:
+    """Whether maketables' HTML writer escapes row and column labels; older versions do not."""
+    from great_tables import GT
+
+    probe = GT(pd.DataFrame({"row": ["<probe>"], "x": [""]}), rowname_col="row")
+    return "<probe>" not in probe.tab_spanner("<probe>", "x").as_raw_html()
 
 
 def compare(results: Sequence[DRMEResults], **keywords: Any) -> SafeSummary:
@@ -37,8 +47,9 @@ def compare(results: Sequence[DRMEResults], **keywords: Any) -> SafeSummary:
 class MaketablesAdapter:
     """One fit in maketables' plug-in format. It has no `params`, so that format is used."""
 
-    def __init__(self, result: DRMEResults, escape: Callable[[str], str]) -> None:
-        self._result, self._escape = result, escape
+    def __init__(self, result: DRMEResults, output: str) -> None:
+        self._result, self._escape = result, _ESCAPES[output]
+        self._label = str if output == "html" and _html_labels_are_escaped() else self._escape
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
@@ -47,11 +58,11 @@ class MaketablesAdapter:
         table = tidy[list(names)].rename(columns=names)
         table[["ci95l", "ci95u"]] = tidy[["conf.low", "conf.high"]]
         table[["ci90l", "ci90u"]] = tidy90[["conf.low", "conf.high"]]
-        return table.set_axis(pd.Index(map(self._escape, tidy["term"]), name="Coefficient"))
+        return table.set_axis(pd.Index(map(self._label, tidy["term"]), name="Coefficient"))
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._escape(self._result.model.endog_names)
+        return self._label(self._result.model.endog_names)
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str | None]:
@@ -77,4 +88,4 @@ def for_maketables(results: Sequence[DRMEResults], output: str = "html") -> list
     ask it for: "html", "latex" or "text" (Word and Typst).
     """
     check_choice("output", output, _ESCAPES)
-    return [MaketablesAdapter(result, _ESCAPES[output]) for result in results]
+    return [MaketablesAdapter(result, output) for result in results]

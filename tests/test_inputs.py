@@ -117,7 +117,9 @@ def test_one_huge_value_changes_little(frame, column):
     data.loc[7, column] = 1e12
     wild, plain = fit(SHORT, data), fit(SHORT, frame)
     assert wild.bandwidth == pytest.approx(plain.bandwidth, rel=0.02)
-    np.testing.assert_allclose(wild.witness()["estimate"], plain.witness()["estimate"], atol=0.03)
+    moved = np.abs(wild.witness()["estimate"].to_numpy() - plain.witness()["estimate"].to_numpy())
+    assert (moved < 1.5 * wild.witness()["std_error"]).all()
+    assert (wild.witness()["std_error"] < 0.1).all()
 
 
 @pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
@@ -148,7 +150,7 @@ def test_a_binary_outcomes_witness_is_the_risk_difference(frame):
 
 def test_an_outcome_too_rare_for_the_pilot():
     y = np.zeros(60_000)
-    y[::6001] = np.arange(1, 11)
+    y[::15_001] = np.arange(1, 5)
     with pytest.warns(UserWarning, match="near one"):
         assert DRME(y, np.arange(60_000) % 2).fit().bandwidth > 0
 

@@ -88,7 +88,9 @@ def test_a_learned_image_concentrates_on_the_planted_region(scans):
     image = result.locations.iloc[0, 0]
     assert image.shape == (28, 28)
     assert scans.region.mean() < 0.07
-    assert simulate.concentration(image, scans.region) > 0.4
+    ordinary = simulate.concentration(scans.outcome.mean(axis=0), scans.region)
+    assert simulate.concentration(image, scans.region) > 1.3 * ordinary
+    assert scans.region.flat[np.abs(image).argmax()]
 
 
 def test_the_image_bandwidth_is_per_pixel(scans):

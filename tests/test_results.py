@@ -55,8 +55,9 @@ def test_results_are_immutable_and_hold_no_rows(result):
 
 def test_the_summary_says_where(result):
     text = " ".join(result.summary().as_text().split())
-    low, high = result.params.index
-    assert f"the treated have more mass near {high}, and less mass near {low}" in text
+    high = result.params.index[1]
+    assert result.pvalues.iloc[0] > 0.05 > result.pvalues.iloc[1]
+    assert f"the treated have more mass near {high}." in text
     assert "finds no difference" in " ".join(result.summary(alpha=1e-30).as_text().split())
 
 

@@ -107,7 +107,7 @@ def about_size(
         if clusters < FEWEST_CLUSTERS or in_arm < FEWEST_CLUSTERS_IN_ARM:
             yield Caution.of(
                 FewClustersWarning,
-                f"The test rests on about {clusters:.0f} clusters, {in_arm:.0f} of them in the "
+                f"The test rests on about {int(clusters)} clusters, {int(in_arm)} of them in the "
                 f"smaller arm. Below {FEWEST_CLUSTERS}, or {FEWEST_CLUSTERS_IN_ARM} in an arm, it "
                 f"may not hold its size; treat the p-value as rough.{split}",
             )
@@ -116,7 +116,7 @@ def about_size(
     if rows < FEWEST_EFFECTIVE_ROWS:
         yield Caution.of(
             SmallSampleWarning,
-            f"The test rests on about {rows:.0f} effective {ARMS[arm]} rows. Below "
+            f"The test rests on about {int(rows)} effective {ARMS[arm]} rows. Below "
             f"{FEWEST_EFFECTIVE_ROWS} it may not hold its size; treat the p-value as rough.{split}",
         )
     elif rows * share_near < FEWEST_ROWS_NEAR:

@@ -89,7 +89,8 @@ class Design:
     def sums(self, block: Block, targets: Targets) -> tuple[Products, Array]:
         """The basis's products by fold, and each model's products that involve its bumps."""
         plan, block = self.plan, self.plan.training_rows(block)
-        values, learners = block.cached(targets).astype(self.basis.precision), plan.training.T > 0
+        values: Array = block.cached(targets).astype(self.basis.precision)
+        learners = plan.training.T > 0
         if plan.is_split:
             learners[:, : plan.folds] = False
         extra, known = self.width - self.basis_width, self.basis_width + targets.width

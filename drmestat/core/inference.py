@@ -122,6 +122,12 @@ def choose(witness: Witness, count: int, options: Options) -> Choice:
 def fixed_location_test(witness: Witness, choice: Choice, options: Options) -> Test:
     """The paper's chi-square test, for locations chosen without the tested rows."""
     count, gamma = len(choice.chosen), witness.ridge(options.gamma, RELATIVE_GAMMA)
+    variances = np.diag(witness.covariance)
+    if options.locations is not None and variances.min() <= 1e-24 * variances.max():
+        raise InputError(
+            f"The kernel is the same for all rows at location {variances.argmin() + 1}, so there "
+            "is nothing to test there. Choose locations among the outcomes, or a wider bandwidth."
+        )
     statistic = witness.hotelling(choice.chosen, gamma)
     draws = Draws.of(witness.covariance, options.draws, options.seed)
     return Test(

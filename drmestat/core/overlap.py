@@ -1,4 +1,4 @@
-"""How well the arms overlap, and how well weighting balances them."""
+"""How well the arms overlap, how well weighting balances them, and how many rows a test uses."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from .blocks import Array, Block, Source
 from .estimands import Estimand, usual_bounds
 from .pilot import Scale
 from .propensity import Propensity
+from .targets import Targets
 
 BINS = 40
 
@@ -108,3 +109,25 @@ def measure_overlap(
         balance_before=(means[1] - means[0]) / spread,
         balance_after=(means[3] - means[2]) / spread,
     )
+
+
+def share_near(source: Source, pilot: Block, nobs: int, targets: Targets, chosen: Array) -> float:
+    """The least effective share of the rows that make any location's kernel vary.
+
+    The pilot answers, unless it holds too few such rows to tell.
+    """
+    locations = targets.candidates[chosen]
+    values = targets.kernel(pilot.outcome, locations)
+    usual = np.median(values, axis=0)
+
+    def sums(values: Array) -> Array:
+        return np.stack([(np.abs(values - usual) ** power).sum(axis=0) for power in (1, 2)])
+
+    def effective(total: Array) -> float:
+        return float((total[0] ** 2 / np.maximum(total[1], 1e-300)).min())
+
+    rows = effective(sums(values))
+    if rows >= 10 or len(pilot) == nobs:
+        return rows / len(pilot)
+    total = source.sum("rare outcomes", lambda b: sums(targets.kernel(b.outcome, locations)))
+    return effective(total) / nobs

@@ -20,14 +20,13 @@ from .kernels import Metric, Radial, Spectrum
 from .nuisances import Nuisances
 from .options import Options
 from .outcome_space import OutcomeSpace, build_space
-from .overlap import Overlap, measure_overlap
+from .overlap import Overlap, measure_overlap, share_near
 from .preparation import draw_all_pilots, draw_plan
 from .regression import RidgeFit
 from .runtime import learner_warnings, single_threaded_blas
 from .sample import Sample
 from .scores import Effects, Scorer
 from .selection import check_exhaustive
-from .targets import Targets
 
 
 @dataclass(frozen=True)
@@ -123,13 +122,6 @@ def _refine(
     return replace(scorer, targets=targets, regression=regression), Choice(chosen, end.value)
 
 
-def _share_near(targets: Targets, chosen: Array, outcomes: Array) -> float:
-    """The least effective share of the rows that any location's kernel rests on."""
-    values = targets.kernel(outcomes, targets.candidates[chosen])
-    total, squares = np.abs(values).sum(axis=0), np.maximum((values**2).sum(axis=0), 1e-300)
-    return float((total**2 / squares).min() / len(outcomes))
-
-
 def _run(sample: Sample, options: Options, progress: Progress | None) -> Findings:
     nuisances, space = prepare(sample, options, progress)
     source, plan, full_sample = nuisances.source, nuisances.plan, options.method == "crossfit"
@@ -170,7 +162,7 @@ def _run(sample: Sample, options: Options, progress: Progress | None) -> Finding
         test = inference.fixed_location_test(witness, choice, options)
 
     chosen = test.choice.chosen
-    near = _share_near(scorer.targets, chosen, nuisances.pilots.outcomes.outcome)
+    near = share_near(source, nuisances.pilots.everyone, sample.nobs, scorer.targets, chosen)
     found = [
         *cautions.about_baseline(options.baseline),
         *cautions.about_overlap(overlap, options.estimand, sample),

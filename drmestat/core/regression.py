@@ -149,7 +149,7 @@ def fit_ridge(
             design, sums, targets.witness, dependence.clustered
         )
         penalties = _penalties(design, penalty, dependence.design_effect)
-    coefficients = {
+    coefficients: dict[tuple[int, int], Array] = {
         (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)
         for repeat, model, gram, cross in design.systems(*sums)
     }

@@ -128,6 +128,7 @@ class Search:
         Gradient search on images: the width in pixels of the Gaussian filter on each step.
     anchor
         Gradient search on images: the share of the way back to the start taken each step.
+        Less gives more power, and an image that is harder to read.
     """
 
     strategy: str = "greedy"
@@ -135,7 +136,7 @@ class Search:
     steps: int = 100
     bounds: tuple[Any, Any] | None = None
     smoothing: float = 1.0
-    anchor: float = 0.02
+    anchor: float = 0.07
 
     def __post_init__(self) -> None:
         check_choice("search", self.strategy, ("greedy", "exhaustive", "random", "gradient"))

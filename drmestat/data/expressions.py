@@ -60,7 +60,7 @@ def read_expression(
         if name in R_NAMES:
             return R_NAMES[name]
         pieces, called = name.split("."), rest.startswith("(")
-        if pieces[0] != "np" or "np" in columns and not called:
+        if pieces[0] != "np" or ("np" in columns and not called):
             for end in range(len(pieces) - called, 0, -1):
                 if ".".join(pieces[:end]) in columns:
                     if not all(piece.isidentifier() for piece in pieces[end:]):

@@ -67,7 +67,9 @@ def as_column(values: Any, name: str) -> Any:
     if isinstance(values, pd.Series):
         return values.reset_index(drop=True)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float if values.dtype.kind in "biuf" else object).filled(np.nan)
+        values = np.ma.filled(
+            values.astype(float if values.dtype.kind in "biuf" else object), np.nan
+        )
     if np.isscalar(values) or getattr(values, "ndim", 1) == 0 or not hasattr(values, "__len__"):
         raise InputError(f"{name!r} must have one value for each row, not the single {values!r}.")
     if isinstance(values, pd.DataFrame) or is_table(values):

@@ -106,8 +106,8 @@ def _check_special(spec: Spec, survey: Survey) -> None:
             )
         if role == "propensity" and not 0 < low[0] <= high[0] < 1:
             raise InputError(
-                f"Known propensity {variable.label!r} runs from {low[0]:g} to {high[0]:g}, and must "
-                "lie strictly between 0 and 1. Drop the rows that could get one arm only."
+                f"Known propensity {variable.label!r} runs from {low[0]:g} to {high[0]:g}, and "
+                "must lie strictly between 0 and 1. Drop the rows that could get one arm only."
             )
     if spec.weights is not None and survey.arm_positive.min() < FEWEST_IN_ARM:
         control, treated = survey.arm_positive

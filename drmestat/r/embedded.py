@@ -20,6 +20,7 @@ class RUnavailableError(ImportError):
     """rpy2 is missing, or cannot start the installed R."""
 
 
+@cache
 def _interface() -> Any:
     """rpy2's low-level interface, on which the user's converters have no effect."""
     try:
@@ -44,6 +45,17 @@ def _sources() -> Path:
     return packaged if packaged.exists() else Path(__file__).parents[2] / "r_bridge"
 
 
+def _handle(message: Any, buffers: Any, objects: Any) -> Any:
+    callbacks = {"r_kernel": lambda text: objects[0](text)[0]} if len(objects) else {}
+    return _raw(service.handle(_bytes(message), list(map(_bytes, buffers)), callbacks))
+
+
+@cache
+def _callback() -> Any:
+    """`_handle` as an R function. R's reference does not keep it alive, so the cache does."""
+    return _interface().rternalize(_handle)
+
+
 @cache
 def _package() -> Any:
     """An R environment that holds the package's code, with Python as its back end."""
@@ -56,12 +68,7 @@ def _package() -> Any:
         if path.name != "reexports.R":
             r.baseenv["sys.source"](str(path), package)
 
-    @r.rternalize
-    def handle(message: Any, buffers: Any, objects: Any) -> Any:
-        callbacks = {"r_kernel": lambda text: objects[0](text)[0]} if len(objects) else {}
-        return _raw(service.handle(message.memoryview(), _copied(buffers), callbacks))
-
-    package["embed"](handle, str(_sources() / "NAMESPACE"))
+    package["embed"](_callback(), str(_sources() / "NAMESPACE"))
     return package
 
 
@@ -69,8 +76,11 @@ def _raw(data: bytes | bytearray) -> Any:
     return _interface().ByteSexpVector.from_memoryview(memoryview(data))
 
 
-def _copied(buffers: Any) -> list[bytes]:
-    return [bytes(buffer.memoryview()) if len(buffer) else b"" for buffer in buffers]
+def _bytes(raw: Any) -> bytes:
+    """A copy of an R raw vector. rpy2 gives those no buffer, and is slow byte by byte."""
+    from rpy2.rinterface_lib import openrlib
+
+    return openrlib.ffi.buffer(openrlib.rlib.RAW(raw.__sexp__._cdata), len(raw))[:]
 
 
 def register() -> None:
@@ -93,7 +103,7 @@ def drme(formula: Any, data: Any, **keywords: Any) -> DRMEResults:
             raise InputError(f"With an R data frame, {role}= must name a column or be an R vector.")
     if not isinstance(data, r.Sexp):
         raise InputError("data must be an R data frame. For a pandas frame, use drmestat.drme.")
-    header, *buffers = _copied(package["encode_for_python"](formula, data, **extras))
+    header, *buffers = map(_bytes, package["encode_for_python"](formula, data, **extras))
     model = json.loads(header)
     if "error" in model:
         raise InputError(model["error"])

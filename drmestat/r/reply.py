@@ -14,7 +14,6 @@ import pandas as pd
 from ..results import storage
 from ..results.planning import power_curve
 from ..results.results import DRMEResults
-from ..results.summary import footer
 
 #: Critical values are sent for these levels, so that R's confint() can do without Python.
 ALPHAS = np.arange(1, 1000) / 1000
@@ -51,6 +50,8 @@ def _strings(items: Any) -> np.ndarray:
 
 def view(result: DRMEResults) -> dict[str, Any]:
     """The fields of R's `drme` object."""
+    from ..results.summary import footer
+
     record, found = result.record, result.diagnostics
     data, outcome = record.data, record.data.outcome
     return {

@@ -111,7 +111,7 @@ def _witness(result: DRMEResults, ax: Axes, alpha: float) -> None:
 
 def _images(result: DRMEResults, ax: Axes) -> None:
     images = result.location_images
-    count, height, width = images.shape
+    count, _, width = images.shape
     gap = max(width // 10, 1)
     strip = np.pad(images, ((0, 0), (0, 0), (0, gap)), constant_values=np.nan)
     shown = ax.imshow(np.hstack(list(strip))[:, :-gap], cmap="cividis", interpolation="nearest")

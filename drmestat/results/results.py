@@ -200,7 +200,8 @@ class DRMEResults:
         table = _table(record.witness, record.band_law, alpha, labels)
         table["selected"] = np.isin(np.arange(len(table)), record.test.chosen)
         points = as_frame(record.candidates, record.data.outcome).set_axis(labels)
-        return points.join(table, lsuffix="_location")
+        points = points.rename(columns={name: f"{name}_location" for name in table.columns})
+        return pd.concat([points, table], axis=1)
 
     def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
         """The doubly robust difference in means, for each numeric outcome column."""
@@ -209,7 +210,7 @@ class DRMEResults:
             raise InputError(
                 "A mean effect needs a numeric outcome of at most 100 columns. See witness()."
             )
-        # The full-sample test's correction is for its selection; a mean needs one for clusters only.
+        # A mean is not selected, so it needs a small-sample correction for clusters only.
         law = MaxLaw.pointwise(record.location_law.units if record.data.clusters else None)
         return _table(record.means, law, alpha, list(record.data.outcome.names))
 

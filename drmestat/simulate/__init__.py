@@ -3,7 +3,7 @@
 Each function takes a seed, and leaves the global random state alone.
 """
 
-from .scans import ImageSample, concentration, images
+from .dna import sequences
 from .numeric import (
     COVARIATES,
     FORMULA,
@@ -18,7 +18,7 @@ from .numeric import (
     two_bump_centers,
     two_bump_formula,
 )
-from .dna import sequences
+from .scans import ImageSample, concentration, images
 
 __all__ = [
     "COVARIATES",

@@ -89,7 +89,7 @@ def two_bump_formula(d: int) -> str:
 
 
 def two_bump(n: int, d: int = 5, effect: bool = True, seed: int = 0) -> pd.DataFrame:
-    """A d-dimensional outcome. With `effect`, 4% of each arm jumps to each of two sparse regions."""
+    """A d-dimensional outcome. With `effect`, 4% of an arm jumps to each of two regions."""
     jumps = np.vstack([np.zeros(d), two_bump_centers(d)])
     rng, x, a = confounded(n, seed)
     (x1, x2, x3, x4, x5), j = x.T[:, :, None], np.arange(1, d + 1)

@@ -2,10 +2,28 @@
 
 to_json <- function(value) {
   text <- jsonlite::toJSON(
-    value, auto_unbox = TRUE, digits = I(17), null = "null", dataframe = "columns",
-    rownames = FALSE
+    exact_numbers(value), auto_unbox = TRUE, null = "null", json_verbatim = TRUE
   )
   charToRaw(enc2utf8(text))
+}
+
+# jsonlite can round to 15 digits, so doubles are written here. A frame becomes its columns.
+exact_numbers <- function(x) {
+  if (is.data.frame(x)) {
+    return(lapply(x, function(column) exact_numbers(I(column))))
+  }
+  if (is.list(x)) {
+    return(lapply(x, exact_numbers))
+  }
+  if (!is.double(x) || !all(is.finite(x))) {
+    return(x)
+  }
+  if (length(dim(x)) > 1) {
+    return(lapply(unname(asplit(unclass(x), 1)), function(row) exact_numbers(I(row))))
+  }
+  text <- paste(sprintf("%.17g", x), collapse = ",")
+  scalar <- length(x) == 1 && !inherits(x, "AsIs")
+  structure(if (scalar) text else paste0("[", text, "]"), class = "json")
 }
 
 # Numbers cross as doubles, in which NA is a NaN. Labels cross as codes from 0, and NA as -1.

@@ -27,11 +27,7 @@ plain_column <- function(x, label) {
     formula_error("Column '", label, "' is not in the data.")
   }
   if (inherits(x, "haven_labelled")) {
-    values <- as.vector(unclass(x))
-    limits <- attr(x, "na_range")
-    values[values %in% attr(x, "na_values")] <- NA
-    if (!is.null(limits)) values[which(values >= limits[[1]] & values <= limits[[2]])] <- NA
-    return(values)
+    return(unlabelled(x))
   }
   if (inherits(x, c("Date", "POSIXt", "difftime"))) {
     return(as_days(x))
@@ -46,6 +42,15 @@ plain_column <- function(x, label) {
     return(matrix(aperm(x, c(1, 3, 2)), nrow(x)))
   }
   if (is.factor(x)) x else drop_single_column(unclass(x))
+}
+
+# SPSS's user-defined missing values count as missing.
+unlabelled <- function(x) {
+  values <- as.vector(unclass(x))
+  limits <- attr(x, "na_range")
+  values[values %in% attr(x, "na_values")] <- NA
+  if (!is.null(limits)) values[which(values >= limits[[1]] & values <= limits[[2]])] <- NA
+  values
 }
 
 as_days <- function(x) {
@@ -103,7 +108,10 @@ drop_missing <- function(frame, na_action) {
     return(frame)
   }
   lacking <- toString(names(frame)[vapply(frame, anyNA, NA)])
-  kept <- tryCatch(match.fun(na_action)(frame), error = function(e) {
+  if (is.character(na_action)) {
+    na_action <- get(na_action, asNamespace("stats"), mode = "function")
+  }
+  kept <- tryCatch(na_action(frame), error = function(e) {
     input_error(conditionMessage(e), ": ", lacking, ". Impute them, or use na.action = na.omit.")
   })
   # With nothing left, Python's message names the columns.

@@ -69,7 +69,8 @@ test_that("a missing Python or source gives the fix", {
   )
   expect_equal(drmestat:::pip_target("git@host:o/r.git"), "git+ssh://git@host/o/r.git")
   output <- suppressWarnings(system2(
-    file.path(R.home("bin"), "Rscript"), c("-e", shQuote("drmestat::drme(len ~ supp, ToothGrowth)")),
+    file.path(R.home("bin"), "Rscript"),
+    c("-e", shQuote("drmestat::drme(len ~ supp, ToothGrowth)")),
     stdout = TRUE, stderr = TRUE, env = c("RETICULATE_PYTHON=/no/python", "R_TESTS=")
   ))
   expect_match(paste(output, collapse = " "), "no working Python.*install_drmestat")
