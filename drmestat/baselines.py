@@ -18,15 +18,13 @@ from .core import cautions, procedure
 from .core.blocks import Block, Source
 from .core.cautions import Caution
 from .core.null_law import SMALLEST_PVALUE
-from .core.options import Options
 from .core.overlap import measure_overlap
 from .core.runtime import single_threaded_blas
 from .core.settings import check_choice
 from .core.xkte import xkte_statistic
 from .data.frames import is_dask
-from .data.loading import Loaded
 from .exceptions import InputError
-from .model import FIT_DEFAULTS, fit_loaded, model_and_keywords, raise_warnings, refuse_unknown
+from .model import fit_loaded, load_and_check, raise_warnings, refuse_unknown
 from .progress import progress_bar
 from .results.results import DRMEResults
 
@@ -39,13 +37,6 @@ _XKTE_KEYWORDS = (
     *("treated", "control", "missing", "context", "kernel", "bandwidth", "bandwidth_scale"),
     *("standardize", "propensity", "clip", "folds", "seed"),
 )
-
-
-def _settle(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Loaded, Options]:
-    model, rest = model_and_keywords(formula, data, keywords)
-    return model._settle(
-        {k: v for k, v in {**FIT_DEFAULTS, **rest}.items() if k != "progress"}, None
-    )
 
 
 @dataclass(frozen=True)
@@ -61,7 +52,7 @@ class _Unadjusted:
 
 
 def _variant(name: str, formula: str, data: Any, keywords: dict[str, Any]) -> DRMEResults:
-    loaded, options = _settle(formula, data, {"method": "split", **keywords})
+    loaded, options = load_and_check(formula, data, {"method": "split", **keywords})
     if name == "no_split" and (options.method != "split" or options.search.strategy == "gradient"):
         raise InputError(
             "no_split searches a dictionary on the test part; drop method, locations and search."
@@ -143,7 +134,7 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
     if is_dask(data):
         raise InputError("DR-xKTE compares all pairs of rows, in memory. Pass data.compute().")
     method = "split" if rows == "test" else "crossfit"
-    loaded, options = _settle(formula, data, {**keywords, "method": method, "repeats": 1})
+    loaded, options = load_and_check(formula, data, {**keywords, "method": method, "repeats": 1})
     sample = loaded.sample
     limits.refuse_past(
         sample.nobs // (3 if rows == "test" else 1),

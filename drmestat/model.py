@@ -287,6 +287,13 @@ def model_and_keywords(
     return DRME._of(_formula_dataset(formula, data, **about_data)), rest
 
 
+def load_and_check(formula: str, data: Any, keywords: Mapping[str, Any]) -> tuple[Loaded, Options]:
+    """The loaded data and the checked options of a call to `drme`, with nothing fitted."""
+    model, rest = model_and_keywords(formula, data, keywords)
+    keywords = {k: v for k, v in {**FIT_DEFAULTS, **rest}.items() if k != "progress"}
+    return model._settle(keywords, None)
+
+
 def drme(formula: str, data: Any, **keywords: Any) -> DRMEResults:
     """Test whether the treatment changed the distribution of the outcome, and find where.
 

@@ -1,7 +1,8 @@
 import numpy as np
 
-from drmestat import baselines, drme
+from drmestat import drme
 from drmestat.core import procedure
+from drmestat.model import load_and_check
 
 SHORT = "y ~ a | x1 + x2"
 
@@ -24,7 +25,7 @@ def internals(formula, data, **keywords):
 
 
 def sample_and_options(formula, data, keywords):
-    loaded, options = baselines._settle(formula, data, keywords)
+    loaded, options = load_and_check(formula, data, keywords)
     return loaded.sample, options
 
 

@@ -1,0 +1,49 @@
+"""A Parquet data set that is larger than the workers' memory, on a local Dask cluster."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from drmestat import drme, simulate
+
+from ..timing import seconds
+from .common import Table, in_new_process, peak_megabytes, study
+
+PARTITIONS, PARTITION_ROWS = 100, 250_000
+WORKERS, WORKER_MEGABYTES = 2, 500
+
+
+def _fit(folder: str) -> tuple[float, float, float]:
+    from dask.dataframe import read_parquet
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=WORKERS, memory_limit=f"{WORKER_MEGABYTES}MB", **settings) as local,
+        Client(local) as client,
+    ):
+        (elapsed,) = seconds(partial(drme, simulate.FORMULA, read_parquet(folder)), rounds=1)
+        return elapsed, max(client.run(peak_megabytes).values()), peak_megabytes()
+
+
+def cluster(divisor: int) -> Table:
+    n = (partitions := max(PARTITIONS // divisor, 2)) * (rows := PARTITION_ROWS // divisor)
+    with TemporaryDirectory() as folder:
+        for part in range(partitions):
+            study(rows, part).to_parquet(Path(folder) / f"{part:03}.parquet")
+        size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
+        elapsed, worker, client = in_new_process(_fit, folder)
+    data = study(4 * rows)
+    (local,) = seconds(partial(drme, simulate.FORMULA, data, progress=False), rounds=3)
+    return [
+        ["what", "measured"],
+        ["rows", f"{n:,}"],
+        ["Parquet files, MB", f"{size:,.0f}"],
+        ["workers' memory limit, MB", f"{WORKERS} x {WORKER_MEGABYTES}"],
+        ["peak of a worker, MB", f"{worker:,.0f}"],
+        ["peak of the client and scheduler, MB", f"{client:,.0f}"],
+        ["seconds", f"{elapsed:.0f}"],
+        ["time per row, over that in memory", f"{elapsed / n / (local / len(data)):.2f}"],
+    ]

@@ -1,0 +1,21 @@
+"""Timing calls side by side."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+
+def seconds(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each call's median time. The calls take turns, so a slow spell hits them alike."""
+    times = np.empty((rounds, len(calls)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for at in np.ndindex(times.shape):
+            start = time.perf_counter()
+            calls[at[1]]()
+            times[at] = time.perf_counter() - start
+    return np.median(times, axis=0).tolist()
