@@ -74,6 +74,15 @@ def size(sim: Simulator) -> None:
     publish(PAGE, "size", header, rows, sim.standard)
 
 
+def large(sim: Simulator) -> None:
+    rows, n = [], 5000 if sim.args.quick else 100_000
+    for name in ("paper's null", "stepwise propensity"):
+        run = partial(run_test, partial(designs.scalar, name, n), {})
+        cell = sim.cell(f"{name}, n = {n}", run, max(sim.runs // 5, 2))
+        rows.append([name, _rejections(cell)])
+    publish(PAGE, "large", ["null", "n = 100,000, 200 runs"], rows, sim.standard)
+
+
 def placebos(sim: Simulator) -> None:
     rows = []
     for name, estimand in [
@@ -217,5 +226,5 @@ def clusters(sim: Simulator) -> None:
 
 
 if __name__ == "__main__":
-    parts = (power, clusters, size, placebos, split, bandwidth, planning, seeds)
+    parts = (power, clusters, size, large, placebos, split, bandwidth, planning, seeds)
     Simulator(__doc__, runs=1000).run_parts({part.__name__: part for part in parts})

@@ -4,6 +4,8 @@ import html
 import re
 
 import maketables
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 from helpers import SHORT, fit
@@ -58,6 +60,11 @@ def test_names_stay_text(nasty):
     assert_safe_latex(maketables.ETable(tables.for_maketables([nasty], "latex")).make(type="tex"))
 
 
+def test_html_has_a_cell_for_every_figure(result):
+    cells = re.findall(r"<td>(.*?)</td>", result._repr_html_())
+    assert {f"{result.statistic:.3f}", "1,500", *result.params.index} <= set(map(str.strip, cells))
+
+
 def test_fits_side_by_side_carry_the_omnibus_test(frame):
     fits = [fit(SHORT, frame), fit(SHORT, frame, estimand="att")]
     texts = (
@@ -105,3 +112,13 @@ def test_every_plot_draws_every_outcome(frame, outcome):
         ax.figure.canvas.draw()
         assert ax.has_data()
     assert bool(result.plot().images) == (outcome == "image")
+
+
+def test_a_notebook_shows_every_plot_and_the_summary_as_html(result, tmp_path):
+    result.save(tmp_path / "fit.json")
+    code = ["import drmestat; r = drmestat.load('fit.json'); r", "ax = r.plot()", "ax = r.plot()"]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(line) for line in code])
+    nbclient.execute(notebook, cwd=tmp_path)
+    summary, *plots = ([kind for o in c.outputs for kind in o.data] for c in notebook.cells)
+    assert "text/html" in summary
+    assert all("image/png" in kinds for kinds in plots)

@@ -9,7 +9,7 @@ from helpers import SHORT, fit
 from scipy import stats
 
 import drmestat
-from drmestat import InputError, drme, simulate
+from drmestat import InputError, datasets, drme, simulate
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -59,6 +59,16 @@ def test_the_summary_says_where(result):
     assert result.pvalues.iloc[0] > 0.05 > result.pvalues.iloc[1]
     assert f"the treated have more mass near {high}." in text
     assert "finds no difference" in " ".join(result.summary(alpha=1e-30).as_text().split())
+
+
+def test_the_summary_says_when_the_mean_and_the_test_disagree(result):
+    def text(results):
+        return " ".join(results.summary().as_text().split())
+
+    spread = fit(simulate.FORMULA, simulate.scalar(4000, "variance", seed=3))
+    assert "comparing means would miss this" in text(spread)
+    assert "The mean effect is significant" in text(fit("re78 ~ treat", datasets.load_nsw()))
+    assert "The mean effect is" not in text(result)
 
 
 def test_an_outcome_named_like_a_result_column(frame):

@@ -63,7 +63,7 @@ class Grid:
             title=escape(self.title),
             txt_fmt={**aligns, "colwidths": widths, "colsep": "  ", "table_dec_below": "-"},
             ltx_fmt={**aligns, "replacements": {}},
-            html_fmt=aligns,
+            html_fmt={**aligns, "data_fmts": ["<td>%s</td>"]},
         )
 
 

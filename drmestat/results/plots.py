@@ -46,6 +46,13 @@ def _tidy(ax: Axes, xlabel: str = "", ylabel: str = "", legend: bool = True) -> 
         ax.legend(frameon=False, fontsize="small")
 
 
+def _legend_above(ax: Axes) -> None:
+    """Put the legend in room made for it above the data."""
+    (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
+    ax.set_ylim(low, high + 0.08 * ((entries + 1) // 2) * (high - low))
+    ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=2)
+
+
 def _ticks(axis: Any, labels: Sequence[str]) -> None:
     step = -(-len(labels) // MOST_ROWS_SHOWN)
     axis.set_ticks(range(0, len(labels), step), [_plain(label) for label in labels[::step]])
@@ -142,6 +149,7 @@ def _profile(result: DRMEResults, ax: Axes) -> None:
     _ticks(ax.xaxis, names)
     ax.tick_params(axis="x", labelrotation=90 if len(names) > 8 else 0)
     _tidy(ax, ylabel=ylabel)
+    _legend_above(ax)
 
 
 def _locations(result: DRMEResults, ax: Axes, alpha: float) -> None:
@@ -187,6 +195,7 @@ def _overlap(result: DRMEResults, ax: Axes, alpha: float) -> None:
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value) * 100:.3g}%")
     ax.set_xlim(-0.01, 1.01)
     _tidy(ax, "Propensity", "Share of the arm")
+    _legend_above(ax)
 
 
 def _balance(result: DRMEResults, ax: Axes, alpha: float) -> None:
@@ -238,12 +247,11 @@ def plot(result: DRMEResults, kind: str | None, ax: Axes | None, alpha: float) -
     kind = default_kind(result) if kind is None else kind
     check_choice("kind", kind, KINDS)
     check_level("alpha", alpha)
-    with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
-        if ax is None:
-            from matplotlib import pyplot
+    # Outside the context below: a notebook's first figure turns on settings that must last.
+    if ax is None:
+        from matplotlib import pyplot
 
-            ax = pyplot.subplots(figsize=(6.4, 5.2 if kind == "witness" else 4.2), layout="tight")[
-                1
-            ]
+        _, ax = pyplot.subplots(figsize=(6.4, 5.2 if kind == "witness" else 4.2), layout="tight")
+    with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
         KINDS[kind](result, ax, alpha)
     return ax

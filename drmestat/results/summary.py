@@ -107,7 +107,8 @@ def _setting(record: Record) -> Grid:
 def _test(result: DRMEResults) -> Grid:
     record, method = result.record, result.record.method
     if method.name == "crossfit":
-        law = f"simulated, {method.draws:,} draws"
+        bounded = result.pvalue < 1 / (method.draws + 1)
+        law = "simulated; union bound" if bounded else f"simulated, {method.draws:,} draws"
     elif (units := record.location_law.units) is not None:
         law = f"Hotelling F({result.df}, {max(units - result.df, 1):.1f})"
     else:
@@ -210,8 +211,21 @@ def finding(result: DRMEResults, alpha: float) -> str:
     )
 
 
+def _against_the_mean(result: DRMEResults, alpha: float) -> list[str]:
+    """A word on the mean effect, where it and the test disagree."""
+    if result.warnings or result.record.means is None or not result.record.data.outcome.scalar:
+        return []
+    moved, differ = result.mean_effect(alpha)["pvalue"].item() <= alpha, result.pvalue <= alpha
+    if differ and not moved:
+        return ["The mean effect is not significant: comparing means would miss this difference."]
+    if moved and not differ:
+        return ["The mean effect is significant. A test of the mean alone can see a smaller shift."]
+    return []
+
+
 def _notes(result: DRMEResults, alpha: float) -> list[str]:
-    notes = [finding(result, alpha), *(f"{c.category}: {c.message}" for c in result.warnings)]
+    notes = [" ".join([finding(result, alpha), *_against_the_mean(result, alpha)])]
+    notes += [f"{c.category}: {c.message}" for c in result.warnings]
     if result.method == "crossfit":
         notes.append(
             "Locations were chosen on the tested rows. The p-values and the witness's intervals "

@@ -43,6 +43,7 @@ add_title <- function(fit) {
 }
 
 add_legend <- function(labels, ...) {
+  labels <- paste0(labels, "    ")
   graphics::legend("top", labels, ..., bty = "n", cex = 0.8, horiz = TRUE, text.width = NA)
 }
 

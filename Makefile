@@ -1,0 +1,53 @@
+# Every target sets up the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+RUN := $(VENV)/bin/python -m
+
+.PHONY: demo test lint r-check vignettes calibration reproduce speed
+
+demo: $(VENV)/base.stamp
+	$(VENV)/bin/python vignettes/demo.py
+
+test: $(VENV)/dev.stamp
+	$(RUN) pytest
+
+lint: $(VENV)/dev.stamp
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+# The R package: lintr, then R CMD check. An empty local repository keeps the check offline.
+r-check: export RETICULATE_PYTHON := $(abspath $(VENV))/bin/python
+r-check: export DRMESTAT_REQUIRE_R := 1
+r-check: $(VENV)/base.stamp
+	rm -rf build/r && mkdir -p build/r/library build/r/src/contrib
+	touch build/r/src/contrib/PACKAGES
+	echo 'options(repos = c(CRAN = "file://$(abspath build/r)"))' > build/r/profile
+	R CMD INSTALL -l build/r/library r_bridge
+	R_LIBS=build/r/library Rscript -e \
+	  'found <- lintr::lint_package("r_bridge"); print(found); quit(status = length(found) > 0)'
+	cd build/r && R CMD build ../../r_bridge
+	cd build/r && R_PROFILE_USER=$(abspath build/r/profile) _R_CHECK_SYSTEM_CLOCK_=0 \
+	  R CMD check --no-manual drmestat_*.tar.gz
+	! grep -E 'ERROR|WARNING' build/r/drmestat.Rcheck/00check.log
+
+# Runs the notebooks, and stores their output in them. The last needs R.
+vignettes: $(VENV)/dev.stamp
+	$(VENV)/bin/jupyter execute --inplace --NotebookClient.record_timing=False \
+	  --NotebookClient.coalesce_streams=True vignettes/*.ipynb
+	$(VENV)/bin/python vignettes/demo.py docs/figures/witness.png > /dev/null
+
+# For example: make reproduce ARGS="--quick"
+calibration reproduce speed: $(VENV)/dev.stamp
+	$(RUN) benchmarks.$@ $(ARGS)
+
+$(VENV)/base.stamp: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(RUN) pip install --quiet --editable .
+	touch $@
+
+$(VENV)/dev.stamp: $(VENV)/base.stamp
+	$(RUN) pip install --quiet --editable '.[dev]'
+	if command -v R > /dev/null; then $(RUN) pip install --quiet --editable '.[r]' \
+	  || echo "rpy2 could not be built, so its tests will be skipped."; fi
+	touch $@
