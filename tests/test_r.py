@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -77,6 +78,14 @@ def test_the_r_package_passes_its_own_tests(rscript):
         testthat::test_dir({json.dumps(str(PACKAGE / "tests/testthat"))}, package = "drmestat",
                            load_package = "installed", reporter = "check")""")
     assert "FAIL 0" in report
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("page", ["README.md", "docs/r.md"])
+def test_the_docs_r_example_runs(rscript, page):
+    text = (PACKAGE.parent / page).read_text()
+    (example,) = re.findall(r"```r\n(library.*?)```", text, re.DOTALL)
+    assert "P-value:" in rscript(f"pdf(NULL)\n{example}")
 
 
 @pytest.mark.r

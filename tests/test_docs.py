@@ -1,0 +1,41 @@
+"""The docs' examples run, and say what the code does."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+from drmestat import DRME
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    pyplot.close("all")
+    assert 0 < names["result"].pvalue < 0.05
+    assert capsys.readouterr().out == "".join(blocks(page, "text"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    assert "-->\n<!-- end" not in text
+
+
+def test_the_reference_lists_every_keyword():
+    text = (ROOT / "docs/api.md").read_text()
+    names = {*inspect.signature(DRME.fit).parameters, *inspect.signature(DRME.from_formula).parameters}
+    assert [n for n in names - {"self", "formula", "data"} if f"`{n}`" not in text] == []
