@@ -8,6 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+#: BLAS threads spin for a while after a call, and would slow the next one.
+SETTLING_SECONDS = 0.2
+
 
 def seconds(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
     """Each call's median time. The calls take turns, so a slow spell hits them alike."""
@@ -15,6 +18,7 @@ def seconds(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for at in np.ndindex(times.shape):
+            time.sleep(SETTLING_SECONDS)
             start = time.perf_counter()
             calls[at[1]]()
             times[at] = time.perf_counter() - start

@@ -37,5 +37,8 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
 
 def test_the_reference_lists_every_keyword():
     text = (ROOT / "docs/api.md").read_text()
-    names = {*inspect.signature(DRME.fit).parameters, *inspect.signature(DRME.from_formula).parameters}
+    names = {
+        *inspect.signature(DRME.fit).parameters,
+        *inspect.signature(DRME.from_formula).parameters,
+    }
     assert [n for n in names - {"self", "formula", "data"} if f"`{n}`" not in text] == []

@@ -37,7 +37,7 @@ def runtime(sim: Simulator) -> None:
             partial(drme, simulate.FORMULA, data, **settings),
             partial(drme, simulate.FORMULA, data, **settings, search=Search("gradient", steps=3)),
             partial(METHODS[XKTE], simulate.FORMULA, data),
-            rounds=1 if sim.args.quick else 7,
+            rounds=1 if sim.args.quick else 5,
         )
         ratios = (f"{ours[j] / ours[2]:.2f} / {paper[j] / paper[2]:.2f}" for j in (0, 1))
         rows.append([n, count, size, *ratios, f"{ours[2]:.3f}"])

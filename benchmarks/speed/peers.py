@@ -56,7 +56,7 @@ def peers(divisor: int) -> Table:
     fit = partial(drme, simulate.FORMULA)
     split, xkte = partial(fit, method="split"), partial(baselines.dr_xkte, simulate.FORMULA)
     cases = [
-        ("default", fit, "DoubleML QTE, nine quantiles", _quantile_effects, 10_000, 3),
+        ("default", fit, "DoubleML QTE, nine quantiles", _quantile_effects, 10_000, 2),
         ("default", fit, "DoubleML IRM, the mean", _mean_effect, 1_000_000, 3),
         ("split", split, "`dr_xkte`, test third", partial(xkte, rows="test"), 10_000, 9),
         ("split", split, "DR-xKTE by matrix products, test third", _xkte_by_matrices, 10_000, 9),

@@ -32,7 +32,7 @@ def scaling(divisor: int) -> Table:
     sizes = [n // divisor for n in SIZES]
     frames = [_frame(n) for n in sizes]
     fits = (partial(drme, simulate.FORMULA, data, progress=False) for data in frames)
-    per_row = np.divide(seconds(*fits, rounds=3), sizes)
+    per_row = np.divide(seconds(*fits, rounds=2), sizes)
     rows = [["rows", "time per row, relative", "seconds", "input, MB", "peak of the process, MB"]]
     for n, cost in zip(sizes, per_row, strict=True):
         megabytes = (f"{value:,.0f}" for value in in_new_process(_memory, n))

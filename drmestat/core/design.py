@@ -81,6 +81,21 @@ class Design:
             g.append(bumps)
         return np.vstack(own).T, np.vstack(g).T
 
+    def predict(
+        self, block: Block, rows: Array, repeat: int, model: int, coefficients: Array
+    ) -> tuple[Array, Array]:
+        """The rows' fit and contrast, without forming their regressors."""
+        features, base = block.cached(self.basis)[rows], coefficients[self.halves[0]]
+        difference, leading = self.contrast(coefficients), self._leading
+        fitted = features @ base[: self.basis.width]
+        contrast = features[:, :leading] @ difference[:leading]
+        if self.prognostic is not None:
+            bumps = self.prognostic.bumps(features.T, repeat, [model])[0].T
+            fitted += bumps @ base[-BUMPS:]
+            contrast += bumps @ difference[-BUMPS:]
+        fitted += self._factors(block, rows, repeat)[1][:, None] * contrast
+        return fitted, contrast
+
     def contrast(self, coefficients: Array) -> Array:
         """The coefficients on g(x) of treated minus control."""
         first, second = self.halves

@@ -74,6 +74,7 @@ class Nuisances:
             self.scale,
             self.pilots.arms,
             sample.treated_share,
+            sample.clusters or sample.nobs,
             self._dependence,
         )
 

@@ -11,6 +11,7 @@ from scipy import special
 from .. import limits
 from .blocks import Array, Block, Source
 from .dependence import Dependence
+from .features import SINGLE_PRECISION_ROWS
 from .folds import Plan
 from .pilot import Scale
 from .settings import Logistic
@@ -99,8 +100,9 @@ def _derivatives(
     curvature = miss * likelihood
     p = len(terms)
     if p <= 2 * len(coefficients):
-        products = (terms[:, None] * terms).reshape(p * p, len(treated))
-        information = (curvature @ products.T).reshape(-1, p, p)
+        information = np.empty((len(coefficients), p, p))
+        for j in range(p):
+            information[:, j, j:] = information[:, j:, j] = curvature @ (terms[j] * terms[j:]).T
     else:
         roots = (terms * row for row in np.sqrt(curvature))
         information = np.stack([root @ root.T for root in roots])
@@ -112,7 +114,7 @@ def _newton(
     derivatives: Callable[[Array], tuple[Array, Array, Array]],
     start: Array,
     penalty: float,
-    tolerance: float = 1e-7,
+    tolerance: float,
 ) -> tuple[Array, Array, bool]:
     """Newton's method with step halving, for several models in step.
 
@@ -167,6 +169,7 @@ def fit_logistic(
     scale: Scale,
     pilot: Block,
     share: float,
+    units: int,
     dependence: Dependence,
 ) -> LogisticFit:
     """Fit every model of the plan on all its training rows.
@@ -208,5 +211,7 @@ def fit_logistic(
     def derivatives(coefficients: Array) -> tuple[Array, Array, Array]:
         return source.sum("propensity", lambda b: _derivatives(*b.cached(learning), coefficients))
 
-    fitted, _, converged = _newton(derivatives, np.tile(start, (models, 1)), penalty)
+    # After a step of decrement d, about d / sqrt(n) standard errors are left to go.
+    tolerance = 0.005 * units**0.5 if units > SINGLE_PRECISION_ROWS else 1e-7
+    fitted, _, converged = _newton(derivatives, np.tile(start, (models, 1)), penalty, tolerance)
     return LogisticFit(plan, terms, fitted.reshape(plan.repeats, len(training), -1), converged)

@@ -60,9 +60,8 @@ class RidgeFit:
     bounded: slice | None  #: columns whose predictions are clipped to [0, 1]
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        regressors, g = self.design.regressors(block, rows, repeat, model)
         coefficients = self.coefficients[repeat, model]
-        fitted, contrast = regressors @ coefficients, g @ self.design.contrast(coefficients)
+        fitted, contrast = self.design.predict(block, rows, repeat, model, coefficients)
         if self.bounded is not None:
             columns, sign = self.bounded, 2 * block.treated[rows, None] - 1
             other = np.clip(fitted[:, columns] - sign * contrast[:, columns], 0, 1)
