@@ -40,6 +40,7 @@ from drmestat import InputError, drme, simulate
         ({"locations": [[1.0, 2.0]]}, "shape"),
         ({"locations": [1e9]}, "nothing to test"),
         ({"locations": [0.0, 1e9]}, "nothing to test"),
+        ({"bandwidth": 1e9}, "cannot tell outcomes apart"),
         ({"kernel": "rbf"}, "'gaussian'"),
         ({"kernel": "spectrum"}, "for strings"),
         ({"kernel": lambda y: y}, "m-by-M"),

@@ -34,6 +34,9 @@ CENTERS = 100
 OBSERVED_CANDIDATES = 300
 MOST_MEAN_EFFECTS = 100
 
+#: With a wider bandwidth, rounding error can outweigh the kernel's variation.
+WIDEST_IN_SPANS = 100
+
 
 @dataclass(frozen=True)
 class ChosenKernel:
@@ -63,6 +66,12 @@ def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKerne
     bandwidth = options.bandwidth or options.bandwidth_scale * (
         median_distance(pilot / units) or median_distance(dictionary.observed(pilot, 512) / units)
     )
+    span = float(np.linalg.norm(np.ptp(pilot, axis=0) / units))
+    if bandwidth > WIDEST_IN_SPANS * span:
+        raise InputError(
+            f"The bandwidth, {bandwidth:.3g}, is over {WIDEST_IN_SPANS} times the outcome's range, "
+            f"{span:.3g}, so the kernel cannot tell outcomes apart. Check its units, or drop it."
+        )
     name = f"Matern {shape.nu}" if type(shape) is Matern else shape.name
     return ChosenKernel(Metric(shape, bandwidth * units), name, bandwidth, standardized)
 

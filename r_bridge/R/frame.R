@@ -35,13 +35,18 @@ plain_column <- function(x, label) {
   if (inherits(x, "integer64")) {
     return(if (label == "(cluster)") as.character(x) else as.double(x))
   }
+  if (is.factor(x)) x else plain_array(x)
+}
+
+# A vector, or a matrix with a row for each observation. An image's pixels go row by row.
+plain_array <- function(x) {
   if (is.data.frame(x)) {
     x <- as.matrix(x)
   }
   if (length(dim(x)) == 3) {
     return(matrix(aperm(x, c(1, 3, 2)), nrow(x)))
   }
-  if (is.factor(x)) x else drop_single_column(unclass(x))
+  if (!is.null(dim(x)) && NCOL(x) == 1) as.vector(x) else unclass(x)
 }
 
 # SPSS's user-defined missing values count as missing.
@@ -58,10 +63,6 @@ as_days <- function(x) {
     return(as.double(x, units = "days"))
   }
   as.double(x) / if (inherits(x, "Date")) 1 else 86400
-}
-
-drop_single_column <- function(x) {
-  if (!is.null(dim(x)) && NCOL(x) == 1) as.vector(x) else x
 }
 
 # `cluster`, `weights` or `propensity`: a value for each row, or the column that holds them.

@@ -145,7 +145,7 @@ plot_profile <- function(fit) {
   colours <- rep_len(series_colours, ncol(points))
   symbols <- rep_len(15:18, ncol(points))
   graphics::matplot(points, type = "b", col = colours, pch = symbols, lty = 1, xaxt = "n",
-                    xlab = "", ylab = "Outcome", ylim = with_headroom(points))
+                    xlab = "", ylab = "Outcome", ylim = with_headroom(points), las = 0)
   graphics::axis(1, seq_len(nrow(points)), rownames(points))
   add_legend(sprintf("Witness %+.3g", coef.drme(fit)), col = colours, pch = symbols)
 }
