@@ -7,7 +7,7 @@ from .ablation import ablation
 from .local import local
 from .objective import objective
 from .runtime import runtime
-from .scalar import scalar
+from .scalar import scalar, unstratified
 from .structured import images, motif
 
 
@@ -18,5 +18,5 @@ def _arguments(parser: ArgumentParser) -> None:
 if __name__ == "__main__":
     simulator = Simulator(__doc__, runs=400, extra=_arguments)
     simulator.standard &= simulator.args.octmnist is None
-    parts = (runtime, scalar, ablation, local, objective, images, motif)
+    parts = (runtime, scalar, unstratified, ablation, local, objective, images, motif)
     simulator.run_parts({part.__name__: part for part in parts})

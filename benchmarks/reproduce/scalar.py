@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from drmestat import baselines, drme, paper_settings, simulate
+from drmestat.model import fit_loaded, load_and_check
 from drmestat.results.plots import MARKERS, SERIES
 
 from ..montecarlo import Simulator, rate
@@ -98,3 +100,18 @@ def scalar(sim: Simulator) -> None:
     figure.axes[0].set_ylabel("Rejection rate")
     figure.axes[0].legend(frameon=False, fontsize="small", title="Dotted: the paper's")
     save(sim, "power", figure)
+
+
+def _run_unstratified(n: int, seed: int) -> dict[str, Any]:
+    data = simulate.scalar(n, "null", seed)
+    loaded, options = load_and_check(simulate.FORMULA, data, paper_settings(seed=seed, draws=199))
+    loaded = replace(loaded, sample=replace(loaded.sample, strata=None))
+    return {"p": fit_loaded(loaded, replace(options, baseline="ipw"), None).pvalue}
+
+
+def unstratified(sim: Simulator) -> None:
+    """IPW under the null, on a split that ignores the arms."""
+    cells = (sim.cell(f"unstratified, n = {n}", partial(_run_unstratified, n)) for n in SIZES)
+    rates = (beside(c["p"] <= 0.05, p) for c, p in zip(cells, PAPER_NULL["IPW"], strict=True))
+    header = ["method", *(f"n = {n}" for n in SIZES)]
+    table(sim, "unstratified", header, [["IPW, unstratified split", *rates]])
