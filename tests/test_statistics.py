@@ -80,6 +80,7 @@ def test_a_nonlinear_propensity_is_noticed():
         assert DRME(**designs.scalar(name, 2000, 0)).fit().record.method.propensity == expected
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 def test_overlap_warning_on_nsw_with_cps():
     nsw, cps = (
         d.load_pandas().data.drop(columns="data_id")

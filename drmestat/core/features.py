@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from .blocks import Array, Block
 from .kernels import median_distance
@@ -61,7 +60,7 @@ class Nystrom:
         half_squares = 0.5 * (landmarks**2).sum(axis=1)
         rows = [landmarks.T, np.full(len(landmarks), -0.5), -half_squares]
         exponents = np.vstack(rows) / bandwidth**2
-        values, vectors = linalg.eigh(cls._kernel(landmarks, exponents), driver="evd")
+        values, vectors = np.linalg.eigh(cls._kernel(landmarks, exponents))
         kept = np.flatnonzero(values > (1e-10 if precision is np.float64 else 1e-7) * values[-1])
         rotation = (vectors[:, kept] / np.sqrt(values[kept]))[:, ::-1]
         return cls(exponents.astype(precision), np.ascontiguousarray(rotation, precision))

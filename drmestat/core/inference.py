@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from scipy import linalg
 
 from ..exceptions import InputError
 from .blocks import Array
@@ -48,7 +47,7 @@ class Witness:
                 "nothing to test. Choose locations among the outcomes, or another bandwidth."
             )
         if pooling:
-            values, vectors = linalg.eigh(effects.shortfall, driver="evd")
+            values, vectors = np.linalg.eigh(effects.shortfall)
             covariance = covariance + pooling * (vectors * np.maximum(values, 0)) @ vectors.T
         freedom = CLUSTER_FREEDOM if effects.units < effects.rows else 1.0
         units = freedom * effects.effective_units if corrected else None

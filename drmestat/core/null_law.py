@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from .blocks import Array
 
@@ -38,7 +38,7 @@ class Draws:
 
     @classmethod
     def of(cls, covariance: Array, count: int, seed: int) -> Draws:
-        spectrum, vectors = linalg.eigh(covariance, driver="evd")
+        spectrum, vectors = np.linalg.eigh(covariance)
         kept = np.flatnonzero(spectrum > 1e-7 * spectrum[-1])[::-1]
         root = vectors[:, kept] * np.sqrt(spectrum[kept])
         # Eigenvectors have arbitrary signs. Fixing them makes draws continuous in S.

@@ -105,7 +105,7 @@ def _best(errors: Array) -> float:
 def _spectrum(gram: Array, cross: Array) -> tuple[Array, Array, Array]:
     """Eigenvalues and eigenvectors of the centred Gram matrix, and the rotated targets."""
     means = gram[0, 1:] / gram[0, 0]
-    values, vectors = linalg.eigh(gram[1:, 1:] - np.outer(means, gram[0, 1:]), driver="evd")
+    values, vectors = np.linalg.eigh(gram[1:, 1:] - np.outer(means, gram[0, 1:]))
     return np.maximum(values, 0), vectors, vectors.T @ (cross[1:] - np.outer(means, cross[0]))
 
 
