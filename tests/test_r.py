@@ -1,9 +1,7 @@
 """The two R bridges against a real R. With DRMESTAT_REQUIRE_R set, a missing piece fails."""
 
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +14,6 @@ import drmestat.r
 from drmestat import InputError, datasets, drme
 
 PACKAGE = Path(__file__).parents[1] / "r_bridge"
-NEEDED = ("jsonlite", "reticulate", "generics", "testthat", "MatchIt", "broom")
 
 #: For each study: R code that makes `d` from the CSV file at `path`, and the formula.
 STUDIES = {
@@ -30,45 +27,6 @@ STUDIES = {
         "re78 ~ treat | age + educ + factor(race) + married + re74",
     ),
 }
-
-
-def lacking(what):
-    if os.environ.get("DRMESTAT_REQUIRE_R"):
-        pytest.fail(f"DRMESTAT_REQUIRE_R is set, but {what}")
-    pytest.skip(f"R tests skipped: {what}")
-
-
-@pytest.fixture(scope="module")
-def rscript(tmp_path_factory):
-    """Runs R code with the package installed, and returns what it prints."""
-    if not shutil.which("Rscript"):
-        lacking("R is not installed")
-    library = tmp_path_factory.mktemp("rlib")
-    paths = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
-    env = {**os.environ, "R_LIBS": paths, "RETICULATE_PYTHON": sys.executable}
-
-    def run(*command):
-        done = subprocess.run(command, env=env, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    wanted = ", ".join(f'"{name}"' for name in NEEDED)
-    if absent := run("Rscript", "-e", f"cat(setdiff(c({wanted}), .packages(TRUE)))"):
-        lacking(f"these R packages are not installed: {absent}")
-    run("R", "CMD", "INSTALL", "--no-docs", "-l", library, PACKAGE)
-    return lambda code: run("Rscript", "-e", f"library(drmestat)\n{code}")
-
-
-@pytest.fixture(scope="module")
-def r(rscript):
-    """rpy2's embedded R, with drme() attached."""
-    try:
-        drmestat.r.register()
-    except drmestat.r.RUnavailableError as error:
-        lacking(str(error))
-    from rpy2 import robjects
-
-    return robjects.r
 
 
 @pytest.mark.r

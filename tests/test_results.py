@@ -1,6 +1,4 @@
-import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +8,6 @@ from scipy import stats
 
 import drmestat
 from drmestat import InputError, datasets, drme, simulate
-
-SAVED = Path(__file__).parent / "saved"
 
 
 def test_statsmodels_members(frame):
@@ -130,15 +126,6 @@ def test_saving_and_pickling(frame, formula, tmp_path):
     result.save(tmp_path / "fit.json")
     assert_identical(drmestat.load(tmp_path / "fit.json"), result)
     assert_identical(pickle.loads(pickle.dumps(result)), result)
-
-
-def test_format_version_1_still_opens():
-    """These files were written by the first release. Never regenerate them."""
-    stored = json.loads((SAVED / "version1.json").read_text())
-    loaded = drmestat.load(SAVED / "version1.json")
-    assert_identical(loaded, pickle.loads((SAVED / "version1.pickle").read_bytes()))
-    assert loaded.pvalue == stored["test"]["pvalue"]
-    assert loaded.witness()["estimate"].tolist() == stored["witness"]["estimate"]
 
 
 def test_bad_files_are_refused(result, tmp_path):

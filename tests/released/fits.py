@@ -1,0 +1,66 @@
+"""One fit of every kind, in the calls of version 0.1. `version1/` holds what they gave."""
+
+import numpy as np
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+from drmestat import DRME, baselines, drme, paper_settings, simulate
+
+
+def _scalar(n=600):
+    data = simulate.scalar(n, "variance", seed=40)
+    return data.assign(c=np.arange(n) // 4, w=1 + np.abs(data["x5"]))
+
+
+def _formula(formula=simulate.FORMULA, data=_scalar, call=drme, **own):
+    return lambda **keywords: call(formula, data(), **{**keywords, "draws": 499, **own})
+
+
+def _levels():
+    data = _scalar()
+    return data.assign(k=np.digitize(data["y"], [-1, 0, 1]))
+
+
+def _image(**keywords):
+    scans = simulate.images(300, seed=41)
+    model = DRME(scans.outcome[:, 8:20:2, 8:20:2], scans.treatment, scans.covariates)
+    return model.fit(candidates=12, draws=499, **keywords)
+
+
+FITS = {
+    "scalar": _formula(),
+    "vector": _formula(simulate.two_bump_formula(5), lambda: simulate.two_bump(500, seed=42)),
+    "categorical": _formula("C(k) ~ a | x1 + x2", _levels),
+    "ordered": _formula("ordered(k) ~ a | x1 + x2", _levels, estimand="overlap"),
+    "image": _image,
+    "sequence": _formula(data=lambda: simulate.sequences(400, seed=43), candidates=30),
+    "split": _formula(method="split"),
+    "fixed": _formula(locations=[-2.0, 1.5], estimand="att"),
+    "clustered": _formula(cluster="c", weights="w"),
+    "gradient": _formula(search="gradient"),
+    "paper": lambda **_: drme(simulate.FORMULA, _scalar(), **paper_settings(draws=499)),
+    "learners": _formula(propensity=LogisticRegression(), regression=LinearRegression()),
+    "large": _formula(data=lambda: _scalar(70_000)),
+    **{
+        name: _formula(call=getattr(baselines, name))
+        for name in ("ipw", "plugin", "naive", "no_split")
+    },
+}
+
+
+def figures(result):
+    """What a user can read from a result, as lists of numbers."""
+    band = result.witness(0.1)
+    found = {
+        "test": [result.statistic, result.pvalue, result.noncentrality, result.df, result.nobs],
+        "params": result.params,
+        "pvalues": result.pvalues,
+        "conf_int": result.conf_int(),
+        "cov_params": result.cov_params(),
+        "witness": band[["estimate", "std_error", "lower", "control"]],
+        "balance": result.diagnostics.balance,
+        "effective": result.diagnostics.effective_sample_size,
+        "power": [result.power(1000), result.directional_test([1] * result.df).pvalue],
+    }
+    if result.record.means is not None:
+        found["mean"] = result.mean_effect()[["estimate", "std_error", "lower", "treated"]]
+    return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}

@@ -1,0 +1,95 @@
+"""What users wrote and saved with version 0.1. Never regenerate the files in `version1/`."""
+
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from released.fits import FITS, figures
+
+import drmestat
+
+HERE = Path(__file__).parent
+SAVED = HERE / "version1"
+FIGURES = json.loads((SAVED / "figures.json").read_text())
+
+
+def assert_figures(result, kind, rtol):
+    found = figures(result)
+    for name, expected in FIGURES[kind].items():
+        np.testing.assert_allclose(found[name], expected, rtol=rtol, atol=rtol, err_msg=name)
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_saved_results_open_with_their_numbers(kind, tmp_path):
+    loaded = drmestat.load(SAVED / f"{kind}.json")
+    loaded.save(tmp_path / "again.json")
+    pickled = pickle.loads((SAVED / f"{kind}.pickle").read_bytes())
+    for result in (loaded, pickled, drmestat.load(tmp_path / "again.json")):
+        assert_figures(result, kind, 1e-12)
+        assert f"{result.statistic:.3f}" in result.summary().as_text()
+
+
+def test_the_first_saved_result_opens():
+    stored = json.loads((SAVED / "first.json").read_text())
+    pickled = pickle.loads((SAVED / "first.pickle").read_bytes())
+    for result in (drmestat.load(SAVED / "first.json"), pickled):
+        assert result.pvalue == stored["test"]["pvalue"]
+        assert result.witness()["estimate"].tolist() == stored["witness"]["estimate"]
+
+
+def test_pickled_settings_and_pieces_of_results_open():
+    parts = pickle.loads((SAVED / "parts.pickle").read_bytes())
+    assert parts["settings"]["propensity"] == drmestat.Logistic(0.01, False)
+    assert parts["settings"]["regression"] == drmestat.paper_settings()["regression"]
+    assert parts["search"] == drmestat.Search("gradient", steps=7)
+    assert parts["kernels"][:2] == [drmestat.Gaussian(2.0), drmestat.Matern(nu=2.5)]
+    assert parts["warnings"][0].category in parts["xkte"].summary().as_text()
+    result = drmestat.DRMEResults(parts["record"])
+    assert result.directional_test() == parts["directional"]
+    assert result.selection.criterion == parts["selection"].criterion
+    assert "P-value" in result.summary().as_text()
+
+
+@pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
+@pytest.mark.parametrize("kind", FITS)
+def test_fits_are_reproduced(kind):
+    result = FITS[kind]()
+    # Large fits have features in single precision, whose rounding depends on the processor.
+    # A gradient search stops at its own tolerance.
+    rtol = {"large": 1e-3, "gradient": 1e-6}.get(kind, 1e-10)
+    assert result.statistic == pytest.approx(FIGURES[kind]["test"][0], rel=rtol)
+    assert_figures(result, kind, max(rtol, 1e-6))
+
+
+def test_a_program_with_every_public_name_runs(tmp_path):
+    done = subprocess.run(
+        [sys.executable, HERE / "program.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "finished\n", done.stderr
+
+
+@pytest.mark.r
+def test_an_r_program_with_every_public_name_runs(rscript):
+    assert rscript(f"source({json.dumps(str(HERE / 'program.R'))})").endswith("finished\n")
+
+
+@pytest.mark.r
+def test_a_saved_r_fit_opens_with_its_numbers(rscript):
+    printed = rscript(f"""
+        f <- readRDS({json.dumps(str(SAVED / "fit.rds"))}); pdf(NULL)
+        for (kind in c("witness", "locations", "overlap", "balance", "power")) plot(f, kind)
+        plot(f); shown <- capture.output(print(f), summary(f), summary(f, level = 0.9), witness(f))
+        cat(sprintf("%.12g", c(f$statistic, glance(f)$p.value, confint(f, level = 0.9))))""")
+    expected = [
+        3.0953653191,
+        0.4541874691,
+        -0.1565919465,
+        -0.0607765478,
+        0.0455156569,
+        0.1199059495,
+    ]
+    np.testing.assert_allclose(np.array(printed.split(), float), expected, atol=1e-10)
