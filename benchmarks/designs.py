@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
 
 from drmestat import datasets, simulate
-from drmestat.core.blocks import Array
+from drmestat.core.rows.blocks import Array
 
 Arguments = dict[str, Any]
 

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from drmestat import DRMEWarning
-from drmestat.core.blocks import usable_cores
+from drmestat.core.rows.blocks import usable_cores
 
 #: One run: from a seed to named figures.
 Run = Callable[[int], dict[str, Any]]

@@ -9,8 +9,8 @@ True
 from importlib import import_module
 from typing import Any
 
-from .core.kernels import Gaussian, Laplace, Matern, Spectrum
-from .core.settings import KernelRidge, Logistic, Search
+from .core.options import KernelRidge, Logistic, Search
+from .core.outcomes.kernels import Gaussian, Laplace, Matern, Spectrum
 from .exceptions import (
     DRMEWarning,
     FewClustersWarning,
@@ -24,7 +24,10 @@ from .exceptions import (
     SmallSampleWarning,
 )
 from .model import DRME, drme, paper_settings
+from .moved import keep_old_paths
 from .results.results import DRMEResults, load
+
+keep_old_paths()
 
 __version__ = "0.1.0"
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 import sys
 import warnings
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,18 @@ from typing import Any
 import numpy as np
 
 from . import exceptions
+from .checks import refuse_unknown
 from .core import procedure
-from .core.blocks import Progress
-from .core.cautions import Caution
-from .core.options import Options
-from .core.settings import KernelRidge, Logistic
-from .data.dataset import Dataset
+from .core.diagnostics.cautions import Caution
+from .core.feasibility import refuse_undistributable
+from .core.options import KernelRidge, Logistic, Options
+from .core.rows.blocks import Progress
 from .data.frames import is_dask
+from .data.inputs import Inputs
 from .data.loading import Loaded
 from .data.locations import read_points
 from .data.spec import Request
+from .keywords import check_keywords
 from .progress import progress_bar
 from .results.record import make_record
 from .results.results import DRMEResults
@@ -47,7 +48,7 @@ def raise_warnings(cautions: Iterable[Caution]) -> None:
         warnings.warn(caution.message, category, stacklevel=_user_frame()[1])
 
 
-def _formula_dataset(
+def _formula_inputs(
     formula: str,
     data: Any,
     treated: Any = None,
@@ -56,12 +57,12 @@ def _formula_dataset(
     cluster: Any = None,
     weights: Any = None,
     context: Mapping[str, Any] | None = None,
-) -> Dataset:
+) -> Inputs:
     if context is None:
         frame = _user_frame()[0]
         context = ChainMap(dict(frame.f_locals), frame.f_globals)
     request = Request(treated, control, missing)
-    return Dataset.from_formula(formula, data, context, request, cluster, weights)
+    return Inputs.from_formula(formula, data, context, request, cluster, weights)
 
 
 class DRME:
@@ -104,16 +105,14 @@ class DRME:
         weights: Any = None,
     ) -> None:
         request = Request(treated, control, missing)
-        self._dataset = Dataset.from_arrays(
-            outcome, treatment, covariates, request, cluster, weights
-        )
-        self._loaded: Loaded | None = self._dataset.load()
+        self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, cluster, weights)
+        self._loaded: Loaded | None = self._inputs.load()
 
     @classmethod
-    def _of(cls, dataset: Dataset) -> DRME:
+    def _of(cls, inputs: Inputs) -> DRME:
         """A model whose data is loaded by its first fit."""
         model = cls.__new__(cls)
-        model._dataset, model._loaded = dataset, None
+        model._inputs, model._loaded = inputs, None
         return model
 
     @classmethod
@@ -137,10 +136,10 @@ class DRME:
         The other keywords are as in `DRME`.
         """
         model = cls._of(
-            _formula_dataset(formula, data, treated, control, missing, cluster, weights, context)
+            _formula_inputs(formula, data, treated, control, missing, cluster, weights, context)
         )
         if not is_dask(data):
-            model._loaded = model._dataset.load()
+            model._loaded = model._inputs.load()
         return model
 
     def fit(
@@ -240,16 +239,16 @@ class DRME:
                 or (name == "candidates" and isinstance(keywords[name], Real))
             )
         }
-        early = Options.check(**{**keywords, **dict.fromkeys(points)})
-        procedure.refuse_undistributable(is_dask(self._dataset.data), early)
+        early = check_keywords(**{**keywords, **dict.fromkeys(points)})
+        refuse_undistributable(is_dask(self._inputs.data), early)
         if known is None:
-            loaded = self._loaded = self._loaded or self._dataset.load(None, bar)
+            loaded = self._loaded = self._loaded or self._inputs.load(None, bar)
         else:
-            loaded = self._dataset.load(known, bar)
+            loaded = self._inputs.load(known, bar)
         arrays: dict[str, np.ndarray] = {
             name: read_points(given, loaded.sample.outcome, name) for name, given in points.items()
         }
-        return loaded, Options.check(**{**keywords, **arrays}) if arrays else early
+        return loaded, check_keywords(**{**keywords, **arrays}) if arrays else early
 
 
 FIT_DEFAULTS = {
@@ -266,17 +265,6 @@ def fit_loaded(loaded: Loaded, options: Options, bar: Progress | None) -> DRMERe
     return DRMEResults(make_record(loaded, options, findings))
 
 
-def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:
-    """Refuse a keyword that is not `known`, and suggest the nearest that is."""
-    for name in keywords:
-        if name not in known:
-            nearest = difflib.get_close_matches(name, known, n=1)
-            remedy = (
-                f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(known)}."
-            )
-            raise exceptions.KeywordError(f"Unexpected keyword {name!r}. {remedy}")
-
-
 def model_and_keywords(
     formula: str, data: Any, keywords: Mapping[str, Any]
 ) -> tuple[DRME, dict[str, Any]]:
@@ -284,7 +272,7 @@ def model_and_keywords(
     refuse_unknown(keywords, [*DATA_KEYWORDS, *FIT_DEFAULTS])
     about_data = {k: v for k, v in keywords.items() if k in DATA_KEYWORDS}
     rest = {k: v for k, v in keywords.items() if k not in DATA_KEYWORDS}
-    return DRME._of(_formula_dataset(formula, data, **about_data)), rest
+    return DRME._of(_formula_inputs(formula, data, **about_data)), rest
 
 
 def load_and_check(formula: str, data: Any, keywords: Mapping[str, Any]) -> tuple[Loaded, Options]:

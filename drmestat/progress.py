@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .core.blocks import Progress
-from .core.settings import check_flag
+from .checks import check_flag
+from .core.rows.blocks import Progress
 
 #: By default the bar appears once a fit has run this long.
 PATIENCE_SECONDS = 1.5

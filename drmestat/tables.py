@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_col
 
-from .core.settings import check_choice
+from .checks import check_choice
 from .results.markup import Grid, SafeSummary, escape_html, escape_latex
 from .results.results import DRMEResults
 from .results.summary import footer
@@ -74,10 +74,10 @@ class MaketablesAdapter:
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return list(footer(self._result))
+        return list(footer(self._result.record))
 
     def __maketables_stat__(self, key: str) -> str | None:
-        value = footer(self._result).get(key)
+        value = footer(self._result.record).get(key)
         return value and self._escape(value)
 
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from drmestat import Gaussian, simulate
-from drmestat.core.estimands import Estimand
-from drmestat.core.kernels import Metric
-from drmestat.core.moments import Moments
+from drmestat.core.outcomes.kernels import Metric
+from drmestat.core.rows.comparison import Comparison
+from drmestat.core.scores.moments import Moments
 from drmestat.results.plots import MARKERS, SERIES
 
 from ..montecarlo import Simulator
@@ -42,7 +42,7 @@ def _run(n: int, h: float, seed: int) -> dict[str, Any]:
     residual = Metric(Gaussian(), np.array([bandwidth]))(y, locations) - np.where(
         a[:, None], m1, m0
     )
-    r, d, _ = Estimand("ate", 0, 1).weights(a, simulate.propensity(x))
+    r, d, _ = Comparison("ate", 0, 1).weights(a, simulate.propensity(x))
     mean, covariance = Moments.of(np.column_stack([r[:, None] * residual + m1 - m0, d])).ratio(2)
     return {"statistic": n * mean @ np.linalg.solve(covariance, mean)}
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from drmestat import paper_settings, simulate
 from drmestat.core import procedure
-from drmestat.core.blocks import Array, Block, Source
-from drmestat.core.scores import Scorer
-from drmestat.core.selection import whitened
+from drmestat.core.inference.selection import whitened
+from drmestat.core.rows.blocks import Array, Block, Source
+from drmestat.core.scores.scorer import Scorer
 from drmestat.model import load_and_check
 from drmestat.results.plots import ARMS
 from drmestat.simulate.numeric import as_frame, confounded
@@ -65,7 +65,7 @@ def objective(sim: Simulator) -> None:
     )
     fit, space = procedure.prepare(loaded.sample, options, None)
     targets = replace(space.targets, mean_scale=None)
-    fitted = Scorer(fit.plan, targets, fit.propensity, fit.regression(targets), fit.estimand)
+    fitted = Scorer.of(fit, targets)
     oracle = replace(
         fitted, propensity=lambda b: simulate.propensity(b.covariates)[None], regression=_Oracle()
     )

@@ -9,7 +9,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from drmestat import baselines, drme, paper_settings, simulate
-from drmestat.model import fit_loaded, load_and_check
+from drmestat.baselines.invalid import run_variant
+from drmestat.model import load_and_check
 from drmestat.results.plots import MARKERS, SERIES
 
 from ..montecarlo import Simulator, rate
@@ -106,7 +107,7 @@ def _run_unstratified(n: int, seed: int) -> dict[str, Any]:
     data = simulate.scalar(n, "null", seed)
     loaded, options = load_and_check(simulate.FORMULA, data, paper_settings(seed=seed, draws=199))
     loaded = replace(loaded, sample=replace(loaded.sample, strata=None))
-    return {"p": fit_loaded(loaded, replace(options, baseline="ipw"), None).pvalue}
+    return {"p": run_variant("ipw", loaded, options, None).pvalue}
 
 
 def unstratified(sim: Simulator) -> None:

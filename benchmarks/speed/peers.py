@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist, pdist
 
 from drmestat import baselines, drme, simulate
-from drmestat.core.blocks import Array
+from drmestat.core.rows.blocks import Array
 
 from ..timing import seconds
 from .common import Table, study

@@ -1,6 +1,5 @@
 """The numerical core. It sees arrays only.
 
-In the order that data flows: `blocks`, `folds`, `pilot`, `dictionary` and `kernels`,
-`propensity` and `regression`, `scores`, `moments`, `selection`, `inference`.
-`procedure` joins them.
+`procedure` runs the stages in order: `rows`, `outcomes`, `nuisances`, `scores`, `inference`,
+`diagnostics`. Each imports only from those before it, and from `options`.
 """

@@ -1,30 +1,119 @@
-"""The options of a fit, checked once."""
+"""The options of a fit, and the objects that carry those of the models and of the search."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..checks import check_choice, check_count, check_flag, check_number
 from ..exceptions import InputError
-from .blocks import Array
-from .estimands import ESTIMANDS
-from .kernels import Gaussian, Laplace, Matern, Radial, Spectrum
-from .settings import (
-    KernelRidge,
-    Logistic,
-    Search,
-    check_choice,
-    check_count,
-    check_flag,
-    check_number,
-)
 
-KERNELS = {"gaussian": Gaussian, "laplace": Laplace, "matern": Matern, "spectrum": Spectrum}
-REGRESSIONS = {"kernel": KernelRidge(), "linear": KernelRidge("linear", prognostic=False)}
+
+@dataclass(frozen=True)
+class Logistic:
+    """The built-in propensity model: ridge logistic regression on standardised covariates.
+
+    Parameters
+    ----------
+    penalty
+        Adds penalty * |b|^2 / 2 to the summed negative log-likelihood. By default it is set
+        from the marginal likelihood.
+    nonlinear
+        Whether to add squares, products and linear splines. By default they are added when a
+        score test rejects the linear model at level 0.01.
+    """
+
+    penalty: float | None = None
+    nonlinear: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_number("penalty", self.penalty)
+        if self.nonlinear is not None:
+            check_flag("nonlinear", self.nonlinear)
+
+
+@dataclass(frozen=True)
+class KernelRidge:
+    """The built-in outcome regression.
+
+    Parameters
+    ----------
+    features
+        "kernel" (Gaussian plus linear), "linear", or "paper" (the paper's fixed basis).
+    rank
+        The number of landmark rows. At least the number of rows makes the kernel exact.
+        By default it is exact up to 200 rows, and 64 beyond.
+    bandwidth
+        Of the covariate kernel, in standardised units. By default 1.5 median distances.
+    penalty
+        Adds penalty * |f|^2 to the sum of squares. By default it is cross-validated.
+    shared
+        One regression for both arms plus a penalised contrast, or else one for each arm.
+    prognostic
+        For a scalar outcome, add features of a first-stage prediction of it.
+    clip
+        Clip predictions of the kernel to [0, 1].
+    """
+
+    features: str = "kernel"
+    rank: int | None = None
+    bandwidth: float | None = None
+    penalty: float | None = None
+    shared: bool = True
+    prognostic: bool = True
+    clip: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("features", self.features, ("kernel", "linear", "paper"))
+        check_count("rank", self.rank, 2, limits.KERNEL_RANK)
+        check_number("bandwidth", self.bandwidth)
+        check_number("penalty", self.penalty)
+        for name in ("shared", "prognostic", "clip"):
+            check_flag(name, getattr(self, name))
+
+
+@dataclass(frozen=True)
+class Search:
+    """How the locations are chosen.
+
+    Parameters
+    ----------
+    strategy
+        "greedy", "exhaustive", "random" or "gradient".
+    criterion
+        "whitened", mu'(S + tau I)^-1 mu, or "raw", |mu|^2, which is there for comparison.
+    steps
+        Gradient search: the most iterations.
+    bounds
+        Gradient search: (lower, upper), each a number or one per outcome column. By default
+        the range of the selection rows' outcomes.
+    smoothing
+        Gradient search on images: the width in pixels of the Gaussian filter on each step.
+    anchor
+        Gradient search on images: the share of the way back to the start taken each step.
+        Less gives more power, and an image that is harder to read.
+    """
+
+    strategy: str = "greedy"
+    criterion: str = "whitened"
+    steps: int = 100
+    bounds: tuple[Any, Any] | None = None
+    smoothing: float = 1.0
+    anchor: float = 0.07
+
+    def __post_init__(self) -> None:
+        check_choice("search", self.strategy, ("greedy", "exhaustive", "random", "gradient"))
+        check_choice("criterion", self.criterion, ("whitened", "raw"))
+        check_count("steps", self.steps, 1)
+        check_number("smoothing", self.smoothing, zero=True)
+        check_number("anchor", self.anchor, below=1, zero=True)
+        if self.strategy == "gradient" and self.criterion == "raw":
+            raise InputError("Gradient search follows the whitened criterion; drop criterion=.")
+        if self.bounds is not None and self.strategy != "gradient":
+            raise InputError("bounds apply to gradient search only; pass strategy='gradient'.")
 
 
 @dataclass(frozen=True)
@@ -32,15 +121,14 @@ class Options:
     """The keywords of `DRME.fit`, with names resolved to objects.
 
     `method` is "crossfit", "split" or "fixed". `propensity` is a `Logistic`, a classifier, a
-    number, or None when the sample holds known values. `baseline` names a deliberately
-    invalid variant: "ipw", "plugin", "naive" or "no_split".
+    number, or None when the sample holds known values.
     """
 
     method: str
     estimand: str
     n_locations: int | None
-    locations: Array | None
-    candidates: int | Array | None
+    locations: np.ndarray | None
+    candidates: int | np.ndarray | None
     search: Search
     kernel: Any
     bandwidth: float | None
@@ -57,158 +145,8 @@ class Options:
     draws: int
     seed: int
     threads: int | None
-    baseline: str | None = None
-
-    @classmethod
-    def check(cls, **given: Any) -> Options:
-        """Check the keywords, and resolve names and defaults that need no data."""
-        raw = cls(**given)
-        check_choice("estimand", raw.estimand, ESTIMANDS)
-        check_count("n_locations", raw.n_locations, 1, limits.LOCATIONS)
-        check_count("folds", raw.folds, 2, limits.FOLDS)
-        check_count("repeats", raw.repeats, 1, limits.REPEATS)
-        check_count("draws", raw.draws, 199, limits.DRAWS)
-        check_count("seed", raw.seed, 0)
-        check_count("threads", raw.threads, 1)
-        check_number("bandwidth", raw.bandwidth)
-        check_number("bandwidth_scale", raw.bandwidth_scale)
-        check_number("tau", raw.tau, zero=True)
-        check_number("gamma", raw.gamma, zero=True)
-        check_flag("standardize", raw.standardize)
-        for name in ("folds", "draws", "seed", "bandwidth_scale"):
-            if given[name] is None:
-                raise InputError(
-                    f"{name} must be a number, not None. Leave it out for the default."
-                )
-        if not isinstance(raw.candidates, np.ndarray):
-            check_count("candidates", raw.candidates, 1, limits.CANDIDATES)
-        search = raw.search if isinstance(raw.search, Search) else Search(raw.search)
-        kernel, bandwidth = _kernel(raw.kernel, raw.bandwidth)
-        if bandwidth is not None and raw.bandwidth_scale != 1:
-            raise InputError("bandwidth_scale multiplies the median rule; give it or bandwidth.")
-        method = _method(raw, search)
-        return replace(
-            raw,
-            method=method,
-            search=search,
-            kernel=kernel,
-            bandwidth=bandwidth,
-            propensity=_propensity(raw.propensity),
-            regression=_regression(raw.regression, search),
-            clip=_clip(raw.clip),
-            shares=_shares(raw.shares, method),
-            seed=int(raw.seed),
-        )
 
     @property
     def uses_learners(self) -> bool:
         """Whether a nuisance model is the user's own estimator."""
         return hasattr(self.propensity, "fit") or hasattr(self.regression, "fit")
-
-
-def _method(raw: Options, search: Search) -> str:
-    if raw.method is not None:
-        check_choice("method", raw.method, ("crossfit", "split"))
-    if raw.locations is not None:
-        count = len(raw.locations)
-        if raw.candidates is not None or search != Search() or raw.n_locations not in (None, count):
-            raise InputError(
-                "locations= fixes the locations in advance, so nothing is searched. Drop "
-                "candidates=, search= and n_locations=, or pass your points as candidates=."
-            )
-        limits.refuse_past(count, limits.LOCATIONS, "locations", "Pass them as candidates=.")
-        return "fixed"
-    gradient = search.strategy == "gradient"
-    if gradient and raw.method == "crossfit":
-        raise InputError(
-            "search='gradient' needs method='split': the full-sample test pays for selection "
-            "from a finite dictionary only. Leave method unset, or use search='greedy'."
-        )
-    method = raw.method or ("split" if gradient else "crossfit")
-    if method == "split" and raw.repeats not in (None, 1):
-        raise InputError("method='split' draws one split. Drop repeats=, or use 'crossfit'.")
-    return method
-
-
-def _kernel(kernel: Any, bandwidth: float | None) -> tuple[Any, float | None]:
-    if isinstance(kernel, str):
-        check_choice("kernel", kernel, KERNELS)
-        kernel = KERNELS[kernel]()
-    elif isinstance(kernel, type) or not (kernel is None or callable(kernel)):
-        raise InputError(f"kernel must be a name, a kernel object or a function, not {kernel!r}.")
-    if isinstance(kernel, Radial) and kernel.bandwidth is not None:
-        if bandwidth is not None:
-            raise InputError("The kernel object has a bandwidth already; drop bandwidth=.")
-        bandwidth = kernel.bandwidth
-    return kernel, bandwidth
-
-
-def _is_estimator(value: Any, method: str) -> bool:
-    return not isinstance(value, type) and all(
-        hasattr(value, name) for name in ("fit", "get_params", method)
-    )
-
-
-def _propensity(value: Any) -> Any:
-    if isinstance(value, Real):
-        check_number("A known propensity", value, below=1)
-        return float(value)
-    if value is None or isinstance(value, Logistic) or _is_estimator(value, "predict_proba"):
-        return value
-    raise InputError(
-        "propensity must be a scikit-learn classifier with predict_proba, or known values (a "
-        f"column name, an array or a number); got {value!r}."
-    )
-
-
-def _regression(value: Any, search: Search) -> Any:
-    if value is None or isinstance(value, str):
-        check_choice("regression", "kernel" if value is None else value, REGRESSIONS)
-        return REGRESSIONS[value or "kernel"]
-    if isinstance(value, KernelRidge):
-        return value
-    if not _is_estimator(value, "predict") or hasattr(value, "predict_proba"):
-        raise InputError(
-            f"regression must be 'kernel', 'linear' or a scikit-learn regressor; got {value!r}."
-        )
-    if search.strategy == "gradient":
-        raise InputError(
-            "search='gradient' differentiates the regression, which must be a built-in one. "
-            "Drop regression=, or use search='greedy'."
-        )
-    return value
-
-
-def _numbers(value: Any, count: int) -> tuple[float, ...]:
-    """`value` as `count` floats, or nothing."""
-    try:
-        numbers = tuple(float(item) for item in value)
-    except (TypeError, ValueError):
-        return ()
-    return numbers if len(numbers) == count and not isinstance(value, str) else ()
-
-
-def _clip(value: Any) -> tuple[float, float] | None:
-    if value is None:
-        return None
-    single = isinstance(value, Real | Integral) and not isinstance(value, bool)
-    bounds = _numbers((value, 1 - value) if single else value, 2)
-    if not (bounds and 0 <= bounds[0] < bounds[1] <= 1):
-        raise InputError(
-            f"clip must be a number from 0 to below 0.5, or (lower, upper); got {value!r}."
-        )
-    return bounds[0], bounds[1]
-
-
-def _shares(value: Any, method: str) -> tuple[float, ...]:
-    if value is None:
-        return (1 / 3,) * 3
-    if method != "split":
-        raise InputError("shares= sets the three parts of method='split'; pass that, or drop it.")
-    shares = _numbers(value, 3)
-    if not (shares and min(shares) > 0 and abs(sum(shares) - 1) < 1e-6):
-        raise InputError(
-            "shares must be three positive numbers that sum to 1 (nuisances, selection, test); "
-            f"got {value!r}."
-        )
-    return shares

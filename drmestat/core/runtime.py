@@ -11,7 +11,10 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from ..exceptions import LearnerWarning
-from .cautions import Caution
+from .diagnostics.cautions import Caution
+from .options import Options
+from .outcomes.kernels import Radial, Spectrum
+from .rows.blocks import usable_cores
 
 
 class _SingleThreadedBlas:
@@ -57,3 +60,11 @@ def learner_warnings(active: bool) -> Iterator[list[Caution]]:
         f"{w.category.__name__}: {str(w.message).strip()}".split("\n")[0] for w in caught
     )
     cautions += [Caution.of(LearnerWarning, line) for line in list(dict.fromkeys(first_lines))[:5]]
+
+
+def thread_count(options: Options) -> int:
+    """Threads for passes over the rows. The user's code may not be safe to call from two."""
+    built_in = options.kernel is None or isinstance(options.kernel, Radial | Spectrum)
+    return options.threads or (
+        min(usable_cores(), 8) if built_in and not options.uses_learners else 1
+    )

@@ -1,4 +1,4 @@
-"""Checking a survey, and encoding rows as blocks for the core."""
+"""Checking an inventory, and encoding rows as blocks for the core."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..core.blocks import Array, Block
-from ..core.sample import OutcomeType
+from ..core.rows.blocks import Array, Block
+from ..core.rows.sample import OutcomeType
 from ..exceptions import InputError
 from . import text
+from .inventory import Inventory, Profile, Table, not_finite
 from .spec import Spec, Variable
-from .survey import Profile, Survey, Table, not_finite
 from .treatment import FEWEST_IN_ARM, check_spellings
 
 
@@ -36,8 +36,8 @@ def _constant(name: str) -> InputError:
     )
 
 
-def _outcome_type(spec: Spec, survey: Survey, rows: int) -> OutcomeType:
-    profiles = {variable: survey.profiles[variable] for variable in spec.outcome}
+def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
+    profiles = {variable: inventory.profiles[variable] for variable in spec.outcome}
     for variable, profile in profiles.items():
         if profile.kind == "text" and profile.levels is not None:
             text.refuse_numbers(variable.label, profile.levels.counts, most_codes=2)
@@ -91,12 +91,12 @@ def _covariate_levels(variable: Variable, profile: Profile, rows: int) -> tuple[
     return tuple(counts)
 
 
-def _check_special(spec: Spec, survey: Survey) -> None:
+def _check_special(spec: Spec, inventory: Inventory) -> None:
     """Check the weights and the known propensities."""
     for role, variable in (("weights", spec.weights), ("propensity", spec.propensity)):
         if variable is None:
             continue
-        low, high = survey.profiles[variable].low, survey.profiles[variable].high
+        low, high = inventory.profiles[variable].low, inventory.profiles[variable].high
         if low is None or high is None or len(low) != 1:
             raise InputError(f"{role}: {variable.label!r} must be one numeric column. Convert it.")
         if role == "weights" and low[0] < 0:
@@ -109,8 +109,8 @@ def _check_special(spec: Spec, survey: Survey) -> None:
                 f"Known propensity {variable.label!r} runs from {low[0]:g} to {high[0]:g}, and "
                 "must lie strictly between 0 and 1. Drop the rows that could get one arm only."
             )
-    if spec.weights is not None and survey.arm_positive.min() < FEWEST_IN_ARM:
-        control, treated = survey.arm_positive
+    if spec.weights is not None and inventory.arm_positive.min() < FEWEST_IN_ARM:
+        control, treated = inventory.arm_positive
         raise InputError(
             f"weights: {spec.weights.label!r} is positive in {treated:.0f} treated and "
             f"{control:.0f} control rows. At least {FEWEST_IN_ARM} are needed in each arm."
@@ -133,23 +133,23 @@ class Layout:
     cluster_sizes: pd.Series | None
 
     @classmethod
-    def check(cls, spec: Spec, survey: Survey, rows: int) -> Layout:
+    def check(cls, spec: Spec, inventory: Inventory, rows: int) -> Layout:
         """Refuse whatever would be misread; lay out the rest."""
-        for variable, profile in survey.profiles.items():
+        for variable, profile in inventory.profiles.items():
             if profile.broken:
                 raise not_finite(variable.label, profile.broken)
-        _check_special(spec, survey)
-        outcome = _outcome_type(spec, survey, rows)
+        _check_special(spec, inventory)
+        outcome = _outcome_type(spec, inventory, rows)
         levels = {
-            v: _covariate_levels(v, survey.profiles[v], rows)
+            v: _covariate_levels(v, inventory.profiles[v], rows)
             for v in spec.covariates
-            if survey.profiles[v].low is None
+            if inventory.profiles[v].low is None
         }
         names = [
             [
                 [f"{v.label}[{level}]" for level in _coded(levels[v], term)]
                 if v in levels
-                else _names(v, survey.profiles[v])
+                else _names(v, inventory.profiles[v])
                 for v in term
             ]
             for term in spec.terms
@@ -161,8 +161,8 @@ class Layout:
             "Drop covariates or interactions, or group rare levels.",
         )
         covariates = tuple(":".join(parts) for term in names for parts in product(*term))
-        sizes = None if survey.clusters is None else survey.clusters["rows"]
-        return cls(spec, outcome, levels, covariates, survey.arm_weights.sum() / rows, sizes)
+        sizes = None if inventory.clusters is None else inventory.clusters["rows"]
+        return cls(spec, outcome, levels, covariates, inventory.arm_weights.sum() / rows, sizes)
 
     def loader(self, table: Table, first_row: int) -> Callable[[slice], Block]:
         """A function from a span of the table's rows to their block.

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import LocalSource, Progress, Source, merge
-from ..core.folds import STRATIFIED_UNITS
-from ..core.sample import Sample
+from ..core.rows.blocks import LocalSource, Progress, Source, merge
+from ..core.rows.folds import STRATIFIED_UNITS
+from ..core.rows.sample import Sample
 from ..exceptions import InputError
 from .frames import Frame
+from .inventory import Census, Inventory, Table, take_census
 from .layout import Layout
 from .spec import Request, Spec
-from .survey import Census, Survey, Table, take_census
 from .treatment import choose_arms, listing
 
 
@@ -77,16 +77,19 @@ def refuse_row_numbers(frame: Frame, spec: Spec) -> None:
 def describe_sample(
     arms: Arms,
     layout: Layout,
-    survey: Survey,
+    inventory: Inventory,
     open_source: Callable[[int, Progress | None], Source],
     distributed: bool,
 ) -> Loaded:
-    """Put the survey in the core's terms."""
-    strata, count, arm_clusters, spread = survey.treated, None, None, 0
-    if survey.clusters is not None:
-        treated, rows = survey.clusters["treated"].to_numpy(), survey.clusters["rows"].to_numpy()
+    """Put the inventory in the core's terms."""
+    strata, count, arm_clusters, spread = inventory.treated, None, None, 0
+    if inventory.clusters is not None:
+        treated, rows = (
+            inventory.clusters["treated"].to_numpy(),
+            inventory.clusters["rows"].to_numpy(),
+        )
         count, arm_clusters = len(rows), (int((treated < rows).sum()), int((treated > 0).sum()))
-        spread = int((survey.clusters["partitions"] > 1).sum())
+        spread = int((inventory.clusters["partitions"] > 1).sum())
         # All control, mixed, or all treated.
         strata = (treated > 0) * 1 + (treated == rows) if count <= STRATIFIED_UNITS else None
         if count < 6 or min(arm_clusters) < 3:
@@ -100,7 +103,7 @@ def describe_sample(
         outcome=layout.outcome,
         covariates=layout.covariates,
         arm_rows=arms.rows,
-        treated_share=float(survey.arm_weights[1] / survey.arm_weights.sum()),
+        treated_share=float(inventory.arm_weights[1] / inventory.arm_weights.sum()),
         strata=None if strata is None else np.asarray(strata),
         clusters=count,
         arm_clusters=arm_clusters,
@@ -116,7 +119,7 @@ def load_frame(frame: Frame, spec: Spec, request: Request) -> Loaded:
     arms = settle_arms([take_census(frame, spec, state)], spec, request)
     refuse_row_numbers(frame, spec)
     table = Table.of(frame, spec, arms.levels, state)
-    survey = Survey.of(table, spec)
-    layout = Layout.check(spec, survey, sum(arms.rows))
+    inventory = Inventory.of(table, spec)
+    layout = Layout.check(spec, inventory, sum(arms.rows))
     open_source = partial(LocalSource, layout.loader(table, 0), sum(arms.rows))
-    return describe_sample(arms, layout, survey, open_source, distributed=False)
+    return describe_sample(arms, layout, inventory, open_source, distributed=False)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..core.blocks import Array
-from ..core.dictionary import observed
-from ..core.sample import OutcomeType
+from ..core.outcomes.dictionary import observed
+from ..core.rows.blocks import Array
+from ..core.rows.sample import OutcomeType
 from ..exceptions import InputError
 from .frames import objects
 from .variables import label

@@ -18,14 +18,14 @@ import numpy as np
 import pandas as pd
 from dask.callbacks import Callback
 
-from ..core.blocks import Block, LocalSource, Progress, merge
+from ..core.rows.blocks import Block, LocalSource, Progress, merge
 from ..core.runtime import single_threaded_blas
 from ..exceptions import FormulaError
 from .frames import column_keys, count_rows, read_columns, take_rows
+from .inventory import Census, Inventory, Table, complete_rows, take_census
 from .layout import Layout
 from .loading import Loaded, describe_sample, refuse_row_numbers, settle_arms
 from .spec import Request, Spec
-from .survey import Census, Survey, Table, complete_rows, take_census
 from .variables import evaluate
 
 T = TypeVar("T")
@@ -180,8 +180,8 @@ def load_dask(data: Any, spec: Spec, request: Request, progress: Progress | None
     partitions = [p for p, size in zip(partitions, sizes, strict=True) if size]
     first_rows = [0, *accumulate(size for size in sizes if size)][:-1]
     read = partial(_table, spec, arms.levels, state)
-    look = _later(lambda partition: Survey.of(read(partition), spec), "survey")
-    survey = _compute("checking columns", [look(p) for p in partitions], progress)
-    layout = Layout.check(spec, survey, sum(arms.rows))
+    look = _later(lambda partition: Inventory.of(read(partition), spec), "inventory")
+    inventory = _compute("checking columns", [look(p) for p in partitions], progress)
+    layout = Layout.check(spec, inventory, sum(arms.rows))
     open_source = partial(DaskSource, partitions, first_rows, read, layout)
-    return describe_sample(arms, layout, survey, open_source, distributed=True)
+    return describe_sample(arms, layout, inventory, open_source, distributed=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from ..core.blocks import Array
+from ..core.rows.blocks import Array
 from ..exceptions import FormulaError, InputError
 from .frames import Frame, as_column
 from .spec import Variable

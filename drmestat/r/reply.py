@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results import storage
+from ..results.estimates import law_of
 from ..results.planning import power_curve
 from ..results.results import DRMEResults
+from ..storage import codec
 
 #: Critical values are sent for these levels, so that R's confint() can do without Python.
 ALPHAS = np.arange(1, 1000) / 1000
@@ -82,18 +83,18 @@ def view(result: DRMEResults) -> dict[str, Any]:
         "critical": pd.DataFrame(
             {
                 "alpha": ALPHAS,
-                "locations": record.location_law.critical(ALPHAS),
-                "band": record.band_law.critical(ALPHAS),
+                "locations": law_of(record.location_law).critical(ALPHAS),
+                "band": law_of(record.band_law).critical(ALPHAS),
             }
         ),
         "display": {
             "kind": "scalar" if outcome.scalar else outcome.kind,
             "outcome": _strings(outcome.names),
             "arms": _strings(f"{data.treatment} = {level}" for level in data.levels),
-            "pvalue": footer(result)["Omnibus p-value"],
+            "pvalue": footer(record)["Omnibus p-value"],
             "smoothed": record.method.kernel != "indicator",
             "histogram": record.overlap.histogram,
             "power": power_curve(record, 0.05),
         },
-        "record": storage.dumps(record),
+        "record": codec.dumps(record),
     }

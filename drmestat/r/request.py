@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array
-from ..core.options import KERNELS
-from ..core.settings import KernelRidge, Logistic, Search, check_choice
-from ..data.dataset import Dataset
+from ..checks import check_choice, refuse_unknown
+from ..core.options import KernelRidge, Logistic, Search
+from ..core.rows.blocks import Array
 from ..data.formula import check_roles
 from ..data.frames import objects
+from ..data.inputs import Inputs
 from ..data.spec import Request, Spec, Variable
 from ..exceptions import InputError
-from ..model import DRME, FIT_DEFAULTS, refuse_unknown
+from ..keywords import KERNELS
+from ..model import DRME, FIT_DEFAULTS
 from ..results.results import DRMEResults
 
 _SETTINGS: dict[str, Any] = {"search": Search, "propensity": Logistic, "regression": KernelRidge}
@@ -110,7 +111,7 @@ def fit(
         **{name: keywords.pop(name) for name in _ABOUT_DATA if name in keywords},
         dropped_before=model["dropped"],
     )
-    dataset = Dataset(
+    inputs = Inputs(
         frame,
         lambda taken: spec(Variable.of),
         request,
@@ -119,4 +120,4 @@ def fit(
     )
     if "propensity" in extras:
         keywords["propensity"] = extras["propensity"]
-    return DRME._of(dataset).fit(**keywords)
+    return DRME._of(inputs).fit(**keywords)

@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..model import paper_settings
-from ..results import planning, storage
+from ..results import planning
 from ..results.results import DRMEResults, load
+from ..storage import codec
 from . import request
 from .reply import to_wire, view
 
@@ -27,7 +28,7 @@ def _answer(call: Mapping[str, Any], buffers: Sequence[Any], objects: Mapping[st
         return view(load(**arguments))
     if name == "paper_settings":
         return request.keywords_for_r(paper_settings())
-    result = DRMEResults(storage.loads(call["record"]))
+    result = DRMEResults(codec.loads(call["record"]))
     methods: dict[str, Any] = {
         "summary": lambda alpha: result.summary(alpha).as_text(),
         "directional_test": lambda drift: vars(result.directional_test(drift)),

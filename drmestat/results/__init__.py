@@ -1,5 +1,5 @@
-"""From findings to what users read and keep.
+"""From findings to what users read.
 
-`record` is the plain data of a fit, and `storage` its JSON form, which also serves pickle and
-R. `results` is the interface to a record; `summary`, `plots` and `planning` work from it.
+`record` keeps the plain data of a fit. `estimates`, `planning`, `summary` and `plots` are
+functions of that record, and `results` is the class that offers them.
 """

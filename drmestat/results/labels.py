@@ -8,9 +8,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array
-from ..core.sample import OutcomeType
+from ..core.rows.blocks import Array
 from ..data.frames import objects
+from ..storage.schema import Outcome
 
 LONGEST_TEXT = 28
 MOST_COLUMNS_SHOWN = 3
@@ -23,7 +23,7 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def as_frame(points: Array, outcome: OutcomeType) -> pd.DataFrame:
+def as_frame(points: Array, outcome: Outcome) -> pd.DataFrame:
     """One row for each point. An image or another object fills a single cell."""
     if outcome.kind == "numeric":
         return pd.DataFrame(points.copy(), columns=list(outcome.names))
@@ -42,7 +42,7 @@ def _fingerprint(text: str) -> str:
     return f"#{zlib.crc32(text.encode(errors='replace')):08x}"[:7]
 
 
-def _label(point: Array, outcome: OutcomeType, digits: int) -> str:
+def _label(point: Array, outcome: Outcome, digits: int) -> str:
     name = outcome.names[0]
     if outcome.levels:
         return f"{name}={outcome.levels[int(point[0])]}"
@@ -61,7 +61,7 @@ def _label(point: Array, outcome: OutcomeType, digits: int) -> str:
     return f"{name} {mark}" if outcome.kind == "image" else f"{shown[0]}, ...{mark}"
 
 
-def as_labels(points: Array, outcome: OutcomeType) -> list[str]:
+def as_labels(points: Array, outcome: Outcome) -> list[str]:
     """A distinct label for each point. One too long to show ends in a fingerprint of its value."""
     for digits in (4, 6, 9, 17):
         labels = [_label(point, outcome, digits) for point in points]

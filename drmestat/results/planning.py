@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.blocks import Array
-from ..core.null_law import MaxLaw, on_chi_square_scale
-from ..core.settings import check_number
+from ..checks import check_level
+from ..core.inference.null_law import MaxLaw, on_chi_square_scale
+from ..core.rows.blocks import Array
 from ..exceptions import InputError
-from .record import Record
+from ..storage.schema import Record
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,6 @@ class DirectionalTest:
             f"Directional score test: statistic {self.statistic:.3f}, one-sided p-value "
             f"{self.pvalue:.4g} ({self.distribution})"
         )
-
-
-def check_level(name: str, value: Any) -> None:
-    """Refuse a value that is not strictly between 0 and 1."""
-    check_number(name, "None" if value is None else value, below=1)
 
 
 def _finite(name: str, values: Any) -> Array:

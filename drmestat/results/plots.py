@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-from ..core.settings import check_choice
+from ..checks import check_choice, check_level
 from ..exceptions import InputError
-from .planning import check_level, power_curve
-
-if TYPE_CHECKING:
-    from .results import DRMEResults
+from ..storage.schema import Record
+from .estimates import diagnostics, location_table, witness
+from .planning import power_curve, sample_size
+from .summary import footer
 
 ARMS = {
     "control": {"color": "#0072B2", "linestyle": "--", "marker": "s"},
@@ -34,8 +34,8 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _arm_label(result: DRMEResults, arm: str) -> str:
-    data = result.record.data
+def _arm_label(record: Record, arm: str) -> str:
+    data = record.data
     return _plain(f"{arm.capitalize()} ({data.treatment} = {data.levels[arm == 'treated']})")
 
 
@@ -58,17 +58,15 @@ def _ticks(axis: Any, labels: Sequence[str]) -> None:
     axis.set_ticks(range(0, len(labels), step), [_plain(label) for label in labels[::step]])
 
 
-def _title(ax: Axes, result: DRMEResults) -> None:
-    from .summary import footer
-
+def _title(ax: Axes, record: Record) -> None:
     ax.set_title(
-        f"DR-ME test: p = {footer(result)['Omnibus p-value']}", loc="left", fontsize="medium"
+        f"DR-ME test: p = {footer(record)['Omnibus p-value']}", loc="left", fontsize="medium"
     )
 
 
-def _witness(result: DRMEResults, ax: Axes, alpha: float) -> None:
-    record, outcome = result.record, result.record.data.outcome
-    table: pd.DataFrame = result.witness(alpha)
+def _witness(record: Record, ax: Axes, alpha: float) -> None:
+    outcome = record.data.outcome
+    table: pd.DataFrame = witness(record, alpha)
     on_axis = outcome.scalar or bool(outcome.levels)
     x = record.candidates[:, 0] if on_axis else table["estimate"].rank(method="first").to_numpy()
     order = np.argsort(x)
@@ -94,7 +92,7 @@ def _witness(result: DRMEResults, ax: Axes, alpha: float) -> None:
         "Treated minus control",
     )
     if not on_axis:
-        _title(ax, result)
+        _title(ax, record)
         return
     if outcome.levels:
         _ticks(ax.xaxis, outcome.levels)
@@ -103,7 +101,7 @@ def _witness(result: DRMEResults, ax: Axes, alpha: float) -> None:
     above = make_axes_locatable(ax).append_axes("top", size="75%", pad=0.15, sharex=ax)
     for arm, style in ARMS.items():
         shape: dict[str, Any] = {**style, "marker" if curve else "linestyle": ""}
-        above.plot(x, table[arm], label=_arm_label(result, arm), **shape)
+        above.plot(x, table[arm], label=_arm_label(record, arm), **shape)
     for panel in (ax, above):
         for position in x[chosen]:
             panel.axvline(position, color=SERIES[0], lw=0.8, ls=":", zorder=0)
@@ -113,17 +111,19 @@ def _witness(result: DRMEResults, ax: Axes, alpha: float) -> None:
     _tidy(
         above, ylabel="Adjusted probability" if exact else "Adjusted, smoothed\nshare of outcomes"
     )
-    _title(above, result)
+    _title(above, record)
 
 
-def _images(result: DRMEResults, ax: Axes) -> None:
-    images = result.location_images
+def _images(record: Record, ax: Axes) -> None:
+    images = record.candidates[record.test.chosen].reshape(-1, *record.data.outcome.shape)
     count, _, width = images.shape
     gap = max(width // 10, 1)
     strip = np.pad(images, ((0, 0), (0, 0), (0, gap)), constant_values=np.nan)
     shown = ax.imshow(np.hstack(list(strip))[:, :-gap], cmap="cividis", interpolation="nearest")
     centers = np.arange(count) * (width + gap) + (width - 1) / 2
-    ax.set_xticks(centers, [f"Witness {value:+.3g}" for value in result.params])
+    ax.set_xticks(
+        centers, [f"Witness {value:+.3g}" for value in record.witness.estimate[record.test.chosen]]
+    )
     ax.set_yticks([])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
@@ -131,8 +131,8 @@ def _images(result: DRMEResults, ax: Axes) -> None:
     ax.figure.colorbar(shown, cax=bar, label="Pixel value")
 
 
-def _profile(result: DRMEResults, ax: Axes) -> None:
-    record, names = result.record, result.record.data.outcome.names
+def _profile(record: Record, ax: Axes) -> None:
+    names = record.data.outcome.names
     points, x = record.candidates, np.arange(len(names))
     ylabel = "Outcome"
     if record.method.standardized and len(points) >= 10:
@@ -143,7 +143,9 @@ def _profile(result: DRMEResults, ax: Axes) -> None:
             ylabel = "Standard deviations from the candidates' mean"
     low, high = np.quantile(points, [0.05, 0.95], axis=0)
     ax.fill_between(x, low, high, color=BAND, alpha=0.4, lw=0, label="90% of the candidates")
-    for j, (point, value) in enumerate(zip(points[record.test.chosen], result.params, strict=True)):
+    for j, (point, value) in enumerate(
+        zip(points[record.test.chosen], record.witness.estimate[record.test.chosen], strict=True)
+    ):
         label = f"Location {j + 1}: witness {value:+.3g}"
         ax.plot(x, point, color=SERIES[j % 5], marker=MARKERS[j % 5], ms=4, lw=1.2, label=label)
     _ticks(ax.xaxis, names)
@@ -152,14 +154,14 @@ def _profile(result: DRMEResults, ax: Axes) -> None:
     _legend_above(ax)
 
 
-def _locations(result: DRMEResults, ax: Axes, alpha: float) -> None:
-    outcome = result.record.data.outcome
+def _locations(record: Record, ax: Axes, alpha: float) -> None:
+    outcome = record.data.outcome
     if outcome.kind == "image":
-        _images(result, ax)
+        _images(record, ax)
     elif outcome.kind == "numeric" and not outcome.scalar:
-        _profile(result, ax)
+        _profile(record, ax)
     else:
-        table = result.location_table(alpha)
+        table = location_table(record, alpha)
         y = np.arange(len(table))
         ax.hlines(y, table["lower"], table["upper"], color=INK)
         ax.plot(table["estimate"], y, "D", color=SERIES[0], mec=INK, ms=7)
@@ -171,11 +173,11 @@ def _locations(result: DRMEResults, ax: Axes, alpha: float) -> None:
             f"Witness, treated minus control, with {100 * (1 - alpha):g}% interval",
             legend=False,
         )
-    _title(ax, result)
+    _title(ax, record)
 
 
-def _overlap(result: DRMEResults, ax: Axes, alpha: float) -> None:
-    overlap = result.record.overlap
+def _overlap(record: Record, ax: Axes, alpha: float) -> None:
+    overlap = record.overlap
     edges = np.linspace(0, 1, overlap.histogram.shape[1] + 1)
     for arm, sign in (("treated", 1), ("control", -1)):
         heights = sign * overlap.histogram[int(sign > 0)]
@@ -185,7 +187,7 @@ def _overlap(result: DRMEResults, ax: Axes, alpha: float) -> None:
             fill=True,
             color=ARMS[arm]["color"],
             alpha=0.8,
-            label=_arm_label(result, arm) + (", above" if sign > 0 else ", below"),
+            label=_arm_label(record, arm) + (", above" if sign > 0 else ", below"),
         )
     bounds = [bound for bound in overlap.clip if 0 < bound < 1]
     for i, bound in enumerate(bounds):
@@ -198,8 +200,8 @@ def _overlap(result: DRMEResults, ax: Axes, alpha: float) -> None:
     _legend_above(ax)
 
 
-def _balance(result: DRMEResults, ax: Axes, alpha: float) -> None:
-    balance = result.diagnostics.balance
+def _balance(record: Record, ax: Axes, alpha: float) -> None:
+    balance = diagnostics(record).balance
     if not len(balance):
         raise InputError("The fit has no covariates, so there is no balance to plot.")
     shown = balance.iloc[np.argsort(balance.abs().max(axis=1).to_numpy())].tail(MOST_ROWS_SHOWN)
@@ -215,12 +217,12 @@ def _balance(result: DRMEResults, ax: Axes, alpha: float) -> None:
     _tidy(ax, f"Standardised mean difference, treated minus control{cut}")
 
 
-def _power(result: DRMEResults, ax: Axes, alpha: float) -> None:
-    curve = power_curve(result.record, alpha)
+def _power(record: Record, ax: Axes, alpha: float) -> None:
+    curve = power_curve(record, alpha)
     ax.plot(curve["nobs"], curve["power"], color=INK, label="New study at these locations")
     ax.axhline(0.8, color=BAND, ls="--", lw=1, zorder=0)
-    if result.noncentrality > 0 and alpha < 0.8:
-        needed = result.sample_size(0.8, alpha)
+    if record.test.noncentrality > 0 and alpha < 0.8:
+        needed = sample_size(record, 0.8, alpha)
         ax.plot(needed, 0.8, "D", color=SERIES[0], mec=INK, label=f"80% power: {needed:,} rows")
     ax.set(ylim=(0, 1.02), xlim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -237,14 +239,14 @@ KINDS = {
 }
 
 
-def default_kind(result: DRMEResults) -> str:
-    outcome = result.record.data.outcome
+def default_kind(record: Record) -> str:
+    outcome = record.data.outcome
     return "locations" if outcome.euclidean and not outcome.scalar else "witness"
 
 
-def plot(result: DRMEResults, kind: str | None, ax: Axes | None, alpha: float) -> Axes:
+def plot(record: Record, kind: str | None, ax: Axes | None, alpha: float) -> Axes:
     """See `DRMEResults.plot`."""
-    kind = default_kind(result) if kind is None else kind
+    kind = default_kind(record) if kind is None else kind
     check_choice("kind", kind, KINDS)
     check_level("alpha", alpha)
     # Outside the context below: a notebook's first figure turns on settings that must last.
@@ -253,5 +255,5 @@ def plot(result: DRMEResults, kind: str | None, ax: Axes | None, alpha: float) -
 
         _, ax = pyplot.subplots(figsize=(6.4, 5.2 if kind == "witness" else 4.2), layout="tight")
     with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
-        KINDS[kind](result, ax, alpha)
+        KINDS[kind](record, ax, alpha)
     return ax

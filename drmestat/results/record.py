@@ -1,115 +1,38 @@
-"""The plain data of a fit.
-
-These classes, with the core's `OutcomeType`, `MaxLaw`, `Overlap` and `Caution`, are the saved
-format. Changing their fields means a new version and a migration in `storage`.
-"""
+"""From the core's findings to the record that is kept of them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.blocks import Array
-from ..core.cautions import Caution
-from ..core.null_law import MaxLaw
 from ..core.options import Options
-from ..core.overlap import Overlap
 from ..core.procedure import Findings
-from ..core.sample import OutcomeType
 from ..data.loading import Loaded
+from ..storage.schema import (
+    Data,
+    Estimates,
+    Law,
+    Method,
+    Notice,
+    Omnibus,
+    Outcome,
+    Record,
+    Selection,
+    Weighting,
+)
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Data:
-    """The rows used. Pairs are (control, treated)."""
-
-    formula: str | None
-    outcome: OutcomeType
-    treatment: str
-    levels: tuple[str, ...]
-    arm_rows: tuple[int, ...]
-    dropped_missing: int
-    dropped_other_levels: int
-    covariates: tuple[str, ...]
-    cluster: str | None
-    clusters: int | None
-    weights: str | None
-
-
-@dataclass(frozen=True)
-class Method:
-    """The settings, as they were resolved."""
-
-    name: str
-    baseline: str | None
-    estimand: str
-    search: str
-    criterion: str
-    kernel: str
-    bandwidth: float | None
-    standardized: bool
-    propensity: str
-    regression: str
-    folds: int
-    repeats: int
-    draws: int
-    seed: int
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """Effects on some functions of the outcome, with each one's mean under treatment."""
-
-    estimate: Array
-    std_error: Array
-    treated: Array
-
-
-@dataclass(frozen=True)
-class Omnibus:
-    """The test at the chosen locations."""
-
-    statistic: float
-    pvalue: float
-    rows: int
-    chosen: Array  #: positions among the candidates
-    covariance: Array  #: of the estimates there, times the rows
-    ridge: float  #: added to it in the statistic
-    gamma: float  #: added to it for planning
-    noncentrality: float
-    shift_drift: Array | None
-    null_statistics: Array | None
-
-
-@dataclass(frozen=True)
-class Selection:
-    """How the search ended, on the rows that chose the locations."""
-
-    criterion: float | None  #: mu'(S + tau I)^-1 mu
-    greedy_gap: float | None  #: after an exhaustive search, how much less greedy reaches
-    correlation: Array  #: between the locations' scores
-
-
-@dataclass(frozen=True)
-class Record:
-    """All that is kept of a fit. It holds no rows, except outcomes that serve as candidates."""
-
-    data: Data
-    method: Method
-    test: Omnibus
-    selection: Selection
-    candidates: Array
-    witness: Estimates
-    means: Estimates | None
-    location_law: MaxLaw
-    band_law: MaxLaw
-    overlap: Overlap
-    cautions: tuple[Caution, ...]
+def _saved(schema: type[T], value: Any) -> T:
+    """The fields that the schema names, taken from the core's object."""
+    return schema(**{field.name: getattr(value, field.name) for field in fields(schema)})  # type: ignore[arg-type]
 
 
 def _means(findings: Findings) -> Estimates | None:
-    targets, effects = findings.space.targets, findings.effects
+    targets, effects = findings.decision.targets, findings.decision.effects
     if targets.mean_scale is None:
         return None
     columns, scale = targets.means, targets.mean_scale
@@ -124,15 +47,15 @@ def _means(findings: Findings) -> Estimates | None:
 def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record:
     """Keep what users need of a fit."""
     spec, arms, sample = loaded.spec, loaded.arms, loaded.sample
-    test, witness, kernel = findings.test, findings.witness, findings.space.kernel
-    targets, chosen = findings.space.targets, test.choice.chosen
-    levels = findings.effects.treated_level
+    test, witness, kernel = findings.decision.test, findings.decision.witness, findings.kernel
+    targets, chosen = findings.decision.targets, test.choice.chosen
+    levels = findings.decision.effects.treated_level
     drift = targets.drift(levels)
-    spread = np.sqrt(np.maximum(np.diag(findings.selection_covariance), 1e-300))
+    spread = np.sqrt(np.maximum(np.diag(findings.decision.selection_covariance), 1e-300))
     return Record(
         Data(
             formula=spec.formula,
-            outcome=sample.outcome,
+            outcome=_saved(Outcome, sample.outcome),
             treatment=spec.treatment.label,
             levels=arms.levels,
             arm_rows=arms.rows,
@@ -145,7 +68,7 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record:
         ),
         Method(
             name=options.method,
-            baseline=options.baseline,
+            baseline=None,
             estimand=options.estimand,
             search=options.search.strategy,
             criterion=options.search.criterion,
@@ -174,15 +97,15 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record:
         Selection(
             test.choice.criterion,
             test.choice.greedy_gap,
-            findings.selection_covariance / np.outer(spread, spread),
+            findings.decision.selection_covariance / np.outer(spread, spread),
         ),
         targets.candidates,
         Estimates(
             witness.estimate, np.sqrt(witness.variances / witness.rows), levels[targets.witness]
         ),
         _means(findings),
-        test.location_law,
-        test.band_law,
-        findings.overlap,
-        findings.cautions,
+        _saved(Law, test.location_law),
+        _saved(Law, test.band_law),
+        _saved(Weighting, findings.overlap),
+        tuple(_saved(Notice, caution) for caution in findings.cautions),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -13,30 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array
-from ..core.cautions import Caution
-from ..core.null_law import MaxLaw
-from ..exceptions import InputError
-from . import planning, storage
-from .labels import as_frame, as_labels
-from .planning import DirectionalTest, check_level
-from .record import Estimates, Record, Selection
+from ..core.rows.blocks import Array
+from ..storage import codec
+from ..storage.schema import Notice, Record, Selection
+from . import estimates, planning
+from .estimates import Diagnostics
+from .labels import as_frame
+from .planning import DirectionalTest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .markup import SafeSummary
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """Overlap and balance, over all rows used."""
-
-    propensity_range: tuple[float, float]  #: before clipping
-    clip: tuple[float, float]
-    share_clipped: float
-    effective_sample_size: pd.Series  #: Kish's, for "control" and "treated"
-    balance: pd.DataFrame  #: standardised mean differences, "before" and "after" weighting
 
 
 def _freeze(value: Any) -> None:
@@ -45,24 +33,6 @@ def _freeze(value: Any) -> None:
     elif is_dataclass(value):
         for field in fields(value):
             _freeze(getattr(value, field.name))
-
-
-def _table(estimates: Estimates, law: MaxLaw, alpha: float, index: list[str]) -> pd.DataFrame:
-    check_level("alpha", alpha)
-    estimate, error = estimates.estimate, estimates.std_error
-    margin = law.critical(alpha) * error
-    columns = {
-        "estimate": estimate,
-        "std_error": error,
-        "lower": estimate - margin,
-        "upper": estimate + margin,
-        "pvalue": law.pvalues(
-            np.divide(estimate, error, out=np.zeros(len(error)), where=error > 0)
-        ),
-        "control": estimates.treated - estimate,
-        "treated": estimates.treated,
-    }
-    return pd.DataFrame(columns, index=index, copy=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,17 +99,13 @@ class DRMEResults:
         return self.record.selection
 
     @property
-    def warnings(self) -> tuple[Caution, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """Every warning that the fit raised, each with a `category` and a `message`."""
         return self.record.cautions
 
-    @cached_property
-    def _candidate_labels(self) -> tuple[str, ...]:
-        return tuple(as_labels(self.record.candidates, self.record.data.outcome))
-
     @property
     def _labels(self) -> list[str]:
-        return [self._candidate_labels[i] for i in self.record.test.chosen]
+        return estimates.location_labels(self.record)
 
     @property
     def locations(self) -> pd.DataFrame:
@@ -157,9 +123,7 @@ class DRMEResults:
 
     def location_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """The witness at the locations, with its interval, p-value and each arm's level."""
-        chosen = self.record.test.chosen
-        estimates = Estimates(*(values[chosen] for values in vars(self.record.witness).values()))
-        return _table(estimates, self.record.location_law, alpha, self._labels)
+        return estimates.location_table(self.record, alpha)
 
     @property
     def params(self) -> pd.Series:
@@ -196,36 +160,16 @@ class DRMEResults:
         The candidate's own columns come first; one named like a result column gets the suffix
         "_location".
         """
-        record, labels = self.record, list(self._candidate_labels)
-        table = _table(record.witness, record.band_law, alpha, labels)
-        table["selected"] = np.isin(np.arange(len(table)), record.test.chosen)
-        points = as_frame(record.candidates, record.data.outcome).set_axis(labels)
-        points = points.rename(columns={name: f"{name}_location" for name in table.columns})
-        return pd.concat([points, table], axis=1)
+        return estimates.witness(self.record, alpha)
 
     def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
         """The doubly robust difference in means, for each numeric outcome column."""
-        record = self.record
-        if record.means is None:
-            raise InputError(
-                "A mean effect needs a numeric outcome of at most 100 columns. See witness()."
-            )
-        # A mean is not selected, so it needs a small-sample correction for clusters only.
-        law = MaxLaw.pointwise(record.location_law.units if record.data.clusters else None)
-        return _table(record.means, law, alpha, list(record.data.outcome.names))
+        return estimates.mean_effect(self.record, alpha)
 
     @property
     def diagnostics(self) -> Diagnostics:
         """The propensity's range, the share clipped, effective sample sizes and balance."""
-        overlap = self.record.overlap
-        balance = {"before": overlap.balance_before, "after": overlap.balance_after}
-        return Diagnostics(
-            tuple(overlap.propensity_range.tolist()),
-            tuple(overlap.clip.tolist()),
-            overlap.share_clipped,
-            pd.Series(overlap.effective_rows, index=["control", "treated"], copy=True),
-            pd.DataFrame(balance, index=list(self.record.data.covariates), copy=True),
-        )
+        return estimates.diagnostics(self.record)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each location, with broom's column names."""
@@ -283,7 +227,7 @@ class DRMEResults:
         """A statsmodels Summary, with `as_text()`, `as_html()` and `as_latex()`."""
         from .summary import summarize
 
-        return summarize(self, alpha)
+        return summarize(self.record, alpha)
 
     def plot(self, kind: str | None = None, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
         """Draw "witness", "overlap", "balance", "power" or "locations", and return the axes.
@@ -292,11 +236,11 @@ class DRMEResults:
         """
         from .plots import plot
 
-        return plot(self, kind, ax, alpha)
+        return plot(self.record, kind, ax, alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, atomically. `drmestat.load` reads it."""
-        storage.save(self.record, path)
+        codec.save(self.record, path)
 
     @property
     def model(self) -> SimpleNamespace:
@@ -310,7 +254,10 @@ class DRMEResults:
         """The footer that statsmodels' `summary_col` prints."""
         from .summary import footer
 
-        return {name: lambda result, name=name: footer(result)[name] for name in footer(self)}  # type: ignore[misc]
+        def line(name: str, result: DRMEResults) -> str:
+            return footer(result.record)[name]
+
+        return {name: partial(line, name) for name in footer(self.record)}
 
     def __repr__(self) -> str:
         flags = "".join(f", {name}" for name in dict.fromkeys(c.category for c in self.warnings))
@@ -323,14 +270,14 @@ class DRMEResults:
         return self.summary().as_html()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_plain, (storage.to_plain(self.record),)
+        return from_plain, (codec.to_plain(self.record),)
 
 
 def from_plain(plain: dict[str, Any]) -> DRMEResults:
     """Results from their plain-data form. Pickles name this function, so it must stay here."""
-    return DRMEResults(storage.from_plain(plain))
+    return DRMEResults(codec.from_plain(plain))
 
 
 def load(path: str | os.PathLike[str]) -> DRMEResults:
     """Read results that `DRMEResults.save` wrote. No code is run."""
-    return DRMEResults(storage.loads(Path(path).read_bytes()))
+    return DRMEResults(codec.loads(Path(path).read_bytes()))

@@ -5,25 +5,21 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..core.cautions import Caution
+from ..storage.schema import Notice, Record
+from .estimates import diagnostics, location_table, mean_effect
 from .labels import number
 from .markup import Grid, SafeSummary
-from .record import Record
-
-if TYPE_CHECKING:
-    from .results import DRMEResults
 
 METHODS = {
     "crossfit": "crossfit (all rows)",
     "split": "split (Algorithm 1)",
     "fixed": "fixed locations",
 }
-ESTIMANDS = {"ate": "ate (everyone)", "att": "att (the treated)", "overlap": "overlap population"}
+POPULATIONS = {"ate": "ate (everyone)", "att": "att (the treated)", "overlap": "overlap population"}
 BASELINES = {"ipw": "IPW", "plugin": "Plug-in", "naive": "Naive", "no_split": "No-split"}
 FLAGS = {"OverlapWarning": "poor overlap", "InvalidTestWarning": "not valid"}
 MOST_MEANS_SHOWN = 10
@@ -35,21 +31,21 @@ def format_pvalue(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 1e-4 else f"{pvalue:.1e}"
 
 
-def flagged_pvalue(pvalue: float, cautions: Sequence[Caution]) -> str:
+def flagged_pvalue(pvalue: float, cautions: Sequence[Notice]) -> str:
     """The p-value, with the gravest warning beside it."""
     flag = f" ({FLAGS.get(cautions[0].category, 'see warning')}!)" if cautions else ""
     return format_pvalue(pvalue) + flag
 
 
-def footer(result: DRMEResults) -> dict[str, str]:
+def footer(record: Record) -> dict[str, str]:
     """The omnibus test, for the foot of a table of several fits."""
     return {
-        "DR-ME statistic": f"{result.statistic:.2f}",
-        "Omnibus p-value": flagged_pvalue(result.pvalue, result.warnings),
-        "Method": result.record.method.baseline or result.method,
-        "Estimand": result.estimand,
-        "Bandwidth": "-" if result.bandwidth is None else number(result.bandwidth),
-        "N": f"{result.nobs:,}",
+        "DR-ME statistic": f"{record.test.statistic:.2f}",
+        "Omnibus p-value": flagged_pvalue(record.test.pvalue, record.cautions),
+        "Method": record.method.baseline or record.method.name,
+        "Estimand": record.method.estimand,
+        "Bandwidth": "-" if record.method.bandwidth is None else number(record.method.bandwidth),
+        "N": f"{sum(record.data.arm_rows):,}",
     }
 
 
@@ -86,7 +82,7 @@ def _setting(record: Record) -> Grid:
         left.append(("Weights", data.weights))
     right = [
         ("Method", METHODS[method.name]),
-        ("Estimand", ESTIMANDS[method.estimand]),
+        ("Estimand", POPULATIONS[method.estimand]),
         ("Kernel", method.kernel),
     ]
     if method.bandwidth is not None:
@@ -104,28 +100,30 @@ def _setting(record: Record) -> Grid:
     return _side_by_side(title, left, right)
 
 
-def _test(result: DRMEResults) -> Grid:
-    record, method = result.record, result.record.method
+def _test(record: Record) -> Grid:
+    method = record.method
     if method.name == "crossfit":
-        bounded = result.pvalue < 1 / (method.draws + 1)
+        bounded = record.test.pvalue < 1 / (method.draws + 1)
         law = "simulated; union bound" if bounded else f"simulated, {method.draws:,} draws"
     elif (units := record.location_law.units) is not None:
-        law = f"Hotelling F({result.df}, {max(units - result.df, 1):.1f})"
+        law = (
+            f"Hotelling F({len(record.test.chosen)}, {max(units - len(record.test.chosen), 1):.1f})"
+        )
     else:
-        law = f"chi-square({result.df})"
-    search = f"{result.df} of {len(record.candidates)}, {method.search}" + ", raw" * (
+        law = f"chi-square({len(record.test.chosen)})"
+    search = f"{len(record.test.chosen)} of {len(record.candidates)}, {method.search}" + ", raw" * (
         method.criterion == "raw"
     )
     right = [
-        ("Locations", f"{result.df}, given" if method.name == "fixed" else search),
-        ("Rows tested", f"{result.nobs_tested:,}"),
-        ("Noncentrality", f"{number(result.noncentrality, 3)} per row"),
+        ("Locations", f"{len(record.test.chosen)}, given" if method.name == "fixed" else search),
+        ("Rows tested", f"{record.test.rows:,}"),
+        ("Noncentrality", f"{number(record.test.noncentrality, 3)} per row"),
     ]
     if record.selection.greedy_gap is not None:
         right.append(("Greedy's gap", number(record.selection.greedy_gap, 3)))
     left = [
-        ("Statistic", f"{result.statistic:.3f}"),
-        ("P-value", flagged_pvalue(result.pvalue, result.warnings)),
+        ("Statistic", f"{record.test.statistic:.3f}"),
+        ("P-value", flagged_pvalue(record.test.pvalue, record.cautions)),
         ("Null law", law),
     ]
     return _side_by_side("H0: the treated and control outcome distributions are equal", left, right)
@@ -157,8 +155,8 @@ def _estimates(title: str, table: pd.DataFrame, name: str, alpha: float, p_name:
     )
 
 
-def _overlap(result: DRMEResults) -> Grid:
-    found = result.diagnostics
+def _overlap(record: Record) -> Grid:
+    found = diagnostics(record)
     (low, high), sizes = found.propensity_range, found.effective_sample_size
     left = [
         ("Propensity range", f"{low:.3g} to {high:.3g}"),
@@ -175,11 +173,11 @@ def _overlap(result: DRMEResults) -> Grid:
     return _side_by_side("Overlap", left, right)
 
 
-def finding(result: DRMEResults, alpha: float) -> str:
+def finding(record: Record, alpha: float) -> str:
     """One plain sentence on where the treated have more or less mass."""
-    table = result.location_table(alpha)
+    table = location_table(record, alpha)
     clear = table[table["pvalue"] <= alpha]
-    preposition = "at" if result.record.method.kernel == "indicator" else "near"
+    preposition = "at" if record.method.kernel == "indicator" else "near"
 
     def places(rows: pd.DataFrame) -> str:
         sides = {
@@ -192,7 +190,7 @@ def finding(result: DRMEResults, alpha: float) -> str:
             if len(labels)
         )
 
-    if result.pvalue > alpha:
+    if record.test.pvalue > alpha:
         text = (
             f"at level {alpha:g} the test finds no difference between the distributions, which "
             "does not show that they are equal, so no claim of more or less mass is made."
@@ -206,16 +204,19 @@ def finding(result: DRMEResults, alpha: float) -> str:
         )
     return (
         f"If the warnings below can be set aside, {text}"
-        if result.warnings
+        if record.cautions
         else text[0].upper() + text[1:]
     )
 
 
-def _against_the_mean(result: DRMEResults, alpha: float) -> list[str]:
+def _against_the_mean(record: Record, alpha: float) -> list[str]:
     """A word on the mean effect, where it and the test disagree."""
-    if result.warnings or result.record.means is None or not result.record.data.outcome.scalar:
+    if record.cautions or record.means is None or not record.data.outcome.scalar:
         return []
-    moved, differ = result.mean_effect(alpha)["pvalue"].item() <= alpha, result.pvalue <= alpha
+    moved, differ = (
+        mean_effect(record, alpha)["pvalue"].item() <= alpha,
+        record.test.pvalue <= alpha,
+    )
     if differ and not moved:
         return ["The mean effect is not significant: comparing means would miss this difference."]
     if moved and not differ:
@@ -223,39 +224,39 @@ def _against_the_mean(result: DRMEResults, alpha: float) -> list[str]:
     return []
 
 
-def _notes(result: DRMEResults, alpha: float) -> list[str]:
-    notes = [" ".join([finding(result, alpha), *_against_the_mean(result, alpha)])]
-    notes += [f"{c.category}: {c.message}" for c in result.warnings]
-    if result.method == "crossfit":
+def _notes(record: Record, alpha: float) -> list[str]:
+    notes = [" ".join([finding(record, alpha), *_against_the_mean(record, alpha)])]
+    notes += [f"{c.category}: {c.message}" for c in record.cautions]
+    if record.method.name == "crossfit":
         notes.append(
             "Locations were chosen on the tested rows. The p-values and the witness's intervals "
             "allow for that (drmestat's extension of the paper's test)."
         )
-    if result.record.data.covariates or result.record.method.propensity == "known":
+    if record.data.covariates or record.method.propensity == "known":
         notes.append("A causal reading assumes no unmeasured confounding, which is not tested.")
     else:
         notes.append("No covariates were given: a causal reading assumes random assignment.")
     return notes
 
 
-def summarize(result: DRMEResults, alpha: float) -> SafeSummary:
+def summarize(record: Record, alpha: float) -> SafeSummary:
     """The summary of one fit."""
-    record, p_name = result.record, "adj. p" if result.method == "crossfit" else "p"
+    p_name = "adj. p" if record.method.name == "crossfit" else "p"
     grids = [
         _setting(record),
-        _test(result),
+        _test(record),
         _estimates(
             "Witness at the locations, treated minus control",
-            result.location_table(alpha),
+            location_table(record, alpha),
             "witness",
             alpha,
             p_name,
         ),
     ]
     if record.means is not None:
-        means = result.mean_effect(alpha)
+        means = mean_effect(record, alpha)
         title = "Mean effect, doubly robust" if record.method.baseline is None else "Mean effect"
         if len(means) > MOST_MEANS_SHOWN:
             title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
         grids.append(_estimates(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p"))
-    return SafeSummary([*grids, _overlap(result)], _notes(result, alpha))
+    return SafeSummary([*grids, _overlap(record)], _notes(record, alpha))

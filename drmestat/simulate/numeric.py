@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..core.blocks import Array
-from ..core.settings import check_choice, check_count
+from ..checks import check_choice, check_count
+from ..core.rows.blocks import Array
 
 COVARIATES = ("x1", "x2", "x3", "x4", "x5")
 FORMULA = f"y ~ a | {' + '.join(COVARIATES)}"

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..core.blocks import Array
-from ..core.settings import check_count
+from ..checks import check_count
+from ..core.rows.blocks import Array
 from ..exceptions import InputError
 
 SIDE = 28

@@ -1,0 +1,111 @@
+"""When a fit should not be trusted, and what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...exceptions import (
+    DRMEWarning,
+    FewClustersWarning,
+    OverlapWarning,
+    SmallSampleWarning,
+)
+from ..rows.sample import Sample
+from .overlap import Overlap
+
+ARMS = ("control", "treated")
+
+MOST_EXTRAPOLATED = 0.05
+#: Bias from extrapolation does not shrink with n, so the share tolerated falls like n^-1/2.
+MOST_UNMATCHED_ROOT_N = 4.0
+LARGEST_WEIGHT = 0.2
+FEWEST_EFFECTIVE_ROWS = 30
+FEWEST_ROWS_NEAR = 3
+FEWEST_CLUSTERS = 30
+FEWEST_CLUSTERS_IN_ARM = 10
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning that is kept with the results."""
+
+    category: str
+    message: str
+
+    @classmethod
+    def of(cls, category: type[DRMEWarning], message: str) -> Caution:
+        return cls(category.__name__, message)
+
+
+def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[Caution]:
+    """Warn when part of the population has no counterpart in an arm, or few rows carry it."""
+    missing = np.maximum(overlap.share_extrapolated, overlap.share_unmatched)
+    thin = (overlap.share_extrapolated > MOST_EXTRAPOLATED) | (
+        overlap.share_unmatched * np.sqrt(sample.nobs) > MOST_UNMATCHED_ROOT_N
+    )
+    # Few rows are a matter for the small-sample warning, unless weighting made them few.
+    heavy = (overlap.largest_weight > LARGEST_WEIGHT) & (
+        overlap.effective_rows < np.multiply(sample.arm_rows, 0.25)
+    )
+    if estimand == "overlap" and overlap.share_extreme > 0.5:
+        finding = f"{overlap.share_extreme:.0%} of the overlap weight is on extreme propensities"
+    elif thin.any():
+        arm = int(np.argmax(missing * thin))
+        finding = (
+            f"{missing[arm]:.1%} of the population has no {ARMS[arm]} rows to stand for it, so "
+            "the regression extrapolates"
+        )
+    elif heavy.any():
+        arm = int(np.argmax(heavy))
+        finding = f"one row has {overlap.largest_weight[arm]:.0%} of the {ARMS[arm]} arm's weight"
+    else:
+        return
+    remedy = {
+        "ate": "Use estimand='att' or estimand='overlap', or restrict the sample",
+        "att": "Use estimand='overlap', or restrict the sample",
+        "overlap": "A covariate may separate the arms. Restrict the sample",
+    }[estimand] + " to where both arms occur."
+    if overlap.share_clipped and missing.max() < MOST_EXTRAPOLATED:
+        remedy += " A sample this large may also bear a smaller clip=."
+    low, high = overlap.propensity_range
+    yield Caution.of(
+        OverlapWarning,
+        f"Poor overlap: {finding}. The p-value may be far too small. Propensities run from "
+        f"{low:.2g} to {high:.4g}, {overlap.share_clipped:.1%} are clipped, and the effective "
+        f"rows are {overlap.effective_rows[1]:,.0f} treated and {overlap.effective_rows[0]:,.0f} "
+        f"control. {remedy}",
+    )
+
+
+def about_size(
+    overlap: Overlap, sample: Sample, tested_share: float, share_near: float
+) -> Iterator[Caution]:
+    """Warn of few clusters, few effective rows, or few rows near a location."""
+    split = " method='crossfit' tests on all rows." if tested_share < 1 else ""
+    if sample.clusters is not None and sample.arm_clusters is not None:
+        clusters, in_arm = sample.clusters * tested_share, min(sample.arm_clusters) * tested_share
+        if clusters < FEWEST_CLUSTERS or in_arm < FEWEST_CLUSTERS_IN_ARM:
+            yield Caution.of(
+                FewClustersWarning,
+                f"The test rests on about {int(clusters)} clusters, {int(in_arm)} of them in the "
+                f"smaller arm. Below {FEWEST_CLUSTERS}, or {FEWEST_CLUSTERS_IN_ARM} in an arm, it "
+                f"may not hold its size; treat the p-value as rough.{split}",
+            )
+    arm = int(np.argmin(overlap.effective_rows))
+    rows = overlap.effective_rows[arm] * tested_share
+    if rows < FEWEST_EFFECTIVE_ROWS:
+        yield Caution.of(
+            SmallSampleWarning,
+            f"The test rests on about {int(rows)} effective {ARMS[arm]} rows. Below "
+            f"{FEWEST_EFFECTIVE_ROWS} it may not hold its size; treat the p-value as rough.{split}",
+        )
+    elif rows * share_near < FEWEST_ROWS_NEAR:
+        yield Caution.of(
+            SmallSampleWarning,
+            f"Only about {rows * share_near:.1f} effective {ARMS[arm]} rows are expected near one "
+            "of the locations, so the p-value is rough. Use a wider bandwidth, or merge rare "
+            "outcome values.",
+        )

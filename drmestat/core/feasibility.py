@@ -1,0 +1,48 @@
+"""Requests that cannot be met, refused before anything is fitted."""
+
+from __future__ import annotations
+
+from .. import limits
+from ..exceptions import InputError
+from .inference.selection import check_exhaustive
+from .options import Options
+from .outcomes.kernels import Metric
+from .outcomes.space import OutcomeSpace
+from .rows.sample import Sample
+
+
+def refuse_undistributable(distributed: bool, options: Options) -> None:
+    """Refuse the options that cannot run a partition at a time."""
+    if distributed and (options.uses_learners or options.search.strategy == "gradient"):
+        option = "A scikit-learn learner" if options.uses_learners else "search='gradient'"
+        raise InputError(
+            f"{option} needs all rows in one place, so it cannot run on a Dask frame. Use the "
+            "built-in models and a dictionary search, or pass data.compute()."
+        )
+
+
+def check_search(sample: Sample, options: Options, space: OutcomeSpace) -> None:
+    size, strategy = len(space.targets.candidates), options.search.strategy
+    limits.refuse_past(
+        size * options.draws, limits.DRAW_CELLS, "Candidates times draws", "Use fewer of either."
+    )
+    limits.refuse_past(
+        sample.spread_clusters * size,
+        limits.OPEN_CLUSTER_CELLS,
+        "Clusters that span partitions, times candidates",
+        "Bring each cluster into one partition first: data.shuffle(on=<cluster column>).",
+    )
+    if strategy == "exhaustive":
+        check_exhaustive(size, space.count, options.draws if options.method == "crossfit" else 1)
+    if strategy == "gradient":
+        if not (sample.outcome.euclidean and isinstance(space.kernel.function, Metric)):
+            raise InputError(
+                "search='gradient' needs a numeric outcome with more than two values, and a "
+                "Gaussian, Laplace or Matern kernel. Use search='greedy'."
+            )
+        limits.refuse_past(
+            sample.nobs * (space.targets.candidates.shape[1] + len(sample.covariates) + 200),
+            limits.GRADIENT_CELLS,
+            "Rows times columns held by gradient search",
+            "Use search='greedy'.",
+        )

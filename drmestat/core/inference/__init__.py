@@ -1,0 +1,1 @@
+"""From moments to locations, null laws, tests and bands."""

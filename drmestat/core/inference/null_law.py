@@ -1,0 +1,103 @@
+"""The laws against which statistics are compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..rows.blocks import Array
+
+#: No p-value is reported as exactly zero.
+SMALLEST_PVALUE = 1e-300
+
+
+def hotelling_pvalue(statistic: float, count: int, units: float | None) -> float:
+    """Chi-square with `count` degrees of freedom; Hotelling's F if `units` is finite."""
+    if units is None:
+        return max(float(special.chdtrc(count, statistic)), SMALLEST_PVALUE)
+    spare = max(units - count, 1.0)
+    scaled = statistic * spare / (count * (spare + count - 1))
+    return max(float(special.fdtrc(count, spare, scaled)), SMALLEST_PVALUE)
+
+
+def on_chi_square_scale(statistic: float, count: int, units: float | None) -> float:
+    """The chi-square value that is as extreme as `statistic` is under Hotelling's law."""
+    pvalue = hotelling_pvalue(statistic, count, units)
+    return statistic if pvalue <= SMALLEST_PVALUE else float(special.chdtri(count, pvalue))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draws from N(0, S), with each one's squared length in whitened coordinates."""
+
+    values: Array
+    radii: Array
+    rank: int
+
+    @classmethod
+    def of(cls, covariance: Array, count: int, seed: int) -> Draws:
+        spectrum, vectors = np.linalg.eigh(covariance)
+        kept = np.flatnonzero(spectrum > 1e-7 * spectrum[-1])[::-1]
+        root = vectors[:, kept] * np.sqrt(spectrum[kept])
+        # Eigenvectors have arbitrary signs. Fixing them makes draws continuous in S.
+        root *= np.where(np.sqrt(np.arange(2, len(root) + 2)) @ root < 0, -1, 1)
+        normals = np.random.default_rng([seed, 2]).standard_normal((len(kept), count))
+        return cls(normals.T @ root.T, np.einsum("ij,ij->j", normals, normals), len(kept))
+
+    def tail(self, null_statistics: Array, statistic: float) -> float:
+        """P(T >= statistic), for a T that is homogeneous of degree two in the draw.
+
+        Given a draw's direction, its length is chi, so that part is integrated exactly. This
+        has the mean of the plain count and less variance. It is never below 1 / (B + 1), and
+        equals that when no draw reaches the statistic.
+        """
+        floor = 1 / (len(self.radii) + 1)
+        if statistic > null_statistics.max():
+            return floor
+        needed = statistic * self.radii / np.maximum(null_statistics, 1e-200)
+        return max(float(special.chdtrc(self.rank, needed).mean()), floor)
+
+
+@dataclass(frozen=True)
+class MaxLaw:
+    """The null law of the largest |t| among `count` estimates.
+
+    `maxima` are sorted draws of it; none are needed for one estimate. Bonferroni's bound
+    serves past their reach. With finite `units`, each |t| has Student's margin.
+    """
+
+    maxima: Array
+    count: int
+    units: float | None
+
+    @classmethod
+    def pointwise(cls, units: float | None) -> MaxLaw:
+        return cls(np.empty(0), 1, units)
+
+    @classmethod
+    def of(cls, draws: Draws, variances: Array, units: float | None) -> MaxLaw:
+        maxima = np.sort(np.abs(draws.values / np.sqrt(variances)).max(axis=1))
+        return cls(maxima.round(4), len(variances), units)
+
+    def pvalues(self, t: Array) -> Array:
+        """P(max |t| >= each |t|)."""
+        if self.units is None:
+            single = 2 * special.ndtr(-np.abs(t))
+        else:
+            single = 2 * special.stdtr(max(self.units - 1, 1), -np.abs(t))
+        reached = len(self.maxima) - np.searchsorted(self.maxima, -special.ndtri(single / 2))
+        counted = (1 + reached) / (1 + len(self.maxima))
+        return np.maximum(np.clip(counted, single, single * self.count), SMALLEST_PVALUE)
+
+    def critical(self, alpha: Array | float) -> Array:
+        """The |t| beyond which `pvalues` is at most alpha."""
+        allowed = np.floor(np.asarray(alpha) * (len(self.maxima) + 1) + 1e-9).astype(int)
+        counted = np.append(self.maxima, np.inf)[
+            len(self.maxima) - np.minimum(allowed, len(self.maxima))
+        ]
+        one_tail = np.clip(special.ndtr(-counted), alpha / 2 / self.count, alpha / 2)
+        if self.units is None:
+            return -special.ndtri(one_tail)
+        return -special.stdtrit(max(self.units - 1, 1), one_tail)

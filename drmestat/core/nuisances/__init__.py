@@ -1,0 +1,1 @@
+"""The propensity and the outcome regression. Start at `models`."""

@@ -1,0 +1,1 @@
+"""The functions of the outcome whose means are compared."""

@@ -1,0 +1,175 @@
+"""The kernel and the dictionary that suit an outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+
+from ...exceptions import InputError
+from ..options import KernelRidge, Options
+from ..rows.blocks import Array
+from ..rows.pilot import Scale, tame
+from ..rows.sample import OutcomeType
+from . import dictionary
+from .kernels import (
+    Gaussian,
+    Kernel,
+    Lookup,
+    Matern,
+    Metric,
+    Radial,
+    Spectrum,
+    UserKernel,
+    indicator,
+    median_distance,
+)
+from .targets import Targets
+
+DEFAULT_LOCATIONS = 2
+SCALAR_CANDIDATES = 40
+CENTERS = 100
+OBSERVED_CANDIDATES = 300
+MOST_MEAN_EFFECTS = 100
+
+#: With a wider bandwidth, rounding error can outweigh the kernel's variation.
+WIDEST_IN_SPANS = 100
+
+
+@dataclass(frozen=True)
+class ChosenKernel:
+    """A kernel, and how to describe it."""
+
+    function: Kernel
+    name: str
+    bandwidth: float | None = None
+    standardized: bool = False
+
+
+@dataclass(frozen=True)
+class OutcomeSpace:
+    """What is estimated, and how many locations are to be tested."""
+
+    kernel: ChosenKernel
+    targets: Targets
+    count: int
+
+
+def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
+    shape = options.kernel or Gaussian()
+    standardized = outcome.kind == "numeric" and pilot.shape[1] > 1 and options.standardize
+    units = Scale.of(pilot).unit if standardized else np.ones(pilot.shape[1])
+    if outcome.kind == "image":
+        units = units * np.sqrt(prod(outcome.shape))
+    bandwidth = options.bandwidth or options.bandwidth_scale * (
+        median_distance(pilot / units) or median_distance(dictionary.observed(pilot, 512) / units)
+    )
+    span = float(np.linalg.norm(np.ptp(pilot, axis=0) / units))
+    if bandwidth > WIDEST_IN_SPANS * span:
+        raise InputError(
+            f"The bandwidth, {bandwidth:.3g}, is over {WIDEST_IN_SPANS} times the outcome's range, "
+            f"{span:.3g}, so the kernel cannot tell outcomes apart. Check its units, or drop it."
+        )
+    name = f"Matern {shape.nu}" if type(shape) is Matern else shape.name
+    return ChosenKernel(Metric(shape, bandwidth * units), name, bandwidth, standardized)
+
+
+def _without_bandwidth(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
+    kernel = options.kernel
+    if outcome.levels and kernel is not None:
+        labels = np.array(outcome.levels, dtype=object)
+        inner = _without_bandwidth(OutcomeType("sequence", outcome.names), options, labels)
+        return replace(inner, function=Lookup(inner.function(labels, labels)))
+    if isinstance(kernel, Spectrum) or (kernel is None and outcome.kind == "sequence"):
+        if outcome.kind != "sequence":
+            raise InputError("The spectrum kernel is for strings; this outcome is not text.")
+        spectrum = (kernel or Spectrum()).suited_to(pilot)
+        return ChosenKernel(spectrum, f"{spectrum.k}-mer spectrum")
+    if kernel is not None:
+        return ChosenKernel(UserKernel.wrap(kernel, pilot), "user-defined")
+    if outcome.kind == "object":
+        raise InputError(
+            f"Outcome {outcome.names[0]!r} holds objects that are neither numbers nor text. "
+            "Pass kernel=, a function that gives the similarity of two of them."
+        )
+    return ChosenKernel(indicator, "indicator")
+
+
+def _kernel(outcome: OutcomeType, options: Options, pilot: Array, binary: bool) -> ChosenKernel:
+    width_given = options.bandwidth is not None or options.bandwidth_scale != 1
+    has_distances = outcome.euclidean or outcome.kind == "ordered"
+    if isinstance(options.kernel, Radial) or (options.kernel is None and width_given):
+        if not has_distances:
+            raise InputError(
+                f"Outcome {outcome.names[0]!r} is of kind {outcome.kind!r} and has no distances, "
+                "so a bandwidth or a radial kernel cannot apply. Drop kernel= and bandwidth=."
+            )
+        return _radial(outcome, options, pilot)
+    if width_given:
+        raise InputError("A bandwidth applies to the Gaussian, Laplace and Matern kernels only.")
+    # An indicator at given points that are not the two values would be zero on every row.
+    given = options.locations if options.locations is not None else options.candidates
+    as_indicator = binary and not (
+        isinstance(given, np.ndarray) and not np.isin(given, pilot).all()
+    )
+    if options.kernel is None and has_distances and not as_indicator:
+        return _radial(outcome, options, pilot)
+    return _without_bandwidth(outcome, options, pilot)
+
+
+def _dictionary(
+    outcome: OutcomeType, options: Options, kernel: ChosenKernel, pilot: Array
+) -> Array:
+    count = options.candidates
+    if isinstance(count, np.ndarray):
+        return count
+    if outcome.levels:
+        codes = np.arange(len(outcome.levels), dtype=float)[:, None]
+        if count is None or count >= len(codes):
+            return codes[1:] if len(codes) == 2 else codes
+        return np.sort(dictionary.observed(pilot, count), axis=0)
+    if outcome.scalar:
+        return dictionary.grid(pilot, count or SCALAR_CANDIDATES, kernel.bandwidth)
+    if outcome.kind == "numeric" and (ordinary := tame(pilot).all(axis=1)).mean() > 0.9:
+        pilot = pilot[ordinary]
+    if options.method == "split" or not isinstance(kernel.function, Metric):
+        return dictionary.observed(pilot, count or OBSERVED_CANDIDATES)
+    count = count or int(np.clip(len(pilot) // 10, 10, CENTERS))
+    return dictionary.centers(pilot, count, kernel.function.lengths)
+
+
+def build_space(
+    outcome: OutcomeType, options: Options, pilot: Array, source: Array
+) -> OutcomeSpace:
+    """The kernel is set on the `pilot` outcomes, and candidates come from the `source` ones."""
+    values = len(outcome.levels) or len(dictionary.observed(pilot, 64))
+    if len(dictionary.observed(pilot, 2)) < 2:
+        raise InputError(
+            f"Outcome {outcome.names[0]!r} takes one value in the rows that set the kernel. Too "
+            "few rows differ from it; use method='crossfit', or more data."
+        )
+    binary = values == 2 and (outcome.scalar or bool(outcome.levels))
+    kernel = _kernel(outcome, options, pilot, binary)
+    if options.locations is not None:
+        candidates, count = options.locations, len(options.locations)
+        if count >= values:
+            raise InputError(
+                f"The outcome takes {values} values, which supports {values - 1} location(s); "
+                f"{count} were given. Drop some."
+            )
+    else:
+        candidates = _dictionary(outcome, options, kernel, source)
+        if binary and outcome.scalar and not isinstance(options.candidates, np.ndarray):
+            candidates = pilot.max(keepdims=True)
+        count = min(options.n_locations or DEFAULT_LOCATIONS, values - 1, len(candidates))
+    mean_scale = unit = None
+    if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
+        mean_scale = Scale.of(pilot)
+        if outcome.scalar and kernel.function is not indicator:
+            unit = kernel.bandwidth or float(mean_scale.unit[0])
+    targets = Targets(kernel.function, candidates, mean_scale, unit)
+    # Combining the columns' means is exact only for a regression that is linear in them.
+    if isinstance(options.regression, KernelRidge) and not options.regression.clip:
+        targets = targets.without_slope_columns(pilot)
+    return OutcomeSpace(kernel, targets, count)

@@ -1,0 +1,1 @@
+"""Who is in the sample, which arms are compared, and passes over the rows."""

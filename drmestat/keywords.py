@@ -1,0 +1,166 @@
+"""From the keywords of a fit to checked `Options`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .checks import check_choice, check_count, check_flag, check_number
+from .core.options import KernelRidge, Logistic, Options, Search
+from .core.outcomes.kernels import Gaussian, Laplace, Matern, Radial, Spectrum
+from .core.rows.comparison import ESTIMANDS
+from .exceptions import InputError
+
+KERNELS = {"gaussian": Gaussian, "laplace": Laplace, "matern": Matern, "spectrum": Spectrum}
+REGRESSIONS = {"kernel": KernelRidge(), "linear": KernelRidge("linear", prognostic=False)}
+
+
+def check_keywords(**given: Any) -> Options:
+    """Check the keywords, and resolve names and defaults that need no data."""
+    raw = Options(**given)
+    check_choice("estimand", raw.estimand, ESTIMANDS)
+    check_count("n_locations", raw.n_locations, 1, limits.LOCATIONS)
+    check_count("folds", raw.folds, 2, limits.FOLDS)
+    check_count("repeats", raw.repeats, 1, limits.REPEATS)
+    check_count("draws", raw.draws, 199, limits.DRAWS)
+    check_count("seed", raw.seed, 0)
+    check_count("threads", raw.threads, 1)
+    check_number("bandwidth", raw.bandwidth)
+    check_number("bandwidth_scale", raw.bandwidth_scale)
+    check_number("tau", raw.tau, zero=True)
+    check_number("gamma", raw.gamma, zero=True)
+    check_flag("standardize", raw.standardize)
+    for name in ("folds", "draws", "seed", "bandwidth_scale"):
+        if given[name] is None:
+            raise InputError(f"{name} must be a number, not None. Leave it out for the default.")
+    if not isinstance(raw.candidates, np.ndarray):
+        check_count("candidates", raw.candidates, 1, limits.CANDIDATES)
+    search = raw.search if isinstance(raw.search, Search) else Search(raw.search)
+    kernel, bandwidth = _kernel(raw.kernel, raw.bandwidth)
+    if bandwidth is not None and raw.bandwidth_scale != 1:
+        raise InputError("bandwidth_scale multiplies the median rule; give it or bandwidth.")
+    method = _method(raw, search)
+    return replace(
+        raw,
+        method=method,
+        search=search,
+        kernel=kernel,
+        bandwidth=bandwidth,
+        propensity=_propensity(raw.propensity),
+        regression=_regression(raw.regression, search),
+        clip=_clip(raw.clip),
+        shares=_shares(raw.shares, method),
+        seed=int(raw.seed),
+    )
+
+
+def _method(raw: Options, search: Search) -> str:
+    if raw.method is not None:
+        check_choice("method", raw.method, ("crossfit", "split"))
+    if raw.locations is not None:
+        count = len(raw.locations)
+        if raw.candidates is not None or search != Search() or raw.n_locations not in (None, count):
+            raise InputError(
+                "locations= fixes the locations in advance, so nothing is searched. Drop "
+                "candidates=, search= and n_locations=, or pass your points as candidates=."
+            )
+        limits.refuse_past(count, limits.LOCATIONS, "locations", "Pass them as candidates=.")
+        return "fixed"
+    gradient = search.strategy == "gradient"
+    if gradient and raw.method == "crossfit":
+        raise InputError(
+            "search='gradient' needs method='split': the full-sample test pays for selection "
+            "from a finite dictionary only. Leave method unset, or use search='greedy'."
+        )
+    method = raw.method or ("split" if gradient else "crossfit")
+    if method == "split" and raw.repeats not in (None, 1):
+        raise InputError("method='split' draws one split. Drop repeats=, or use 'crossfit'.")
+    return method
+
+
+def _kernel(kernel: Any, bandwidth: float | None) -> tuple[Any, float | None]:
+    if isinstance(kernel, str):
+        check_choice("kernel", kernel, KERNELS)
+        kernel = KERNELS[kernel]()
+    elif isinstance(kernel, type) or not (kernel is None or callable(kernel)):
+        raise InputError(f"kernel must be a name, a kernel object or a function, not {kernel!r}.")
+    if isinstance(kernel, Radial) and kernel.bandwidth is not None:
+        if bandwidth is not None:
+            raise InputError("The kernel object has a bandwidth already; drop bandwidth=.")
+        bandwidth = kernel.bandwidth
+    return kernel, bandwidth
+
+
+def _is_estimator(value: Any, method: str) -> bool:
+    return not isinstance(value, type) and all(
+        hasattr(value, name) for name in ("fit", "get_params", method)
+    )
+
+
+def _propensity(value: Any) -> Any:
+    if isinstance(value, Real):
+        check_number("A known propensity", value, below=1)
+        return float(value)
+    if value is None or isinstance(value, Logistic) or _is_estimator(value, "predict_proba"):
+        return value
+    raise InputError(
+        "propensity must be a scikit-learn classifier with predict_proba, or known values (a "
+        f"column name, an array or a number); got {value!r}."
+    )
+
+
+def _regression(value: Any, search: Search) -> Any:
+    if value is None or isinstance(value, str):
+        check_choice("regression", "kernel" if value is None else value, REGRESSIONS)
+        return REGRESSIONS[value or "kernel"]
+    if isinstance(value, KernelRidge):
+        return value
+    if not _is_estimator(value, "predict") or hasattr(value, "predict_proba"):
+        raise InputError(
+            f"regression must be 'kernel', 'linear' or a scikit-learn regressor; got {value!r}."
+        )
+    if search.strategy == "gradient":
+        raise InputError(
+            "search='gradient' differentiates the regression, which must be a built-in one. "
+            "Drop regression=, or use search='greedy'."
+        )
+    return value
+
+
+def _numbers(value: Any, count: int) -> tuple[float, ...]:
+    """`value` as `count` floats, or nothing."""
+    try:
+        numbers = tuple(float(item) for item in value)
+    except (TypeError, ValueError):
+        return ()
+    return numbers if len(numbers) == count and not isinstance(value, str) else ()
+
+
+def _clip(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    single = isinstance(value, Real | Integral) and not isinstance(value, bool)
+    bounds = _numbers((value, 1 - value) if single else value, 2)
+    if not (bounds and 0 <= bounds[0] < bounds[1] <= 1):
+        raise InputError(
+            f"clip must be a number from 0 to below 0.5, or (lower, upper); got {value!r}."
+        )
+    return bounds[0], bounds[1]
+
+
+def _shares(value: Any, method: str) -> tuple[float, ...]:
+    if value is None:
+        return (1 / 3,) * 3
+    if method != "split":
+        raise InputError("shares= sets the three parts of method='split'; pass that, or drop it.")
+    shares = _numbers(value, 3)
+    if not (shares and min(shares) > 0 and abs(sum(shares) - 1) < 1e-6):
+        raise InputError(
+            "shares must be three positive numbers that sum to 1 (nuisances, selection, test); "
+            f"got {value!r}."
+        )
+    return shares

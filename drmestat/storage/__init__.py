@@ -1,0 +1,1 @@
+"""Saved results: their `schema`, and the `codec` that serves JSON, pickle and R."""

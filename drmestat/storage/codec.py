@@ -1,0 +1,143 @@
+"""Records as plain containers, and as versioned JSON. Reading runs no code."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+from uuid import uuid4
+
+import numpy as np
+
+from ..exceptions import InputError
+from .schema import Record
+
+FORMAT = "drmestat-results"
+VERSION = 1
+
+_CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_hints = cache(get_type_hints)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, np.ndarray):
+        return {"objects": value.tolist()} if value.dtype == object else value.tolist()
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _typed(value: Any, hint: Any) -> Any:
+    if isinstance(hint, UnionType) or type(None) in get_args(hint):
+        return None if value is None else _typed(value, get_args(hint)[0])
+    if isinstance(hint, type) and is_dataclass(hint):
+        return hint(**{name: _typed(value[name], inner) for name, inner in _hints(hint).items()})
+    if get_origin(hint) is tuple:
+        return tuple(_typed(item, get_args(hint)[0]) for item in value)
+    if hint in (str, bool, int, float):
+        if not isinstance(value, (int, float) if hint is float else hint):
+            raise TypeError(f"expected {hint.__name__}, found {value!r}")
+        return hint(value)
+    if isinstance(value, dict):
+        return np.fromiter(value["objects"], dtype=object)
+    array = np.array(value)
+    if array.dtype.kind not in "if" or not array.ndim or not np.isfinite(array).all():
+        raise TypeError("expected an array of finite numbers")
+    return array
+
+
+def to_plain(record: Record) -> dict[str, Any]:
+    """The record as dicts, lists and scalars, with its format version."""
+    return {"format": FORMAT, "version": VERSION, **_plain(record)}
+
+
+def from_plain(plain: Any) -> Record:
+    """The inverse of `to_plain`."""
+    if not (isinstance(plain, dict) and plain.get("format") == FORMAT):
+        raise InputError("This is not a drmestat result. Load a file written by results.save().")
+    if plain.get("version") != VERSION:
+        raise InputError(
+            f"These results are in format version {plain.get('version')!r}, and this drmestat "
+            f"reads version {VERSION}. Upgrade drmestat."
+        )
+    try:
+        record: Record = _typed(plain, Record)
+        count = len(record.candidates[record.test.chosen])
+        sizes = {len(values) for values in (record.candidates, *vars(record.witness).values())}
+        if len(sizes) > 1 or record.test.covariance.shape != (count, count):
+            raise ValueError("its arrays differ in length")
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"These results are damaged ({error!r}). Save them again.") from None
+    return record
+
+
+def _tagged(item: Any) -> Any:
+    """An outcome object in JSON, with its container types marked."""
+    if isinstance(item, np.generic):
+        item = item.item()
+    if item is None or type(item) in (str, bool, int, float):
+        return item
+    if isinstance(item, np.ndarray) and item.dtype.kind in "biufU":
+        return {"array": item.tolist()}
+    if type(item) is dict:
+        return {"dict": [[_tagged(key), _tagged(value)] for key, value in item.items()]}
+    if type(item) in _CONTAINERS.values():
+        return {type(item).__name__: [_tagged(inner) for inner in item]}
+    raise InputError(
+        f"The locations are objects of type {type(item).__name__}, which JSON cannot hold. Use "
+        "pickle, or outcomes made of strings, numbers, arrays and built-in containers."
+    )
+
+
+def _untagged(item: Any) -> Any:
+    if not isinstance(item, dict):
+        return item
+    ((tag, content),) = item.items()
+    if tag == "array":
+        return np.array(content)
+    if tag == "dict":
+        return {_untagged(key): _untagged(value) for key, value in content}
+    return _CONTAINERS[tag](map(_untagged, content))
+
+
+def dumps(record: Record) -> str:
+    """The record as JSON text."""
+    plain = to_plain(record)
+    if record.candidates.dtype == object:
+        plain["candidates"] = {"objects": [_tagged(item) for item in record.candidates]}
+    return json.dumps(plain, allow_nan=False, separators=(",", ":"))
+
+
+def loads(text: str | bytes) -> Record:
+    """The inverse of `dumps`."""
+    try:
+        plain = json.loads(text)
+        if isinstance(plain, dict) and isinstance(plain.get("candidates"), dict):
+            plain["candidates"]["objects"] = list(map(_untagged, plain["candidates"]["objects"]))
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"This is not a whole drmestat result ({error}). Load a file written by results.save()."
+        ) from None
+    return from_plain(plain)
+
+
+def save(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write beside the target and rename, so that a failure leaves any old file whole."""
+    text, target = dumps(record), Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist. Create it.")
+    scratch = target.with_name(f".{uuid4().hex}.tmp")
+    try:
+        with scratch.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,154 @@
+"""The saved format: the plain data of a fit.
+
+Nothing here comes from the core, so the core can change freely. Changing a field here means a
+new version, and a migration.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the outcome is: "numeric", "image", "categorical", "ordered", "sequence" or "object"."""
+
+    kind: str
+    names: tuple[str, ...]
+    levels: tuple[str, ...]
+    shape: tuple[int, ...]
+
+    @property
+    def euclidean(self) -> bool:
+        return self.kind in ("numeric", "image")
+
+    @property
+    def scalar(self) -> bool:
+        return self.kind == "numeric" and len(self.names) == 1
+
+
+@dataclass(frozen=True)
+class Law:
+    """Sorted draws of the largest |t| among `count` estimates, and Student's `units`, if any."""
+
+    maxima: Array
+    count: int
+    units: float | None
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Overlap and balance over all rows. Pairs are (control, treated)."""
+
+    propensity_range: Array
+    clip: Array
+    share_clipped: float
+    effective_rows: Array
+    largest_weight: Array
+    share_extrapolated: Array
+    share_unmatched: Array
+    share_extreme: float
+    histogram: Array
+    balance_before: Array
+    balance_after: Array
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that the fit raised."""
+
+    category: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Data:
+    """The rows used. Pairs are (control, treated)."""
+
+    formula: str | None
+    outcome: Outcome
+    treatment: str
+    levels: tuple[str, ...]
+    arm_rows: tuple[int, ...]
+    dropped_missing: int
+    dropped_other_levels: int
+    covariates: tuple[str, ...]
+    cluster: str | None
+    clusters: int | None
+    weights: str | None
+
+
+@dataclass(frozen=True)
+class Method:
+    """The settings, as they were resolved."""
+
+    name: str
+    baseline: str | None
+    estimand: str
+    search: str
+    criterion: str
+    kernel: str
+    bandwidth: float | None
+    standardized: bool
+    propensity: str
+    regression: str
+    folds: int
+    repeats: int
+    draws: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Effects on some functions of the outcome, with each one's mean under treatment."""
+
+    estimate: Array
+    std_error: Array
+    treated: Array
+
+
+@dataclass(frozen=True)
+class Omnibus:
+    """The test at the chosen locations."""
+
+    statistic: float
+    pvalue: float
+    rows: int
+    chosen: Array  #: positions among the candidates
+    covariance: Array  #: of the estimates there, times the rows
+    ridge: float  #: added to it in the statistic
+    gamma: float  #: added to it for planning
+    noncentrality: float
+    shift_drift: Array | None
+    null_statistics: Array | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How the search ended, on the rows that chose the locations."""
+
+    criterion: float | None  #: mu'(S + tau I)^-1 mu
+    greedy_gap: float | None  #: after an exhaustive search, how much less greedy reaches
+    correlation: Array  #: between the locations' scores
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that is kept of a fit. It holds no rows, except outcomes that serve as candidates."""
+
+    data: Data
+    method: Method
+    test: Omnibus
+    selection: Selection
+    candidates: Array
+    witness: Estimates
+    means: Estimates | None
+    location_law: Law
+    band_law: Law
+    overlap: Weighting
+    cautions: tuple[Notice, ...]

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from helpers import SHORT, fit, internals
+
+from drmestat import KernelRidge, Matern, Search, simulate
+from drmestat.core.inference.gradient import Criterion
+from drmestat.core.scores.scorer import Scorer
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"kernel": "laplace", "estimand": "overlap"},
+        {"kernel": "matern", "regression": KernelRidge(shared=False, clip=True)},
+        {
+            "kernel": Matern(nu=2.5),
+            "weights": "age",
+            "cluster": np.arange(400) // 3,
+            "estimand": "att",
+        },
+    ],
+)
+@pytest.mark.parametrize("formula", [SHORT, "y + z ~ a | x1"])
+def test_gradient_matches_finite_differences(frame, formula, keywords):
+    nuisances, space = internals(formula, frame, method="split", **keywords)
+    targets, ridge = space.targets, nuisances.regression(space.targets)
+    scorer = Scorer(nuisances.plan, targets, nuisances.propensity, ridge, nuisances.comparison)
+    criterion = Criterion(nuisances.rows, scorer, targets.kernel, ridge, 1e-3)
+
+    selection, at = scorer.effects(nuisances.source)[0], [3, 17]
+    mean, block = selection.estimate[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
+    assert criterion(targets.candidates[at])[0] == pytest.approx(
+        mean @ np.linalg.solve(block, mean)
+    )
+
+    point = targets.candidates[at] + 0.123
+    steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
+    numeric = [(criterion(point + s)[0] - criterion(point - s)[0]) / 2e-6 for s in steps]
+    np.testing.assert_allclose(criterion(point)[1].ravel(), numeric, rtol=1e-4, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_search_ends_above_the_dictionary(seed):
+    data, formula = simulate.two_bump(600, seed=seed), simulate.two_bump_formula(5)
+    refined, greedy = fit(formula, data, search="gradient"), fit(formula, data, method="split")
+    assert refined.method == "split"
+    assert refined.selection.criterion > greedy.selection.criterion
+
+
+def test_gradient_search_keeps_its_bounds(frame):
+    locations = fit(SHORT, frame, search=Search("gradient", bounds=(-0.5, 0.5))).locations
+    assert locations["y"].abs().max() <= 0.5

@@ -1,0 +1,41 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SHORT, assert_same, fit
+
+from benchmarks import designs
+from drmestat import DRME, simulate
+
+
+def test_clusters_stay_whole_and_widen_the_errors():
+    from helpers import parts_of
+
+    arguments = designs.clustered(100, 1, seed=15)
+    data = simulate.numeric.as_frame(
+        {"y": arguments["outcome"][:, 0]}, arguments["treatment"], arguments["covariates"]
+    )
+    data = data.assign(c=arguments["cluster"]).sample(frac=1, random_state=0)
+    for method in ("crossfit", "split"):
+        parts = pd.Series(parts_of(SHORT, data, cluster="c", method=method))
+        assert (parts.groupby(data["c"].to_numpy()).nunique() == 1).all()
+    clustered, plain = fit(simulate.FORMULA, data, cluster="c"), fit(simulate.FORMULA, data)
+    assert (
+        clustered.mean_effect()["std_error"].item() > 1.7 * plain.mean_effect()["std_error"].item()
+    )
+    assert_same(clustered, fit(simulate.FORMULA, data, cluster="id " + data["c"].astype(str)))
+
+
+def test_weights_undo_informative_sampling():
+    arguments = designs.sampled(8000, seed=16)
+    weighted = DRME(**arguments).fit()
+    assert_same(weighted, DRME(**{**arguments, "weights": 1e6 * arguments["weights"]}).fit())
+    assert weighted.pvalue > 0.01 > 1e-10 > DRME(**{**arguments, "weights": None}).fit().pvalue
+
+    x, a, w = arguments["covariates"][:, 0], arguments["treatment"], arguments["weights"]
+    means = [np.average(x, weights=w * (a == arm)) for arm in (0, 1)]
+    variances = [np.average((x - means[arm]) ** 2, weights=w * (a == arm)) for arm in (0, 1)]
+    balance = weighted.diagnostics.balance
+    assert balance["before"].iloc[0] == pytest.approx(
+        (means[1] - means[0]) / np.sqrt(np.mean(variances))
+    )
+    assert balance["after"].abs().max() < 0.1

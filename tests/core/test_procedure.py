@@ -1,0 +1,78 @@
+"""Statistical behaviour that a few seeded fits can show. Rates are measured in benchmarks/."""
+
+import warnings
+
+import numpy as np
+import pytest
+from helpers import SHORT, fit
+from scipy import stats
+from sklearn.dummy import DummyRegressor
+
+import drmestat
+from benchmarks import designs
+from drmestat import DRME, drme, simulate
+
+
+def largest_error(result, effect):
+    table = result.witness()
+    truth = designs.true_witness(effect, result.estimand, table["y"].to_numpy(), result.bandwidth)
+    return np.abs((table["estimate"] - truth) / table["std_error"]).max()
+
+
+def test_double_robustness():
+    data = simulate.scalar(6000, "mean", seed=12)
+    true_propensity = simulate.propensity(data[list(simulate.COVARIATES)].to_numpy())
+
+    def error(**keywords):
+        return largest_error(drme(simulate.FORMULA, data, **keywords), "mean")
+
+    assert error(propensity=true_propensity, regression=DummyRegressor()) < 3.5
+    assert error(propensity=0.5) < 3.5
+    assert error(propensity=0.5, regression=DummyRegressor()) > 8
+
+
+@pytest.mark.parametrize("estimand", ["ate", "att", "overlap"])
+@pytest.mark.parametrize("method", ["crossfit", "split"])
+def test_each_estimand_finds_its_own_witness(estimand, method):
+    result = drme(
+        simulate.FORMULA,
+        simulate.scalar(40_000, "variance", seed=13),
+        estimand=estimand,
+        method=method,
+    )
+    assert largest_error(result, "variance") < 3.8
+
+
+@pytest.mark.parametrize("method", ["crossfit", "split"])
+def test_pvalues_are_uniform_on_sorted_rows(method):
+    samples = (simulate.scalar(450, seed=s).sort_values(["a", "y"][s % 2]) for s in range(80))
+    with warnings.catch_warnings(action="ignore", category=drmestat.SmallSampleWarning):
+        pvalues = [fit(simulate.FORMULA, data, method=method).pvalue for data in samples]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.005
+
+
+def test_full_sample_inference_pays_for_selection(result):
+    assert result.pvalue > stats.chi2.sf(result.statistic, result.df)
+    assert (result.pvalues > 2 * stats.norm.sf(result.tvalues.abs())).all()
+    band = result.witness().query("selected")
+    np.testing.assert_allclose(result.conf_int(), band[["lower", "upper"]])
+    assert "chi-square" not in result.summary().as_text()
+
+
+def test_the_union_bound_serves_past_the_draws():
+    result = drme(simulate.FORMULA, simulate.scalar(5000, "mean", seed=14))
+    single = stats.chi2.sf(result.statistic, 2)
+    assert 780 * single <= result.pvalue < 780 * single * 50 < 1e-6
+
+
+@pytest.mark.parametrize("search", ["exhaustive", "random", drmestat.Search(criterion="raw")])
+def test_other_searches_have_a_full_sample_null_law(frame, search):
+    greedy, other = fit(SHORT, frame), fit(SHORT, frame, search=search)
+    assert (other.statistic >= greedy.statistic - 1e-9) == (search == "exhaustive")
+    if search == "random":
+        assert other.pvalue == pytest.approx(stats.chi2.sf(other.statistic, 2), abs=0.05)
+
+
+def test_a_nonlinear_propensity_is_noticed():
+    for name, expected in [("quadratic propensity", "logistic, nonlinear"), ("null", "logistic")]:
+        assert DRME(**designs.scalar(name, 2000, 0)).fit().record.method.propensity == expected

@@ -1,0 +1,94 @@
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from helpers import SHORT, fit
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.svm import SVR
+from threadpoolctl import threadpool_info
+
+import drmestat
+from drmestat import InputError, drme, simulate
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"n_location": 3}, "Did you mean 'n_locations'"),
+        ({"method": "spilt"}, "'crossfit', 'split'"),
+        ({"estimand": "atc"}, "'att'"),
+        ({"missing": "ignore"}, "'raise'"),
+        ({"n_locations": 0}, "at least 1"),
+        ({"n_locations": 2.5}, "integer"),
+        ({"bandwidth": -1}, "above 0"),
+        ({"bandwidth": np.nan}, "above 0"),
+        ({"seed": None}, "not None"),
+        ({"clip": 0.6}, "below 0.5"),
+        ({"standardize": "no"}, "True or False"),
+        ({"shares": (0.2, 0.2, 0.6)}, "method='split'"),
+        ({"shares": (0.5, 0.5, 0.5), "method": "split"}, "sum to 1"),
+        ({"repeats": 3, "method": "split"}, "one split"),
+        ({"search": "gradient", "method": "crossfit"}, "needs method='split'"),
+        ({"search": "gradient", "regression": SVR()}, "built-in"),
+        ({"locations": [0.0], "search": "random"}, "nothing is searched"),
+        ({"locations": [1.0, 1.0]}, "twice"),
+        ({"locations": [[1.0, 2.0]]}, "shape"),
+        ({"locations": [1e9]}, "nothing to test"),
+        ({"locations": [0.0, 1e9]}, "nothing to test"),
+        ({"bandwidth": 1e9}, "cannot tell outcomes apart"),
+        ({"kernel": "rbf"}, "'gaussian'"),
+        ({"kernel": "spectrum"}, "for strings"),
+        ({"kernel": lambda y: y}, "m-by-M"),
+        ({"kernel": lambda y, v: np.full((len(y), len(v)), np.inf)}, "not finite"),
+        ({"propensity": SVR()}, "predict_proba"),
+        ({"regression": LogisticRegression()}, "regressor"),
+        ({"regression": KNeighborsRegressor(), "weights": "age"}, "no sample_weight"),
+        ({"candidates": 10**9}, "over the limit"),
+        ({"search": "exhaustive", "candidates": 500, "n_locations": 5}, "Sets for exhaustive"),
+    ],
+)
+def test_bad_options_are_refused(frame, keywords, message):
+    with pytest.raises(InputError, match=message):
+        fit(SHORT, frame, **keywords)
+
+
+def test_exact_kernel_size_is_limited():
+    with pytest.raises(drmestat.SizeLimitError, match="rank"):
+        drmestat.KernelRidge(rank=100_000)
+
+
+def test_shares_set_the_split(frame):
+    assert fit(SHORT, frame, method="split", shares=(0.25, 0.15, 0.6)).nobs_tested == pytest.approx(
+        240, abs=1
+    )
+
+
+def test_progress_bar(frame, capsys):
+    fit(SHORT, frame)
+    assert not capsys.readouterr().err
+    fit(SHORT, frame, progress=True)
+    assert "drmestat, outcome regression" in capsys.readouterr().err
+
+
+def test_an_interrupt_leaves_no_threads_and_restores_blas(monkeypatch):
+    def interrupt(self, name, share):
+        if name == "outcome regression":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("drmestat.progress._Bar.__call__", interrupt)
+    before = [pool["num_threads"] for pool in threadpool_info()]
+    with pytest.raises(KeyboardInterrupt):
+        drme(simulate.FORMULA, simulate.scalar(40_000), threads=2, progress=True)
+    assert not [t for t in threading.enumerate() if t.name.startswith("drmestat")]
+    assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+def test_importing_needs_no_heavy_or_optional_package():
+    code = "import sys, drmestat, drmestat.r; print(*{m.split('.')[0] for m in sys.modules})"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"sklearn", "statsmodels", "matplotlib", "dask", "rpy2"} & set(loaded.stdout.split())

@@ -1,0 +1,59 @@
+"""Imports run one way."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import drmestat
+
+PACKAGE = Path(drmestat.__file__).parent
+STAGES = ["rows", "outcomes", "nuisances", "scores", "inference", "diagnostics"]
+
+#: Each may import from those before it.
+ORDER = [
+    *("exceptions", "limits", "checks", "storage", "core.options"),
+    *(f"core.{stage}" for stage in STAGES),
+    *("core", "keywords", "data", "results", "progress", "model"),
+    *("baselines", "tables", "simulate", "datasets", "r", "moved"),
+]
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """Each module's imports from the package, also those inside functions."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    found = {}
+    for module, path in paths.items():
+        parent, found[module] = f"drmestat.{module}".rpartition(".")[0], set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), parent)
+                for name in (source, *(f"{source}.{alias.name}" for alias in node.names)):
+                    if name.startswith("drmestat."):
+                        found[module] |= {name.removeprefix("drmestat.")} & set(paths)
+    del found["__init__"]
+    return found
+
+
+def place(module):
+    return next(i for i, name in enumerate(ORDER) if f"{module}.".startswith(f"{name}."))
+
+
+def test_no_import_runs_backwards(imports):
+    assert "core.scores.scorer" in imports["core.procedure"]
+    assert [(m, used) for m in imports for used in imports[m] if place(used) > place(m)] == []
+
+
+def test_the_core_does_not_know_the_saved_format(imports):
+    used = set().union(*(imports[module] for module in imports if module.startswith("core")))
+    assert not [module for module in used if module.startswith("storage")]
+
+
+def test_there_is_no_circle(imports):
+    assert set(TopologicalSorter(imports).static_order()) >= set(imports)
