@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 RUN := $(VENV)/bin/python -m
+# rpy2 3.6 cannot start R 4.2.
+RPY2 = $$(R --version | grep -qE 'version 4\.[0-3]\.' && echo rpy2==3.5.17)
 
 .PHONY: demo test lint r-check vignettes calibration reproduce speed
 
@@ -48,6 +50,6 @@ $(VENV)/base.stamp: pyproject.toml
 
 $(VENV)/dev.stamp: $(VENV)/base.stamp
 	$(RUN) pip install --quiet --editable '.[dev]'
-	if command -v R > /dev/null; then $(RUN) pip install --quiet --editable '.[r]' \
+	if command -v R > /dev/null; then $(RUN) pip install --quiet --editable '.[r]' $(RPY2) \
 	  || echo "rpy2 could not be built, so its tests will be skipped."; fi
 	touch $@

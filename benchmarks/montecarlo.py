@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import warnings
 import zlib
 from collections.abc import Callable
@@ -49,7 +50,11 @@ class Simulator:
         parser.add_argument(
             "--quick", action="store_true", help="a few runs, to check that it works"
         )
-        parser.add_argument("--resume", action="store_true", help="reuse cells that have been run")
+        parser.add_argument(
+            "--resume",
+            action="store_true",
+            help="reuse the runs that are saved; clear build/cells when the code changes",
+        )
         if extra:
             extra(parser)
         self.args = parser.parse_args()
@@ -57,22 +62,29 @@ class Simulator:
         #: Only a standard run may replace the figures in the docs.
         self.standard = self.runs == runs and self.args.seed == 0
         self._parser = parser
+        # For libraries that the workers load later.
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         self._pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _one_thread)
 
     def cell(self, name: str, run: Run, runs: int | None = None) -> pd.DataFrame:
-        """One row for each run."""
+        """One row for each run. Runs are saved as they end, and `--resume` goes on from them."""
         runs = runs or self.runs
         first = zlib.crc32(f"{name} {self.args.seed}".encode()) * 100_000
-        saved = SCRATCH / "cells" / f"{first}-{runs}.csv"
-        if self.args.resume and saved.exists():
-            return pd.read_csv(saved)
-        done = self._pool.map(
-            partial(_quietly, run), range(first, first + runs), chunksize=1 + runs // 100
-        )
-        table = pd.DataFrame(list(tqdm(done, name, runs, leave=False, disable=None)))
+        saved, rows = SCRATCH / ("quick" if self.args.quick else "cells") / f"{first}.csv", []
         saved.parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(saved, index=False)
-        return table
+        if self.args.resume and saved.exists():
+            rows = pd.read_csv(saved).to_dict("records")
+        seeds = range(first + len(rows), first + runs)
+        done = self._pool.map(partial(_quietly, run), seeds, chunksize=1 + len(seeds) // 200)
+        for row in tqdm(done, name, len(seeds), leave=False, disable=None):
+            rows.append(row)
+            if len(rows) % 50 == 0 or len(rows) == runs:
+                pd.DataFrame(rows).to_csv(saved, index=False)
+        return pd.DataFrame(rows[:runs])
+
+    def share(self, share: float) -> int:
+        """The runs of a cell that gets only this share of the usual number."""
+        return max(round(share * self.runs), 2)
 
     def run_parts(self, parts: dict[str, Callable[[Simulator], None]]) -> None:
         """Run the parts named on the command line."""
@@ -83,10 +95,10 @@ class Simulator:
                 parts[name](self)
 
 
-def rate(events: Any) -> str:
+def rate(events: Any, digits: int = 3) -> str:
     """A share, with its standard error in brackets."""
     share = np.mean(events)
-    return f"{share:.3f} ({np.sqrt(share * (1 - share) / len(events)):.3f})"
+    return f"{share:.{digits}f} ({np.sqrt(share * (1 - share) / len(events)):.{digits}f})"
 
 
 def average(values: Any) -> str:

@@ -12,20 +12,27 @@ from typing import Any
 from .core.options import KernelRidge, Logistic, Search
 from .core.outcomes.kernels import Gaussian, Laplace, Matern, Spectrum
 from .exceptions import (
+    DataWarning,
     DRMEWarning,
     FewClustersWarning,
     FormulaError,
     InputError,
+    InstrumentWarning,
     InvalidTestWarning,
     KeywordError,
     LearnerWarning,
+    ModelWarning,
     OverlapWarning,
     SizeLimitError,
     SmallSampleWarning,
+    WeakPilotWarning,
 )
-from .model import DRME, drme, paper_settings
+from .model import DRME, drme
 from .moved import keep_old_paths
-from .results.results import DRMEResults, load
+from .presets import legacy_settings, paper_settings
+from .results.comparisons import DRMEComparisons
+from .results.results import load
+from .results.single import DRMEResults
 
 keep_old_paths()
 
@@ -33,12 +40,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DRME",
+    "DRMEComparisons",
     "DRMEResults",
     "DRMEWarning",
+    "DataWarning",
     "FewClustersWarning",
     "FormulaError",
     "Gaussian",
     "InputError",
+    "InstrumentWarning",
     "InvalidTestWarning",
     "KernelRidge",
     "KeywordError",
@@ -46,12 +56,15 @@ __all__ = [
     "LearnerWarning",
     "Logistic",
     "Matern",
+    "ModelWarning",
     "OverlapWarning",
     "Search",
     "SizeLimitError",
     "SmallSampleWarning",
     "Spectrum",
+    "WeakPilotWarning",
     "drme",
+    "legacy_settings",
     "load",
     "paper_settings",
 ]

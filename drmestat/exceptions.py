@@ -18,11 +18,27 @@ class SizeLimitError(InputError):
 
 
 class DRMEWarning(UserWarning):
-    """Base class of drmestat's warnings. Each is also kept in the results and the summary."""
+    """Base class of drmestat's warnings. A fit keeps its own in the results and the summary."""
 
 
 class OverlapWarning(DRMEWarning):
     """The arms overlap too little for the p-value to be trusted."""
+
+
+class ModelWarning(DRMEWarning):
+    """The nuisance models are visibly too weak for the p-value to be trusted."""
+
+
+class DataWarning(DRMEWarning):
+    """The data may not mean what it was read as, or many rows were dropped unevenly."""
+
+
+class InstrumentWarning(DRMEWarning):
+    """The instrument is weak, or the data contradicts its assumptions."""
+
+
+class WeakPilotWarning(DRMEWarning):
+    """A fit knows its effect too roughly to plan a study from."""
 
 
 class SmallSampleWarning(DRMEWarning):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -16,13 +17,21 @@ from .core.rows.comparison import ESTIMANDS
 from .exceptions import InputError
 
 KERNELS = {"gaussian": Gaussian, "laplace": Laplace, "matern": Matern, "spectrum": Spectrum}
+ESTIMAND_NAMES = {**dict(zip(ESTIMANDS, ESTIMANDS, strict=True)), "ato": "overlap"}
 REGRESSIONS = {"kernel": KernelRidge(), "linear": KernelRidge("linear", prognostic=False)}
 
 
 def check_keywords(**given: Any) -> Options:
     """Check the keywords, and resolve names and defaults that need no data."""
-    raw = Options(**given)
-    check_choice("estimand", raw.estimand, ESTIMANDS)
+    rule = given["bandwidth"] if isinstance(given["bandwidth"], str) else None
+    if rule is not None:
+        check_choice("bandwidth, if not a number,", rule, ("adaptive", "median"))
+    raw = Options(**{**given, "bandwidth": None if rule else given["bandwidth"]}, adaptive=None)
+    estimand = raw.estimand.lower() if isinstance(raw.estimand, str) else raw.estimand
+    check_choice("estimand", estimand, ESTIMAND_NAMES)
+    if raw.variance is not None:
+        check_choice("variance", raw.variance, ("pooled", "sample"))
+    check_flag("calibrate", raw.calibrate)
     check_count("n_locations", raw.n_locations, 1, limits.LOCATIONS)
     check_count("folds", raw.folds, 2, limits.FOLDS)
     check_count("repeats", raw.repeats, 1, limits.REPEATS)
@@ -47,6 +56,8 @@ def check_keywords(**given: Any) -> Options:
     return replace(
         raw,
         method=method,
+        estimand=ESTIMAND_NAMES[estimand],
+        adaptive=_adaptive(raw, rule, method),
         search=search,
         kernel=kernel,
         bandwidth=bandwidth,
@@ -56,6 +67,26 @@ def check_keywords(**given: Any) -> Options:
         shares=_shares(raw.shares, method),
         seed=int(raw.seed),
     )
+
+
+def _adaptive(raw: Options, rule: str | None, method: str) -> bool | None:
+    """Whether several scales are asked for, ruled out, or left to the outcome."""
+    one_kernel = {
+        "bandwidth": raw.bandwidth is not None or rule == "median",
+        "bandwidth_scale": raw.bandwidth_scale != 1,
+        "kernel": raw.kernel is not None,
+        "candidates": raw.candidates is not None,
+        "locations": raw.locations is not None,
+        "a split": method == "split",
+        "variance='sample'": raw.variance == "sample",
+    }
+    given = [name for name, present in one_kernel.items() if present]
+    if rule == "adaptive" and given:
+        raise InputError(
+            f"bandwidth='adaptive' cannot go with {given[0]}, which means one kernel. Drop one of "
+            "them."
+        )
+    return False if given else True if rule == "adaptive" else None
 
 
 def _method(raw: Options, search: Search) -> str:
@@ -96,9 +127,12 @@ def _kernel(kernel: Any, bandwidth: float | None) -> tuple[Any, float | None]:
 
 
 def _is_estimator(value: Any, method: str) -> bool:
-    return not isinstance(value, type) and all(
-        hasattr(value, name) for name in ("fit", "get_params", method)
-    )
+    if isinstance(value, type) or not (hasattr(value, "fit") and hasattr(value, "get_params")):
+        return False
+    final = value.steps[-1][1] if hasattr(value, "steps") else value
+    # A stack with the default final estimator shows its methods only once it is fitted.
+    unset = getattr(final, "final_estimator", False) is None
+    return hasattr(value, method) or (unset and method in dir(type(final)))
 
 
 def _propensity(value: Any) -> Any:
@@ -114,12 +148,14 @@ def _propensity(value: Any) -> Any:
 
 
 def _regression(value: Any, search: Search) -> Any:
-    if value is None or isinstance(value, str):
-        check_choice("regression", "kernel" if value is None else value, REGRESSIONS)
-        return REGRESSIONS[value or "kernel"]
+    if value is None:
+        return KernelRidge(flexible=True)
+    if isinstance(value, str):
+        check_choice("regression", value, REGRESSIONS)
+        return REGRESSIONS[value]
     if isinstance(value, KernelRidge):
         return value
-    if not _is_estimator(value, "predict") or hasattr(value, "predict_proba"):
+    if not _is_estimator(value, "predict") or _is_estimator(value, "predict_proba"):
         raise InputError(
             f"regression must be 'kernel', 'linear' or a scikit-learn regressor; got {value!r}."
         )
@@ -164,3 +200,24 @@ def _shares(value: Any, method: str) -> tuple[float, ...]:
             f"got {value!r}."
         )
     return shares
+
+
+def check_benchmarks(
+    given: Any, columns_of: Callable[[str], tuple[int, ...]], names: Sequence[str]
+) -> tuple[tuple[str, tuple[int, ...]], ...]:
+    """`benchmark=`: a covariate's name; or a list of names, and of lists that count as one."""
+    if given is None:
+        return ()
+    found = []
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        group = entry if isinstance(entry, list | tuple) else [entry]
+        for name in group or [None]:
+            if not (isinstance(name, str) and columns_of(name)):
+                raise InputError(
+                    f"benchmark: {name!r} is not among the covariates. Name some of: "
+                    f"{', '.join(names) or 'none'}."
+                )
+        found.append(
+            (" + ".join(group), tuple({c: None for name in group for c in columns_of(name)}))
+        )
+    return tuple(found)

@@ -3,49 +3,55 @@
 from __future__ import annotations
 
 import inspect
-import sys
-import warnings
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import exceptions
+from .caller import user_frame, warn
 from .checks import refuse_unknown
+from .combinations import check_design
 from .core import procedure
 from .core.diagnostics.cautions import Caution
 from .core.feasibility import refuse_undistributable
-from .core.options import KernelRidge, Logistic, Options
+from .core.options import Logistic, Options
 from .core.rows.blocks import Progress
 from .data.frames import is_dask
 from .data.inputs import Inputs
 from .data.loading import Loaded
 from .data.locations import read_points
 from .data.spec import Request
-from .keywords import check_keywords
+from .exceptions import InputError
+from .keywords import check_benchmarks, check_keywords
 from .progress import progress_bar
+from .results.comparisons import DRMEComparisons
 from .results.record import make_record
-from .results.results import DRMEResults
+from .results.results import results_of
+from .results.retest import check_same_outcome, retest_keywords
+from .results.single import DRMEResults
+from .storage.schema import Notice
 
-DATA_KEYWORDS = ("treated", "control", "missing", "cluster", "weights", "context")
+DATA_KEYWORDS = (
+    "treated",
+    "control",
+    "missing",
+    "cluster",
+    "weights",
+    "by",
+    "instrument",
+    "context",
+)
 
 
-def _user_frame() -> tuple[Any, int]:
-    """The innermost stack frame outside this package, and its distance from our caller."""
-    package, frame, depth = str(Path(__file__).parent / "_")[:-1], sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, depth = frame.f_back, depth + 1
-    return frame, depth
-
-
-def raise_warnings(cautions: Iterable[Caution]) -> None:
+def raise_warnings(cautions: Iterable[Caution | Notice]) -> None:
     """Issue the fit's warnings, pointing at the user's own line."""
     for caution in cautions:
-        category = getattr(exceptions, caution.category)
-        warnings.warn(caution.message, category, stacklevel=_user_frame()[1])
+        warn(getattr(exceptions, caution.category), caution.message)
 
 
 def _formula_inputs(
@@ -54,15 +60,14 @@ def _formula_inputs(
     treated: Any = None,
     control: Any = None,
     missing: str = "drop",
-    cluster: Any = None,
-    weights: Any = None,
     context: Mapping[str, Any] | None = None,
+    **roles: Any,
 ) -> Inputs:
     if context is None:
-        frame = _user_frame()[0]
+        frame = user_frame()[0]
         context = ChainMap(dict(frame.f_locals), frame.f_globals)
     request = Request(treated, control, missing)
-    return Inputs.from_formula(formula, data, context, request, cluster, weights)
+    return Inputs.from_formula(formula, data, context, request, roles)
 
 
 class DRME:
@@ -79,17 +84,23 @@ class DRME:
     outcome
         (n,) or (n, d) numbers, (n, h, w) images, or n labels, strings or other objects.
     treatment
-        n values with two levels.
+        n values with two levels, or more with `control`.
     covariates
         The confounders, as an (n, p) array or a DataFrame. None for a randomised experiment.
     treated, control
-        The two levels compared. With only two levels, the second in order is treated.
+        The two levels compared. With only two, labels such as "yes" or "placebo" decide, and
+        otherwise the second in order is treated. `control` alone compares up to 19 arms with it.
     missing
-        "drop" leaves out incomplete rows and counts them; "raise" refuses them.
+        "drop" leaves out incomplete rows and counts them; "raise" refuses them; "adjust" keeps
+        those that lack only the outcome, and adjusts for attrition.
     cluster
         A label for each row; rows with the same label may be dependent.
     weights
         Non-negative sampling weights. Their scale does not matter.
+    by
+        A label for each row: up to 50 subgroups, fixed before treatment.
+    instrument
+        n values with two levels. The distributions are then those of the compliers.
     """
 
     def __init__(
@@ -103,9 +114,12 @@ class DRME:
         missing: str = "drop",
         cluster: Any = None,
         weights: Any = None,
+        by: Any = None,
+        instrument: Any = None,
     ) -> None:
         request = Request(treated, control, missing)
-        self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, cluster, weights)
+        roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
+        self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, roles)
         self._loaded: Loaded | None = self._inputs.load()
 
     @classmethod
@@ -126,18 +140,20 @@ class DRME:
         missing: str = "drop",
         cluster: Any = None,
         weights: Any = None,
+        by: Any = None,
+        instrument: Any = None,
         context: Mapping[str, Any] | None = None,
     ) -> DRME:
         """A model from `outcome ~ treatment | covariates`.
 
-        The bar introduces confounders, not fixed effects. `data` is a pandas, polars or Dask
-        frame, or a dict of columns. `cluster` and `weights` may name columns. `context` holds
+        The bar introduces confounders, not fixed effects. `data` is a pandas, polars, Arrow
+        or Dask table, or a dict of columns. `cluster`, `weights`, `by` and `instrument` may name
+        columns. `context` holds
         the functions and constants that the formula uses; by default, the caller's variables.
         The other keywords are as in `DRME`.
         """
-        model = cls._of(
-            _formula_inputs(formula, data, treated, control, missing, cluster, weights, context)
-        )
+        roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
+        model = cls._of(_formula_inputs(formula, data, treated, control, missing, context, **roles))
         if not is_dask(data):
             model._loaded = model._inputs.load()
         return model
@@ -152,11 +168,14 @@ class DRME:
         candidates: Any = None,
         search: Any = "greedy",
         kernel: Any = None,
-        bandwidth: float | None = None,
+        bandwidth: float | str | None = None,
         bandwidth_scale: float = 1.0,
         standardize: bool = True,
         propensity: Any = None,
         regression: Any = None,
+        calibrate: bool = True,
+        variance: str | None = None,
+        benchmark: Any = None,
         clip: float | tuple[float, float] | None = None,
         folds: int = 5,
         repeats: int | None = None,
@@ -167,8 +186,10 @@ class DRME:
         seed: int = 0,
         threads: int | None = None,
         progress: bool | None = None,
-    ) -> DRMEResults:
+    ) -> Any:
         """Run the test.
+
+        Returns `DRMEResults`; or `DRMEComparisons`, for several arms or for subgroups.
 
         Parameters
         ----------
@@ -176,11 +197,12 @@ class DRME:
             "crossfit" selects and tests on all rows. "split" is the paper's Algorithm 1.
             Unset, it is "crossfit", or "split" for a gradient search.
         estimand
-            The population whose two laws are compared: "ate", "att" or "overlap".
+            The population whose two laws are compared: "ate", "att", "atc" or "overlap" ("ato").
         n_locations
             J, by default 2; fewer where the outcome supports fewer.
         locations
-            Locations fixed in advance, for the paper's cross-fitted chi-square test.
+            Locations fixed in advance, for the paper's cross-fitted chi-square test. An earlier
+            result stands for its locations, each with its own kernel.
         candidates
             The dictionary that is searched: a count, or the candidates themselves.
         search
@@ -189,20 +211,31 @@ class DRME:
             "gaussian", "laplace", "matern", "spectrum", a kernel object, or a function.
             By default it suits the outcome.
         bandwidth
-            In the outcome's units: standardised ones if `standardize` applies, and per pixel
-            for images. By default the median distance between outcomes.
+            "adaptive" tests at several scales of the ranks at once: the default for one numeric or
+            ordered outcome. "median" is one kernel, as wide as the median distance between
+            outcomes. A number is in the outcome's units: standardised ones if `standardize`
+            applies, and per pixel for images.
         bandwidth_scale
             A multiple of that median. Below 1 it favours narrow effects.
         standardize
             Put several outcome columns on one scale. Never applied to one column or to images.
         propensity
             A `Logistic`, a scikit-learn classifier, or known values: a column name, an array
-            or a number.
+            or a number. By default `Logistic(flexible=True)`.
         regression
-            "kernel", "linear", a `KernelRidge`, or a scikit-learn regressor.
+            "kernel", "linear", a `KernelRidge`, or a scikit-learn regressor. By default
+            `KernelRidge(flexible=True)`.
+        calibrate
+            Recalibrate scikit-learn learners whose held-out predictions show the need.
+        variance
+            "pooled" borrows from the other arm where an arm's cells are thin. "sample" is the
+            scores' own. Unset, it is pooled for the default test and wherever cells are thin.
+        benchmark
+            Covariates whose strength as confounders `sensitivity()` reports: a name, or a list of
+            names and of lists that count as one. Each costs a fit.
         clip
-            c, for propensities in [c, 1 - c], or (lower, upper). By default 0.05, less on the
-            side of an arm with under 40% of the rows, and none for known propensities.
+            c, for propensities in [c, 1 - c], or (lower, upper). By default it shrinks as the
+            rows grow, is less for an arm with under 40% of them, and is 0 for known propensities.
         folds, repeats
             Of the cross-fitting. By default small samples are repeated up to 10 times.
         shares
@@ -223,14 +256,47 @@ class DRME:
         with progress_bar(progress) as bar:
             return fit_loaded(*self._settle(keywords, bar), bar)
 
+    def propensities(self, **keywords: Any) -> pd.Series | pd.DataFrame:
+        """The out-of-fold propensities that `fit(**keywords)` uses, before clipping.
+
+        They are averaged over the repeats, and indexed like the rows used. Several arms get a
+        column each; with an instrument they are the instrument's. To trim, keep the rows whose
+        propensities are moderate and fit again.
+        """
+        refuse_unknown(keywords, FIT_DEFAULTS)
+        if is_dask(self._inputs.data):
+            raise InputError("propensities() returns every row, so it needs data.compute().")
+        keywords = {**FIT_DEFAULTS, **keywords}
+        with progress_bar(keywords.pop("progress")) as bar:
+            loaded, options = self._settle(keywords, bar)
+            values, cautions = procedure.propensities(loaded.sample, options, bar)
+        raise_warnings(cautions)
+        kept, index = np.flatnonzero(np.asarray(loaded.kept)), self._inputs.index
+        table = pd.DataFrame(
+            values.T, kept if index is None else index[kept], list(loaded.arms.levels)
+        )
+        return table if loaded.sample.arms > 2 else table.iloc[:, 1].rename("propensity")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The data is checked again where it is unpickled, and not sent twice."""
+        return {**vars(self), "_loaded": None}
+
     def _settle(self, keywords: dict[str, Any], bar: Progress | None) -> tuple[Loaded, Options]:
         """Load the data and check the options. Mistakes that need no data are caught first."""
         keywords, known = dict(keywords), None
-        propensity = keywords["propensity"]
+        propensity, benchmark, earlier = (
+            keywords["propensity"],
+            keywords.pop("benchmark"),
+            keywords["locations"],
+        )
         if propensity is None:
-            keywords["propensity"] = Logistic()
+            keywords["propensity"] = Logistic(flexible=True)
         elif hasattr(propensity, "__len__") and not hasattr(propensity, "fit"):
             keywords["propensity"], known = None, propensity
+        if isinstance(earlier, DRMEComparisons):
+            raise InputError("locations= takes one comparison's result. Pass result[label].")
+        if isinstance(earlier, DRMEResults):
+            keywords |= retest_keywords(earlier.record, keywords)
         points = {
             name: keywords[name]
             for name in ("locations", "candidates")
@@ -239,16 +305,22 @@ class DRME:
                 or (name == "candidates" and isinstance(keywords[name], Real))
             )
         }
-        early = check_keywords(**{**keywords, **dict.fromkeys(points)})
-        refuse_undistributable(is_dask(self._inputs.data), early)
+        options = check_keywords(**{**keywords, **dict.fromkeys(points)})
+        refuse_undistributable(is_dask(self._inputs.data), options)
         if known is None:
             loaded = self._loaded = self._loaded or self._inputs.load(None, bar)
         else:
             loaded = self._inputs.load(known, bar)
-        arrays: dict[str, np.ndarray] = {
-            name: read_points(given, loaded.sample.outcome, name) for name, given in points.items()
-        }
-        return loaded, check_keywords(**{**keywords, **arrays}) if arrays else early
+        outcome, layout = loaded.sample.outcome, loaded.layout
+        if isinstance(earlier, DRMEResults):
+            check_same_outcome(earlier.record, outcome)
+        if points:
+            arrays = {name: read_points(given, outcome, name) for name, given in points.items()}
+            options = check_keywords(**{**keywords, **arrays})
+        names = [variable.label for variable in layout.spec.covariates]
+        options = replace(options, benchmarks=check_benchmarks(benchmark, layout.columns_of, names))
+        check_design(options, loaded.sample)
+        return loaded, options
 
 
 FIT_DEFAULTS = {
@@ -258,11 +330,11 @@ FIT_DEFAULTS = {
 }
 
 
-def fit_loaded(loaded: Loaded, options: Options, bar: Progress | None) -> DRMEResults:
+def fit_loaded(loaded: Loaded, options: Options, bar: Progress | None) -> Any:
     """Run the test on loaded data, issue its warnings, and wrap up the results."""
-    findings = procedure.run(loaded.sample, options, bar)
-    raise_warnings(findings.cautions)
-    return DRMEResults(make_record(loaded, options, findings))
+    results = results_of(make_record(loaded, options, procedure.run(loaded.sample, options, bar)))
+    raise_warnings(results.warnings)
+    return results
 
 
 def model_and_keywords(
@@ -282,7 +354,7 @@ def load_and_check(formula: str, data: Any, keywords: Mapping[str, Any]) -> tupl
     return model._settle(keywords, None)
 
 
-def drme(formula: str, data: Any, **keywords: Any) -> DRMEResults:
+def drme(formula: str, data: Any, **keywords: Any) -> Any:
     """Test whether the treatment changed the distribution of the outcome, and find where.
 
     Parameters
@@ -291,24 +363,14 @@ def drme(formula: str, data: Any, **keywords: Any) -> DRMEResults:
         `outcome ~ treatment | covariates`. The bar introduces confounders, not fixed effects.
         `y1 + y2` is one joint outcome; with no bar the treatment is taken as randomised.
     data
-        A pandas, polars or Dask frame, or a dict of columns.
+        A pandas, polars, Arrow or Dask table, a record array, or a dict of columns.
     **keywords
         Any of those of `DRME.from_formula` and `DRME.fit`.
+
+    Returns
+    -------
+    DRMEResults or DRMEComparisons
+        The latter for several arms, or for subgroups.
     """
     model, rest = model_and_keywords(formula, data, keywords)
     return model.fit(**rest)
-
-
-def paper_settings(**changes: Any) -> dict[str, Any]:
-    """The keywords behind the paper's tables, for `drme(formula, data, **paper_settings())`."""
-    settings = {
-        "method": "split",
-        "candidates": 80,
-        "standardize": False,
-        "propensity": Logistic(penalty=0.01, nonlinear=False),
-        "regression": KernelRidge("paper", penalty=1.0, shared=False, prognostic=False, clip=True),
-        "clip": 0.05,
-        "tau": 1e-4,
-        "gamma": 1e-8,
-    }
-    return {**settings, **changes}

@@ -10,9 +10,10 @@ import pandas as pd
 from statsmodels.iolib.summary2 import summary_col
 
 from .checks import check_choice
+from .results.comparisons import DRMEComparisons
 from .results.markup import Grid, SafeSummary, escape_html, escape_latex
-from .results.results import DRMEResults
-from .results.summary import footer
+from .results.single import DRMEResults
+from .results.wording import footer
 
 _ESCAPES: dict[str, Callable[[str], str]] = {
     "html": escape_html,
@@ -30,13 +31,21 @@ def _html_labels_are_escaped() -> bool:
     return "<probe>" not in probe.tab_spanner("<probe>", "x").as_raw_html()
 
 
-def compare(results: Sequence[DRMEResults], **keywords: Any) -> SafeSummary:
+def _columns(results: Sequence[DRMEResults | DRMEComparisons]) -> list[DRMEResults]:
+    """Several comparisons get a column each, whose figures hold over all of them."""
+    columns: list[DRMEResults] = []
+    for result in [results] if isinstance(results, DRMEComparisons) else results:
+        columns += result.adjusted().values() if isinstance(result, DRMEComparisons) else [result]
+    return columns
+
+
+def compare(results: Sequence[DRMEResults | DRMEComparisons], **keywords: Any) -> SafeSummary:
     """statsmodels' `summary_col`, with names escaped in HTML and LaTeX.
 
     Results also go into `summary_col` directly, but it writes names into HTML as they are.
     The keywords are `summary_col`'s.
     """
-    made = summary_col(list(results), **keywords)
+    made = summary_col(_columns(results), **keywords)
     table = made.tables[0]
     rows = [[str(name), *map(str, cells)] for name, *cells in table.itertuples()]
     header = ["", *map(str, table.columns)]
@@ -81,11 +90,13 @@ class MaketablesAdapter:
         return value and self._escape(value)
 
 
-def for_maketables(results: Sequence[DRMEResults], output: str = "html") -> list[MaketablesAdapter]:
+def for_maketables(
+    results: Sequence[DRMEResults | DRMEComparisons], output: str = "html"
+) -> list[MaketablesAdapter]:
     """Fits as `maketables.ETable` takes them.
 
     maketables writes names as they are, so they are escaped here for the `output` that you will
     ask it for: "html", "latex" or "text" (Word and Typst).
     """
     check_choice("output", output, _ESCAPES)
-    return [MaketablesAdapter(result, output) for result in results]
+    return [MaketablesAdapter(result, output) for result in _columns(results)]

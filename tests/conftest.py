@@ -33,7 +33,7 @@ def result():
     return drme(simulate.FORMULA, simulate.scalar(1500, "mean", seed=2))
 
 
-NEEDED = ("jsonlite", "reticulate", "generics", "testthat", "MatchIt", "broom")
+NEEDED = ("jsonlite", "reticulate", "generics", "testthat", "MatchIt", "broom", "haven", "readxl")
 
 
 def lacking(what):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from drmestat import drme
+from drmestat import drme, simulate
 from drmestat.core import procedure
 from drmestat.model import load_and_check
 
@@ -32,10 +32,22 @@ def sample_and_options(formula, data, keywords):
 def parts_of(formula, data, **keywords):
     """Each row's fold or part, in the frame's order."""
     nuisances, _ = internals(formula, data, **keywords)
-    rows = nuisances.rows
+    rows = nuisances.study.rows
     return nuisances.plan.parts(rows)[0][np.argsort(rows.row)]
+
+
+def flat(summary):
+    """A summary's text on one line."""
+    return " ".join(summary.as_text().split())
 
 
 def gaussian(y, v, bandwidth):
     y, v = np.reshape(y, (len(y), 1, -1)), np.reshape(v, (1, len(v), -1))
     return np.exp(-((y - v) ** 2).sum(axis=2) / (2 * bandwidth**2))
+
+
+def as_frame(arguments):
+    """A design's arguments as one frame: y, a, x1, x2, ... and any other columns."""
+    y, a, x = (arguments[name] for name in ("outcome", "treatment", "covariates"))
+    others = {name: values for name, values in list(arguments.items())[3:] if np.ndim(values)}
+    return simulate.numeric.as_frame({"y": np.ravel(y)}, a * 1, x).assign(**others)

@@ -19,11 +19,16 @@ from drmestat import InputError, drme, simulate
     [
         ({"n_location": 3}, "Did you mean 'n_locations'"),
         ({"method": "spilt"}, "'crossfit', 'split'"),
-        ({"estimand": "atc"}, "'att'"),
+        ({"estimand": "late"}, "'att'"),
         ({"missing": "ignore"}, "'raise'"),
         ({"n_locations": 0}, "at least 1"),
         ({"n_locations": 2.5}, "integer"),
         ({"bandwidth": -1}, "above 0"),
+        ({"bandwidth": "auto"}, "'adaptive', 'median'"),
+        ({"bandwidth": "adaptive", "method": "split"}, "cannot go with a split"),
+        ({"bandwidth": "adaptive", "locations": [0.0]}, "cannot go with locations"),
+        ({"variance": "robust"}, "'pooled', 'sample'"),
+        ({"benchmark": "x3"}, "not among the covariates.*x1, x2"),
         ({"bandwidth": np.nan}, "above 0"),
         ({"seed": None}, "not None"),
         ({"clip": 0.6}, "below 0.5"),
@@ -91,4 +96,6 @@ def test_importing_needs_no_heavy_or_optional_package():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"sklearn", "statsmodels", "matplotlib", "dask", "rpy2"} & set(loaded.stdout.split())
+    assert not {"sklearn", "statsmodels", "matplotlib", "dask", "rpy2", "lightgbm"} & set(
+        loaded.stdout.split()
+    )

@@ -14,9 +14,9 @@ STAGES = ["rows", "outcomes", "nuisances", "scores", "inference", "diagnostics"]
 
 #: Each may import from those before it.
 ORDER = [
-    *("exceptions", "limits", "checks", "storage", "core.options"),
+    *("exceptions", "limits", "checks", "caller", "storage", "core.options"),
     *(f"core.{stage}" for stage in STAGES),
-    *("core", "keywords", "data", "results", "progress", "model"),
+    *("core", "keywords", "combinations", "presets", "data", "results", "progress", "model"),
     *("baselines", "tables", "simulate", "datasets", "r", "moved"),
 ]
 

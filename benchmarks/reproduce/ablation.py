@@ -9,7 +9,7 @@ import numpy as np
 
 from drmestat import DRME, Search, paper_settings, simulate
 
-from .. import designs
+from ..designs import smooth
 from ..montecarlo import Simulator, average
 from .output import beside, table
 
@@ -44,7 +44,7 @@ PAPER = {
 
 
 def _run(d: int, effect: bool, seed: int) -> dict[str, Any]:
-    model, jumps = DRME(**designs.vector(d, effect, 3000, seed)), simulate.two_bump_centers(d)
+    model, jumps = DRME(**smooth.vector(d, effect, 3000, seed)), simulate.two_bump_centers(d)
     centers = np.vstack([np.zeros(d), jumps, -jumps])
     figures = {}
     for rule, search in RULES.items():

@@ -11,9 +11,7 @@ from scipy import stats
 
 from drmestat import Gaussian, simulate
 from drmestat.core.outcomes.kernels import Metric
-from drmestat.core.rows.comparison import Comparison
-from drmestat.core.scores.moments import Moments
-from drmestat.results.plots import MARKERS, SERIES
+from drmestat.results.plots.style import MARKERS, SERIES
 
 from ..montecarlo import Simulator
 from .output import beside, save, table
@@ -42,8 +40,9 @@ def _run(n: int, h: float, seed: int) -> dict[str, Any]:
     residual = Metric(Gaussian(), np.array([bandwidth]))(y, locations) - np.where(
         a[:, None], m1, m0
     )
-    r, d, _ = Comparison("ate", 0, 1).weights(a, simulate.propensity(x))
-    mean, covariance = Moments.of(np.column_stack([r[:, None] * residual + m1 - m0, d])).ratio(2)
+    e = simulate.propensity(x)
+    scores = ((a - e) / (e * (1 - e)))[:, None] * residual + m1 - m0
+    mean, covariance = scores.mean(axis=0), np.cov(scores.T)
     return {"statistic": n * mean @ np.linalg.solve(covariance, mean)}
 
 

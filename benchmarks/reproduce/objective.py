@@ -15,9 +15,11 @@ from drmestat import paper_settings, simulate
 from drmestat.core import procedure
 from drmestat.core.inference.selection import whitened
 from drmestat.core.rows.blocks import Array, Block, Source
+from drmestat.core.rows.comparison import Chances
+from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
 from drmestat.model import load_and_check
-from drmestat.results.plots import ARMS
+from drmestat.results.plots.style import ARM_STYLES
 from drmestat.simulate.numeric import as_frame, confounded
 
 from ..montecarlo import Simulator
@@ -42,15 +44,17 @@ class _Oracle:
         levels = np.stack([np.exp(((gaps - j) ** 2).sum(axis=2) / (-2 * variance)) for j in JUMPS])
         levels *= BANDWIDTH**2 / variance
         contrast = np.tensordot(SHARES, levels, 1) - levels[0]
-        return levels[0] + block.treated[rows, None] * contrast, contrast
+        return levels[0] + block.arm[rows, None] * contrast, contrast[None]
 
 
 def _criterion(scorer: Scorer, source: Source, first: int) -> Array:
-    selection = scorer.effects(source)[0]
+    selection = (
+        Reading(scorer.layout, source.sum("scores", scorer.sums).parts[0]).effects(1).witness
+    )
     ridged = selection.covariance + paper_settings()["tau"] * np.eye(len(GRID))
     pairs = np.array([(first, second) for second in range(len(GRID)) if second != first])
-    values = whitened(np.tile(selection.estimate, (len(pairs), 1)), ridged, pairs)
-    return np.insert(values, first, selection.estimate[first] ** 2 / ridged[first, first])
+    values = whitened(np.tile(selection.value, (len(pairs), 1)), ridged, pairs)
+    return np.insert(values, first, selection.value[first] ** 2 / ridged[first, first])
 
 
 def objective(sim: Simulator) -> None:
@@ -64,19 +68,20 @@ def objective(sim: Simulator) -> None:
         paper_settings(candidates=GRID, bandwidth=BANDWIDTH),
     )
     fit, space = procedure.prepare(loaded.sample, options, None)
-    targets = replace(space.targets, mean_scale=None)
-    fitted = Scorer.of(fit, targets)
+    fitted = Scorer.of(replace(fit, targets=replace(space.targets, mean_scale=None)))
     oracle = replace(
-        fitted, propensity=lambda b: simulate.propensity(b.covariates)[None], regression=_Oracle()
+        fitted,
+        assignment=lambda b: Chances.of_treatment(simulate.propensity(b.covariates)[None]),
+        regression=_Oracle(),
     )
 
     figure = Figure((11.5, 4.0), layout="constrained")
     for ax, point in zip(figure.subplots(1, 3), JUMPS, strict=True):
         first = int(((GRID - point) ** 2).sum(axis=1).argmin())
-        values, truth = (_criterion(scorer, fit.source, first) for scorer in (fitted, oracle))
+        values, truth = (_criterion(scorer, fit.study.source, first) for scorer in (fitted, oracle))
         shown = ax.contourf(AXIS, AXIS, values.reshape(len(AXIS), -1), 12, cmap="Greys", alpha=0.7)
         figure.colorbar(shown, shrink=0.8, format="%.3f")
-        for (arm, style), sample in zip(ARMS.items(), potential, strict=True):
+        for (arm, style), sample in zip(ARM_STYLES.items(), potential, strict=True):
             look = {**style, "linestyle": "", "ms": 2}
             ax.plot(*rng.choice(sample, 250).T, **look, label=arm.capitalize())
         ax.plot(*GRID[first], "P", color="gold", mec="k", ms=11, label="First location")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from drmestat import baselines, drme, paper_settings, simulate
 from drmestat.baselines.invalid import run_variant
 from drmestat.model import load_and_check
-from drmestat.results.plots import MARKERS, SERIES
+from drmestat.results.plots.style import MARKERS, SERIES
 
 from ..montecarlo import Simulator, rate
 from .output import beside, save, table

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..core import procedure
 from ..core.diagnostics.cautions import Caution
 from ..core.options import Options
-from ..core.rows.blocks import Block, Progress, Source
+from ..core.rows.blocks import Block, FewerColumns, Progress
 from ..core.runtime import learner_warnings, single_threaded_blas
+from ..core.scores.effects import Sums
 from ..core.scores.scorer import Scorer
 from ..data.loading import Loaded
 from ..exceptions import InputError, InvalidTestWarning
 from ..model import load_and_check, raise_warnings
 from ..progress import progress_bar
-from ..results.record import make_record
-from ..results.results import DRMEResults
+from ..results.record import contrast_record
+from ..results.single import DRMEResults
 from ..storage.schema import Array
-
-T = TypeVar("T")
 
 INVALID = {
     "ipw": "Weighting alone is not orthogonal to the propensity's estimation error.",
@@ -33,60 +31,74 @@ INVALID = {
 
 
 @dataclass(frozen=True)
-class _Unadjusted:
-    """A source without its covariates."""
-
-    source: Source
-
-    def sum(self, name: str, term: Callable[[Block], T]) -> T:
-        return self.source.sum(
-            name, lambda b: term(replace(b, covariates=b.covariates[:, :0], memo={}))
-        )
-
-
-@dataclass(frozen=True)
 class _NoRegression:
     """Predicts zero, which leaves inverse-propensity weighting alone."""
 
     width: int
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        return np.zeros((len(rows), self.width)), np.zeros((len(rows), self.width))
+        return np.zeros((len(rows), self.width)), np.zeros((1, len(rows), self.width))
 
 
 class _PlugIn(Scorer):
     """Scores without their weighted residual."""
 
-    def residuals(self, values: Array, fitted: Array) -> Array:
-        return np.zeros_like(values)
+    def correction(self, residuals: Array, weight: Array) -> Array:
+        return np.zeros_like(residuals)
+
+
+class _Reused(Scorer):
+    """Offers the tested rows for selection too."""
+
+    def sums(self, block: Block) -> Sums:
+        sums = super().sums(block)
+        return replace(sums, parts=sums.parts[-1:])
 
 
 def run_variant(name: str, loaded: Loaded, options: Options, bar: Progress | None) -> DRMEResults:
     """The stages of `procedure.run`, with the one that `name` stands for replaced."""
+    sample = loaded.sample
     if name == "naive":
-        sample = loaded.sample
-        blind = replace(sample, covariates=(), open=lambda *how: _Unadjusted(sample.open(*how)))
+        none = np.arange(0)
+        blind = replace(
+            sample, covariates=(), open=lambda *how: FewerColumns(sample.open(*how), none)
+        )
         loaded = replace(loaded, sample=blind)
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         nuisances, space = procedure.prepare(loaded.sample, options, bar)
         regression = _NoRegression(space.targets.width) if name == "ipw" else None
-        scorer = (_PlugIn if name == "plugin" else Scorer).of(nuisances, space.targets, regression)
-        parts = scorer.effects(nuisances.source)
-        found = procedure.conclude(nuisances, space, scorer, parts[name == "no_split" :])
+        scorer = {"plugin": _PlugIn, "no_split": _Reused}.get(name, Scorer).of(
+            nuisances, regression
+        )
+        found = procedure.conclude(nuisances, space, scorer)
     invalid = Caution.of(
         InvalidTestWarning,
         f"This baseline is not a valid test; do not report its p-value. {INVALID[name]}",
     )
-    found = replace(found, cautions=(invalid, *found.cautions, *raised))
     if name == "ipw":
         found = replace(found, models=(found.models[0], "none"))
-    raise_warnings(found.cautions)
-    record = make_record(loaded, options, found)
-    return DRMEResults(replace(record, method=replace(record.method, baseline=name)))
+    record = contrast_record(loaded, options, found.warned([invalid], raised), 0)
+    raise_warnings(record.cautions)
+    method = replace(record.method, baseline=name)
+    return DRMEResults(replace(record, method=method, distribution=None, sensitivity=None))
+
+
+def load_two_arms(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Loaded, Options]:
+    """`load_and_check`, for a test that knows no other design."""
+    loaded, options = load_and_check(formula, data, keywords)
+    sample = loaded.sample
+    if sample.arms > 2 or sample.groups or sample.instrumented or sample.unobserved:
+        raise InputError(
+            "A baseline compares two arms on complete rows. Name them with treated= and control=, "
+            "and drop by=, instrument= and missing='adjust'; or use drme."
+        )
+    return loaded, options
 
 
 def _variant(name: str, formula: str, data: Any, keywords: dict[str, Any]) -> DRMEResults:
-    loaded, options = load_and_check(formula, data, {"method": "split", **keywords})
+    loaded, options = load_two_arms(
+        formula, data, {"method": "split", "variance": "sample", **keywords}
+    )
     if name == "no_split" and (options.method != "split" or options.search.strategy == "gradient"):
         raise InputError(
             "no_split searches a dictionary on the test part; drop method, locations and search."

@@ -12,13 +12,15 @@ from .. import limits
 from ..checks import check_choice, refuse_unknown
 from ..core import procedure
 from ..core.diagnostics import cautions
-from ..core.diagnostics.overlap import measure_overlap
+from ..core.diagnostics.overlap import Gauge
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.runtime import single_threaded_blas
 from ..data.frames import is_dask
 from ..exceptions import InputError
-from ..model import load_and_check, raise_warnings
+from ..model import raise_warnings
+from ..results.wording import flagged_pvalue
 from ..storage.schema import Notice
+from .invalid import load_two_arms
 from .xkte_statistic import xkte_statistic
 
 if TYPE_CHECKING:
@@ -46,7 +48,6 @@ class XKTEResults:
     def summary(self) -> SafeSummary:
         """A statsmodels Summary."""
         from ..results.markup import Grid, SafeSummary
-        from ..results.summary import flagged_pvalue
 
         rows = [
             ["Formula:", self.formula],
@@ -80,7 +81,9 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
     if is_dask(data):
         raise InputError("DR-xKTE compares all pairs of rows, in memory. Pass data.compute().")
     method = "split" if rows == "test" else "crossfit"
-    loaded, options = load_and_check(formula, data, {**keywords, "method": method, "repeats": 1})
+    loaded, options = load_two_arms(
+        formula, data, {**keywords, "method": method, "repeats": 1, "variance": "sample"}
+    )
     sample = loaded.sample
     limits.refuse_past(
         sample.nobs // (3 if rows == "test" else 1),
@@ -90,18 +93,24 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
     )
     with single_threaded_blas:
         fit, space = procedure.prepare(sample, options, None)
-        overlap = measure_overlap(fit)
+        study, gauge = fit.study, Gauge.of(fit)
+        (overlap,) = gauge.finish(study.source.sum("overlap", gauge.sums))
     tested = np.random.default_rng([options.seed, 3]).permutation(sample.nobs)
     if rows == "test":
-        tested = tested[fit.plan.parts(fit.rows)[0, tested] == fit.plan.test_part]
-    block = fit.rows.take(tested)
-    propensity = fit.comparison.clip(fit.propensity(block)[0])
+        tested = tested[fit.plan.parts(study.rows)[0, tested] == fit.plan.test_part]
+    block = study.rows.take(tested)
+    propensity = fit.comparison.clip(fit.assignment(block).arm)[0, 1]
     statistic = xkte_statistic(
-        block.outcome, block.treated, fit.scale.covariates(block), propensity, space.kernel.function
+        block.outcome,
+        block.arm * 1.0,
+        study.scale.covariates(block),
+        propensity,
+        space.kernel.function,
     )
     found = (
         *cautions.about_overlap(overlap, "ate", sample),
-        *cautions.about_size(overlap, sample, len(block) / sample.nobs, 1.0),
+        *cautions.about_size(overlap, sample, len(block) / sample.nobs, 1.0, None),
+        *loaded.cautions,
     )
     raise_warnings(found)
     notices = tuple(Notice(c.category, c.message) for c in found)

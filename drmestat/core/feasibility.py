@@ -8,7 +8,8 @@ from .inference.selection import check_exhaustive
 from .options import Options
 from .outcomes.kernels import Metric
 from .outcomes.space import OutcomeSpace
-from .rows.sample import Sample
+from .rows.preparation import Study
+from .scores.layout import ScoreLayout
 
 
 def refuse_undistributable(distributed: bool, options: Options) -> None:
@@ -21,15 +22,27 @@ def refuse_undistributable(distributed: bool, options: Options) -> None:
         )
 
 
-def check_search(sample: Sample, options: Options, space: OutcomeSpace) -> None:
-    size, strategy = len(space.targets.candidates), options.search.strategy
+def check_feasible(study: Study, space: OutcomeSpace) -> None:
+    """Refuse a search, or sums, that would be too large."""
+    sample, options, targets = study.sample, study.options, space.targets
+    size = len(targets.candidates) or max(family.table.shape[1] for family in space.families)
+    width, strategy = ScoreLayout(targets, sample.arms).width, options.search.strategy
     limits.refuse_past(
-        size * options.draws, limits.DRAW_CELLS, "Candidates times draws", "Use fewer of either."
+        int(width * (sample.groups or 1) ** 0.5),
+        limits.SCORE_COLUMNS,
+        "Score columns, over all arms and subgroups",
+        "Use fewer candidates, arms or subgroups.",
     )
     limits.refuse_past(
-        sample.spread_clusters * size,
+        size * (sample.arms - 1) * options.draws,
+        limits.DRAW_CELLS,
+        "Candidates times draws",
+        "Use fewer of either.",
+    )
+    limits.refuse_past(
+        sample.spread_clusters * width * (sample.groups or 1),
         limits.OPEN_CLUSTER_CELLS,
-        "Clusters that span partitions, times candidates",
+        "Clusters that span partitions, times score columns",
         "Bring each cluster into one partition first: data.shuffle(on=<cluster column>).",
     )
     if strategy == "exhaustive":

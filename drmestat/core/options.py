@@ -24,13 +24,18 @@ class Logistic:
     nonlinear
         Whether to add squares, products and linear splines. By default they are added when a
         score test rejects the linear model at level 0.01.
+    flexible
+        Whether to add, where the data calls for them, boosted scores for the treatment and the
+        outcome, and normal scores of skewed covariates. The default propensity has them.
     """
 
     penalty: float | None = None
     nonlinear: bool | None = None
+    flexible: bool = False
 
     def __post_init__(self) -> None:
         check_number("penalty", self.penalty)
+        check_flag("flexible", self.flexible)
         if self.nonlinear is not None:
             check_flag("nonlinear", self.nonlinear)
 
@@ -56,6 +61,9 @@ class KernelRidge:
         For a scalar outcome, add features of a first-stage prediction of it.
     clip
         Clip predictions of the kernel to [0, 1].
+    flexible
+        Whether to add normal scores of skewed covariates, and to let boosted trees into the
+        first-stage prediction, for any outcome. The default regression has them.
     """
 
     features: str = "kernel"
@@ -65,13 +73,14 @@ class KernelRidge:
     shared: bool = True
     prognostic: bool = True
     clip: bool = False
+    flexible: bool = False
 
     def __post_init__(self) -> None:
         check_choice("features", self.features, ("kernel", "linear", "paper"))
         check_count("rank", self.rank, 2, limits.KERNEL_RANK)
         check_number("bandwidth", self.bandwidth)
         check_number("penalty", self.penalty)
-        for name in ("shared", "prognostic", "clip"):
+        for name in ("shared", "prognostic", "clip", "flexible"):
             check_flag(name, getattr(self, name))
 
 
@@ -132,10 +141,13 @@ class Options:
     search: Search
     kernel: Any
     bandwidth: float | None
+    adaptive: bool | None  #: several scales; None leaves it to the outcome
     bandwidth_scale: float
     standardize: bool
     propensity: Any
     regression: Any
+    calibrate: bool
+    variance: str | None
     clip: tuple[float, float] | None
     folds: int
     repeats: int | None
@@ -145,8 +157,18 @@ class Options:
     draws: int
     seed: int
     threads: int | None
+    benchmarks: tuple[tuple[str, tuple[int, ...]], ...] = ()  #: names, and covariate columns
 
     @property
     def uses_learners(self) -> bool:
         """Whether a nuisance model is the user's own estimator."""
         return hasattr(self.propensity, "fit") or hasattr(self.regression, "fit")
+
+    @property
+    def pinned(self) -> bool:
+        """Whether neither nuisance model is one that adapts to the data."""
+        return not any(map(self.adapts, (self.propensity, self.regression)))
+
+    def adapts(self, model: Any) -> bool:
+        """Whether a nuisance model is flexible, or is a learner that may be recalibrated."""
+        return self.calibrate if hasattr(model, "fit") else getattr(model, "flexible", False)

@@ -2,64 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import numpy as np
 
 from .diagnostics.cautions import Caution
-from .diagnostics.overlap import Overlap, measure_overlap
+from .diagnostics.overlap import Gauge
 from .diagnostics.review import review
-from .feasibility import check_search
-from .inference.decision import Decision, decide
-from .inference.omnibus import pooling_share
+from .feasibility import check_feasible
+from .findings import Finding, Findings
+from .inference.decision import decide, joint_tests
+from .inference.whereabouts import Whereabouts, assess
 from .nuisances.models import Nuisances
 from .options import Options
-from .outcomes.space import ChosenKernel, OutcomeSpace, build_space
-from .rows.blocks import Progress
-from .rows.preparation import draw_all_pilots, draw_plan
+from .outcomes.space import OutcomeSpace, build_space
+from .rows.blocks import Array, Progress
+from .rows.preparation import Study
 from .rows.sample import Sample
 from .runtime import learner_warnings, single_threaded_blas, thread_count
-from .scores.scorer import Effects, Scorer
-
-
-@dataclass(frozen=True)
-class Findings:
-    """Everything that a fit found."""
-
-    kernel: ChosenKernel
-    decision: Decision
-    overlap: Overlap
-    models: tuple[str, str]
-    repeats: int
-    cautions: tuple[Caution, ...]
+from .scores.scorer import Scorer
 
 
 def run(sample: Sample, options: Options, progress: Progress | None = None) -> Findings:
     """Run the test."""
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         nuisances, space = prepare(sample, options, progress)
-        scorer = Scorer.of(nuisances, space.targets)
-        findings = conclude(nuisances, space, scorer, scorer.effects(nuisances.source))
-    return replace(findings, cautions=(*findings.cautions, *raised))
+        findings = conclude(nuisances, space, Scorer.of(nuisances))
+    return findings.warned(last=raised)
 
 
 def prepare(
     sample: Sample, options: Options, progress: Progress | None
 ) -> tuple[Nuisances, OutcomeSpace]:
-    """Draw the folds, set the kernel and the dictionary, and check sizes. Nothing is fitted."""
-    plan = draw_plan(sample, options)
-    source = sample.open(thread_count(options), progress)
-    pilots = draw_all_pilots(source, sample, plan, options)
-    space = build_space(sample.outcome, options, pilots.outcomes.outcome, pilots.candidates.outcome)
-    check_search(sample, options, space)
-    return Nuisances(source, sample, plan, pilots, options, progress), space
+    """Deal the rows into folds, and choose the functions of the outcome. Nothing is fitted yet."""
+    study = Study.open(sample, options, progress, thread_count(options))
+    space = build_space(study)
+    check_feasible(study, space)
+    return Nuisances(study, space.targets), space
 
 
-def conclude(
-    nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer, parts: list[Effects]
-) -> Findings:
-    """From the scores' moments: choose locations, test them, and review the fit."""
-    overlap = measure_overlap(nuisances)
-    pooling = pooling_share(overlap.effective_rows, nuisances.pilots.everyone.weight is not None)
-    decision = decide(nuisances, scorer, parts, space.count, pooling)
-    cautions = tuple(review(nuisances, overlap, decision))
-    models, repeats = nuisances.describe(), nuisances.plan.repeats
-    return Findings(space.kernel, decision, overlap, models, repeats, cautions)
+def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findings:
+    """Score the rows; then test each contrast, say where its effect lies, and review the fit."""
+    study, gauge = nuisances.study, Gauge.of(nuisances)
+    sums, counts = study.source.sum("scores", lambda block: (scorer.sums(block), gauge.sums(block)))
+    overlaps = gauge.finish(counts)
+    decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
+    places = [Whereabouts.of(decision, sums, study.options.seed) for decision in decisions]
+    found = zip(overlaps, decisions, places, assess(nuisances, decisions, places), strict=True)
+    return Findings(
+        tuple(
+            Finding(
+                decision,
+                place,
+                robustness,
+                overlap,
+                tuple(review(nuisances, overlap, decision, place)),
+            )
+            for overlap, decision, place, robustness in found
+        ),
+        *joint_tests(decisions, sums, study.options),
+        nuisances.describe(scorer.regression),
+        nuisances.plan.repeats,
+    )
+
+
+def propensities(
+    sample: Sample, options: Options, progress: Progress | None
+) -> tuple[Array, list[Caution]]:
+    """Only as far as the propensities: by arm and row, with the learners' warnings."""
+    with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
+        nuisances = prepare(sample, options, progress)[0]
+        assignment, values = nuisances.assignment, np.empty((sample.arms, sample.nobs))
+        for rows, found in nuisances.study.source.sum(
+            "propensity", lambda b: [(b.row, assignment(b).averaged().arm)]
+        ):
+            values[:, rows] = found
+    return values, raised

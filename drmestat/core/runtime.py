@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -13,37 +14,61 @@ from threadpoolctl import ThreadpoolController
 from ..exceptions import LearnerWarning
 from .diagnostics.cautions import Caution
 from .options import Options
-from .outcomes.kernels import Radial, Spectrum
+from .outcomes.kernels import Metric, Radial, Spectrum
+from .outcomes.scales import Stepped
 from .rows.blocks import usable_cores
 
 
-class _SingleThreadedBlas:
-    """Hold BLAS to one thread while any fit runs.
+class _Shared:
+    """A process-wide setting that holds while any fit needs it.
 
-    The matrices are small, so BLAS threads cost more than they gain; the fit spreads blocks
-    of rows over the cores instead. The limit is process-wide, hence the count of fits.
+    Fits on several threads end in any order, so the first enters it and the last leaves it.
     """
 
-    def __init__(self) -> None:
-        self._lock, self._fits = threading.Lock(), 0
-        self._controller: Any = None
-        self._limit: Any = None
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._lock, self._fits = setting, threading.Lock(), 0
+        self._entered = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._fits:
-                self._controller = self._controller or ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._entered.enter_context(self._setting())
             self._fits += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._fits -= 1
             if not self._fits:
-                self._limit.restore_original_limits()
+                self._entered.close()
 
 
-single_threaded_blas = _SingleThreadedBlas()
+_controller = cache(ThreadpoolController)
+
+#: The matrices are small, so BLAS threads cost more than they gain. The fit spreads blocks of
+#: rows over the cores instead.
+single_threaded_blas = _Shared(lambda: _controller().limit(limits=1, user_api="blas"))
+
+_listener = threading.local()
+
+
+@contextmanager
+def _route_warnings() -> Iterator[None]:
+    """Hand a warning to the fit on its thread, if there is one, and otherwise show it as usual."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def route(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if (heard := getattr(_listener, "heard", None)) is None:
+                show(message, category, *rest, **more)
+            else:
+                heard.append(f"{category.__name__}: {str(message).strip()}".split("\n")[0])
+
+        warnings.showwarning = route  # type: ignore[assignment]
+        warnings.filterwarnings("always", module=r"(sklearn|lightgbm|xgboost)\b")
+        yield
+
+
+_routed_warnings = _Shared(_route_warnings)
 
 
 @contextmanager
@@ -53,18 +78,21 @@ def learner_warnings(active: bool) -> Iterator[list[Caution]]:
     if not active:
         yield cautions
         return
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield cautions
-    first_lines = (
-        f"{w.category.__name__}: {str(w.message).strip()}".split("\n")[0] for w in caught
-    )
-    cautions += [Caution.of(LearnerWarning, line) for line in list(dict.fromkeys(first_lines))[:5]]
+    heard: list[str] = []
+    _listener.heard = heard
+    try:
+        with _routed_warnings:
+            yield cautions
+    finally:
+        _listener.heard = None
+    cautions += [Caution.of(LearnerWarning, line) for line in list(dict.fromkeys(heard))[:5]]
 
 
 def thread_count(options: Options) -> int:
     """Threads for passes over the rows. The user's code may not be safe to call from two."""
-    built_in = options.kernel is None or isinstance(options.kernel, Radial | Spectrum)
+    built_in = options.kernel is None or isinstance(
+        options.kernel, Radial | Spectrum | Stepped | Metric
+    )
     return options.threads or (
         min(usable_cores(), 8) if built_in and not options.uses_learners else 1
     )

@@ -52,7 +52,9 @@ def read_arrays(outcome: Any, treatment: Any, covariates: Any) -> tuple[Spec, Fr
     if len(treatments) != 1 or not outcomes:
         raise InputError("treatment must be one column, and outcome at least one.")
     terms: list[Variable] = []
-    if covariates is not None and getattr(covariates, "shape", (0, 1))[1:] != (0,):
+    if covariates is not None and (
+        is_table(covariates) or getattr(covariates, "shape", (0, 1))[1:] != (0,)
+    ):
         terms = _add(frame, "covariate", _numbers_or_objects(covariates), "x")
     spec = Spec(tuple(outcomes), treatments[0], tuple((v,) for v in terms), image_shape=shape)
     return spec, frame

@@ -17,6 +17,7 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
 from ..exceptions import FormulaError
+from .expansion import PARSER
 from .expressions import read_expression, unknown_column
 from .spec import Spec, Variable
 
@@ -37,6 +38,25 @@ def _split(text: str, separator: str) -> list[str]:
     return [*pieces, text[start:]]
 
 
+def refuse_special(text: str, columns: Collection[str]) -> None:
+    """Refuse the terms that other packages give a meaning of their own."""
+    if text in columns:
+        return
+    if re.match(r"(survival::)?Surv\(", text):
+        raise FormulaError(
+            f"{text!r} is a censored outcome, and censoring is not handled. Test an outcome that "
+            "is known for every row, such as survival past a time before any censoring."
+        )
+    found = re.fullmatch(
+        r"(?:survival::)?(?:cluster|frailty)\((.*)\)|\(?[^()|]*\|+\s*([\w.:/]+)\)?", text
+    )
+    if found:
+        raise FormulaError(
+            f"{text!r} names a grouping, not a covariate. Remove it, and pass "
+            f'cluster="{found[1] or found[2]}".'
+        )
+
+
 class _Reader:
     """Reads the parts of one formula against the data's column names."""
 
@@ -45,6 +65,7 @@ class _Reader:
         self.needed: dict[str, Any] = {}
 
     def variable(self, token: Token) -> Variable:
+        refuse_special(token.token, self.columns)
         if token.kind is Token.Kind.PYTHON:
             return read_expression(token.token, self.columns, self.context, self.needed)
         if token.token not in self.columns:
@@ -76,16 +97,24 @@ class _Reader:
         def name(variable: Variable) -> str:
             return placeholders.setdefault(variable, f"v{len(placeholders)}")
 
-        pieces = []
+        for effect in re.findall(r"(?<![\w.])\([^()|`]*\|[^()`]*\)(?=\s*(?:\+|$))", text):
+            refuse_special(effect, self.columns)
+        pieces: list[str] = []
         for token in tokenize(text):
             if token.token == ".":
                 pieces.append(f"({' + '.join(name(Variable.of(c)) for c in dot) or 1})")
             elif token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
                 pieces.append(name(self.variable(token)))
+            elif token.token in self.columns and pieces[-1:] not in (["^"], ["**"]):
+                raise FormulaError(
+                    f"{token.token} reads as a number, and the data has a column of that name. "
+                    f"For the column, write `{token.token}` in backticks; otherwise leave the "
+                    "number out."
+                )
             else:
                 pieces.append(token.token)
         variables = {placeholder: v for v, placeholder in placeholders.items()}
-        parsed: Any = Formula(" ".join(pieces))
+        parsed: Any = Formula(" ".join(pieces), _parser=PARSER)
         terms = (tuple(variables[f.expr] for f in t.factors if f.expr in variables) for t in parsed)
         return tuple(term for term in terms if term)
 
@@ -98,6 +127,13 @@ def check_roles(spec: Spec) -> None:
             raise FormulaError(
                 f"{role} {variable.label!r} is also among the covariates. Remove it there. {SYNTAX}"
             )
+    for role, other in (("instrument", spec.instrument), ("by", spec.by)):
+        taken = {c for v in (spec.treatment, *spec.outcome) if v.code is None for c in v.columns}
+        if other and taken.union(adjusted if role == "instrument" else ()) & {
+            other.label,
+            *other.columns,
+        }:
+            raise FormulaError(f"{role}={other.label!r} is also in the formula. Remove it there.")
     for variable in spec.outcome:
         if set(variable.columns) <= set(spec.treatment.columns):
             raise FormulaError(f"{variable.label!r} is both outcome and treatment. {SYNTAX}")

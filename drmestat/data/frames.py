@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import narwhals
 import numpy as np
 import pandas as pd
 
@@ -15,7 +16,11 @@ from ..exceptions import InputError
 Frame = dict[str, Any]
 
 
-def _is_from(value: Any, package: str) -> bool:
+#: Keys of a Series's `attrs`, for what its dtype cannot say. See `variables.Values`.
+KIND, DECLARED, UNIT = "drmestat kind", "drmestat declared", "drmestat unit"
+
+
+def _is_from(value: Any, package: str | tuple[str, ...]) -> bool:
     return type(value).__module__.startswith(package)
 
 
@@ -23,21 +28,39 @@ def is_dask(data: Any) -> bool:
     return _is_from(data, "dask") and hasattr(data, "npartitions") and hasattr(data, "columns")
 
 
+def _is_foreign(data: Any) -> bool:
+    """Whether this is a frame that narwhals reads for us."""
+    kinds = ("DataFrame", "LazyFrame", "Table")
+    return _is_from(data, ("polars", "pyarrow")) and type(data).__name__ in kinds
+
+
+def _is_records(data: Any) -> bool:
+    return isinstance(data, np.ndarray) and data.dtype.names is not None
+
+
 def is_table(data: Any) -> bool:
-    return isinstance(data, pd.DataFrame | Mapping) or (
-        _is_from(data, "polars") and type(data).__name__ == "DataFrame"
-    )
+    return isinstance(data, pd.DataFrame | Mapping) or _is_foreign(data) or _is_records(data)
 
 
 def column_keys(data: Any) -> dict[str, list[Any]]:
     """Each column name as text, with the keys in `data` that are spelt so."""
     if not (is_table(data) or is_dask(data)):
         raise InputError(
-            "data must be a pandas, polars or Dask DataFrame, or a dict of columns; got "
-            f"{type(data).__name__}. The call is drme(formula, data)."
+            "data must be a pandas, polars, Arrow or Dask table, a record array or a dict of "
+            f"columns; got {type(data).__name__}. The call is drme(formula, data)."
         )
     keys: dict[str, list[Any]] = {}
-    for key in data if isinstance(data, Mapping) else data.columns:
+    if _is_foreign(data):
+        names = narwhals.from_native(data).collect_schema().names()
+    else:
+        names = (
+            data.dtype.names
+            if _is_records(data)
+            else data
+            if isinstance(data, Mapping)
+            else data.columns
+        )
+    for key in names:
         keys.setdefault(str(key), []).append(key)
     return keys
 
@@ -64,7 +87,12 @@ def as_column(values: Any, name: str) -> Any:
         raise InputError(f"{name!r} is a Dask collection. Pass a Dask frame and a column's name.")
     if _is_from(values, "polars") and not is_table(values):
         return _from_polars(values)
+    if _is_from(values, "pyarrow") and not is_table(values):
+        values = values.to_pandas(integer_object_nulls=True)
     if isinstance(values, pd.Series):
+        arrow_type = getattr(values.dtype, "pyarrow_dtype", None)
+        if hasattr(arrow_type, "index_type"):
+            return as_column(values.array.__arrow_array__(), name)  # A dictionary: categories.
         return values.reset_index(drop=True)
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(
@@ -93,7 +121,11 @@ def as_column(values: Any, name: str) -> Any:
 
 def read_columns(data: Any, names: Iterable[str]) -> Frame:
     """The named columns of a table."""
-    keys, frame = column_keys(data), {}
+    keys, frame, names = column_keys(data), {}, list(names)
+    if _is_foreign(data) and type(data).__name__ == "LazyFrame":
+        data = narwhals.from_native(data).select(names).collect().to_native()
+    if isinstance(data, Mapping):
+        check_aligned({repr(name): data[keys[name][0]] for name in names})
     for name in names:
         if len(keys[name]) > 1:
             raise InputError(f"The data has {len(keys[name])} columns named {name!r}. Rename them.")
@@ -114,9 +146,16 @@ def count_rows(frame: Frame) -> int:
     return usual
 
 
+def index_of(values: Any) -> pd.Index | None:
+    """The index of a pandas object, or of the first one in a dict."""
+    if isinstance(values, Mapping):
+        return next((i for v in values.values() if (i := index_of(v)) is not None), None)
+    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
 def check_aligned(named: Mapping[str, Any]) -> None:
     """Rows are matched by position, so refuse pandas objects that list them in other orders."""
-    indexed = [(k, v.index) for k, v in named.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    indexed = [(k, index) for k, v in named.items() if (index := index_of(v)) is not None]
     for name, index in indexed[1:]:
         first, reference = indexed[0]
         if (
@@ -131,13 +170,26 @@ def check_aligned(named: Mapping[str, Any]) -> None:
 
 
 def missing_rows(column: Any) -> Any:
-    """Which rows have no value."""
+    """Which rows have no value. Blank text has none: it is how Stata and SPSS say so."""
     if isinstance(column, np.ndarray):
         return np.isnan(column).any(axis=1)
     if pd.api.types.is_float_dtype(column.dtype):
         # Nullable and Arrow floats can hold NaN beside NA.
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
-    return column.isna().to_numpy()
+    lacking = column.isna().to_numpy()
+    if column.dtype.kind not in "OUS":
+        return lacking
+    try:
+        codes, found = pd.factorize(column)
+    except TypeError:  # Some objects cannot be hashed.
+        codes, found = np.arange(len(column)), column
+    return lacking | np.array([*map(_is_blank, found), False])[codes]
+
+
+def _is_blank(value: Any) -> bool:
+    if isinstance(value, str | bytes):
+        return not value.strip()
+    return type(value).__name__ == "StataMissingValue"
 
 
 def take_rows(frame: Frame, rows: Any) -> Frame:

@@ -1,217 +1,139 @@
-"""Counting what is in the rows. Each count is made a partition at a time, and merges."""
+"""The second look at the rows: every variable, the weights and the clusters of those in use."""
 
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..core.rows.blocks import Array
 from ..core.rows.folds import STRATIFIED_UNITS
 from ..exceptions import InputError
-from .frames import Frame, count_rows, missing_rows, take_rows
+from ..storage.schema import Array
+from .census import Arms, any_missing, levels_of, required, rows_where
+from .frames import Frame, objects
+from .profiles import Profile
 from .spec import Spec, Variable
-from .treatment import as_levels
 from .variables import Values, evaluate
 
-#: Larger magnitudes would overflow when squared.
-LARGEST = 1e150
+
+def _cluster_labels(variable: Variable, frame: Frame) -> pd.Series:
+    columns = [frame[name] for name in variable.columns]
+    if any(isinstance(column, np.ndarray) for column in columns):
+        raise two_way_clustering()
+    if len(columns) == 1:
+        return columns[0]
+    return pd.Series(objects(zip(*(column.tolist() for column in columns), strict=True)))
 
 
-@dataclass(frozen=True)
-class Levels:
-    """The labels of a variable, with their rows. Past the limit, only some are listed."""
-
-    kind: str
-    counts: Counter[str]
-    declared: tuple[str, ...]  #: a categorical's own order
-    truncated: bool = False
-
-    @classmethod
-    def of(cls, values: Values) -> Levels:
-        used = ((level, count) for level, count in values.counts().items() if count)
-        counts = Counter(dict(islice(used, limits.LEVELS + 1)))
-        declared = values.levels if values.kind in ("category", "ordered") else ()
-        truncated = len(counts) > limits.LEVELS
-        return cls(values.kind, counts, () if truncated else declared, truncated)
-
-    def __add__(self, other: Levels) -> Levels:
-        if self.truncated or other.truncated:
-            return self if self.truncated else other
-        counts = self.counts + other.counts
-        shorter, longer = sorted((self.declared, other.declared), key=len)
-        declared = longer if set(shorter) <= set(longer) else ()
-        return Levels(self.kind, counts, declared, len(counts) > limits.LEVELS)
-
-    def in_order(self) -> dict[str, int]:
-        """The counts, in the declared order; failing that, by value or alphabetically."""
-        if set(self.counts) <= set(self.declared):
-            order = [level for level in self.declared if level in self.counts]
-        else:
-            try:
-                order = sorted(self.counts, key=float)
-            except ValueError:
-                order = sorted(self.counts, key=lambda level: (level.casefold(), level))
-        return {level: self.counts[level] for level in order}
+def two_way_clustering(names: Sequence[str] = ("a", "b")) -> InputError:
+    return InputError(
+        "cluster must be one column: two-way clustering is not offered. Cluster by the coarser "
+        f'one, as in cluster="{names[0]}"; or by their combinations, with '
+        f'cluster="{":".join(names)}".'
+    )
 
 
-@dataclass(frozen=True)
-class Census:
-    """The first look at a partition: missing values, and the treatment's levels."""
-
-    rows: int
-    complete: int
-    missing: Counter[str]
-    treatment: Levels | None
-
-
-def complete_rows(frame: Frame, spec: Spec) -> tuple[Frame, Counter[str]]:
-    """The rows with no missing value, and how many each column lacks."""
-    names = {
-        c: v.label if v.code is None else c
-        for v in spec.variables()
-        if not v.handles_missing
-        for c in v.columns
-    }
-    lacking, counts = np.zeros(count_rows(frame), bool), Counter[str]()
-    for column, name in names.items():
-        if (rows := missing_rows(frame[column])).any():
-            counts[name] = int(rows.sum())
-            lacking |= rows
-    return take_rows(frame, ~lacking) if counts else frame, counts
-
-
-def treatment_of(frame: Frame, spec: Spec, state: dict[str, Any]) -> Values:
-    values = evaluate(spec.treatment, frame, spec.context, state)
-    if broken := Profile.of(values).broken:
-        raise not_finite(spec.treatment.label, broken)
-    return as_levels(values, spec.treatment.label)
-
-
-def take_census(frame: Frame, spec: Spec, state: dict[str, Any]) -> Census:
-    rows = count_rows(frame)
-    frame, missing = complete_rows(frame, spec)
-    complete = count_rows(frame)
-    levels = Levels.of(treatment_of(frame, spec, state)) if complete else None
-    return Census(rows, complete, missing, levels)
+def _positions(values: Values, levels: Sequence[str]) -> Array:
+    """Each row's position in `levels`, or -1."""
+    return pd.Index(levels).get_indexer(list(values.levels)).astype(np.int8)[values.data]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A partition's rows in the two arms, with every variable evaluated."""
+    """A partition's rows in the arms, with every variable evaluated."""
 
-    treated: Array
-    values: dict[Variable, Values]
+    kept: Array  #: which of the partition's rows these are
+    arm: Array
+    values: dict[Variable, Values]  #: the outcome's are for the observed rows only
     cluster: pd.Series | None
+    observed: Array | None
+    uptake: Array | None
 
     @classmethod
-    def of(cls, frame: Frame, spec: Spec, arms: tuple[str, str], state: dict[str, Any]) -> Table:
+    def of(cls, frame: Frame, spec: Spec, arms: Arms, state: dict[str, Any]) -> Table:
         """The partition must hold a complete row of one of the arms."""
-        frame = complete_rows(frame, spec)[0]
-        treatment = treatment_of(frame, spec, state)
-        arm_of_level = [arms.index(level) if level in arms else -1 for level in treatment.levels]
-        arm = np.array(arm_of_level, np.int8)[treatment.data]
-        if (arm < 0).any():
-            frame, arm = take_rows(frame, arm >= 0), arm[arm >= 0]
-        variables = {*spec.outcome, *spec.covariates, spec.weights, spec.propensity}
+        kept = ~any_missing(frame, required(spec))
+        frame = rows_where(frame, kept)
+        arm = _positions(levels_of(spec.assigned, frame, spec, state), arms.levels)
+        kept[kept] = arm >= 0
+        frame, arm = rows_where(frame, arm >= 0), arm[arm >= 0]
+        observed = uptake = None
+        with_outcome = frame
+        if spec.keeps_unobserved:
+            with_outcome = rows_where(frame, observed := ~any_missing(frame, spec.outcome))
+        if spec.instrument is not None:
+            uptake = _positions(levels_of(spec.treatment, frame, spec, state), arms.uptake)
         values = {
-            v: evaluate(v, frame, spec.context, state) for v in spec.variables() if v in variables
+            v: evaluate(v, with_outcome, spec.context, state)
+            for v in spec.outcome
+            if observed is None or observed.any()
         }
-        cluster = None if spec.cluster is None else frame[spec.cluster.columns[0]]
-        if isinstance(cluster, np.ndarray):
-            raise InputError("cluster must be one column. Two-way clustering is not supported.")
-        return cls(arm, values, cluster)
-
-
-def not_finite(name: str, count: int) -> InputError:
-    return InputError(
-        f"{name!r} is infinite, undefined or beyond 1e150 in {count:,} rows (log(0) is a usual "
-        "cause). Remove or recode those rows, or use another transform, such as log1p."
-    )
-
-
-@dataclass(frozen=True)
-class Profile:
-    """What one variable holds."""
-
-    kind: str
-    broken: int = 0  #: rows that are infinite or undefined
-    low: Array | None = None
-    high: Array | None = None
-    levels: Levels | None = None
-
-    @classmethod
-    def of(cls, values: Values) -> Profile:
-        data = values.data
-        if values.labelled:
-            return cls(values.kind, int((data < 0).sum()), levels=Levels.of(values))
-        if not values.numeric:
-            return cls(values.kind)
-        low, high = data.min(axis=0).astype(float), data.max(axis=0).astype(float)
-        broken = 0
-        if not (np.maximum(-low, high) < LARGEST).all():
-            broken = int((~(np.abs(data.astype(float)) < LARGEST)).any(axis=1).sum())
-        return cls(values.kind, broken, low, high)
-
-    def merged(self, other: Profile, name: str) -> Profile:
-        if self.kind != other.kind:
-            raise InputError(
-                f"{name!r} is {self.kind} in one partition and {other.kind} in another. Give it "
-                "one type with astype()."
-            )
-        broken = self.broken + other.broken
-        if self.levels is not None and other.levels is not None:
-            return Profile(self.kind, broken, levels=self.levels + other.levels)
-        if self.low is None or self.high is None or other.low is None or other.high is None:
-            return Profile(self.kind, broken)
-        return Profile(
-            self.kind, broken, np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        )
+        for variable in (*spec.covariates, spec.weights, spec.propensity, spec.by):
+            if variable is not None:
+                values[variable] = evaluate(variable, frame, spec.context, state)
+        cluster = None if spec.cluster is None else _cluster_labels(spec.cluster, frame)
+        return cls(kept, arm, values, cluster, observed, uptake)
 
 
 @dataclass(frozen=True)
 class Inventory:
-    """The second look: the variables, the weights and the clusters of the rows in use."""
+    """Of one partition, or of several."""
 
     profiles: dict[Variable, Profile]
     arm_weights: Array
     arm_positive: Array  #: rows of positive weight
-    treated: Array | None  #: each row's arm, while the rows are few
-    clusters: pd.DataFrame | None  #: rows, treated rows and partitions, by label
+    arm_observed: Array  #: rows with an outcome
+    cells: Counter[tuple[str, int]]  #: those of positive weight, by subgroup and arm
+    arm: Array | None  #: each row's, while the rows are few
+    clusters: pd.DataFrame | None  #: by label: the rows of each arm, then the partitions
 
     @classmethod
-    def of(cls, table: Table, spec: Spec) -> Inventory:
-        weights = None
+    def of(cls, table: Table, spec: Spec, arms: int) -> Inventory:
+        weights, clusters, cells = None, None, Counter[tuple[str, int]]()
         if spec.weights is not None and table.values[spec.weights].numeric:
             weights = table.values[spec.weights].data[:, 0].astype(float)
-        clusters = None
+        positive = np.ones(len(table.arm), bool) if weights is None else weights > 0
+        if table.observed is not None:
+            positive &= table.observed
         if table.cluster is not None:
             codes, labels = pd.factorize(table.cluster)
-            tallies = {"rows": np.bincount(codes), "treated": np.bincount(codes, table.treated)}
-            clusters = pd.DataFrame({**tallies, "partitions": 1}, index=np.asarray(labels))
+            tallies = np.bincount(codes * arms + table.arm, minlength=len(labels) * arms)
+            index = pd.Index(np.asarray(labels), tupleize_cols=False)
+            clusters = pd.DataFrame(tallies.reshape(-1, arms), index).assign(partitions=1)
+        if spec.by is not None:
+            groups = table.values[spec.by]
+            for arm in range(arms):
+                own = replace(groups, data=groups.data[positive & (table.arm == arm)]).counts()
+                cells.update({(level, arm): count for level, count in own.items()})
         return cls(
             {variable: Profile.of(values) for variable, values in table.values.items()},
-            np.bincount(table.treated, weights, 2),
-            np.bincount(table.treated, None if weights is None else weights > 0, 2),
-            table.treated if len(table.treated) <= STRATIFIED_UNITS else None,
+            np.bincount(table.arm, weights, arms),
+            np.bincount(table.arm, positive, arms),
+            np.bincount(table.arm, table.observed, arms),
+            cells,
+            table.arm if len(table.arm) <= STRATIFIED_UNITS else None,
             clusters,
         )
 
     def __add__(self, other: Inventory) -> Inventory:
-        treated = clusters = None
-        if self.treated is not None and other.treated is not None:
-            treated = np.concatenate([self.treated, other.treated])
+        arm = clusters = None
+        if self.arm is not None and other.arm is not None:
+            arm = np.concatenate([self.arm, other.arm])
         if self.clusters is not None:
             clusters = pd.concat([self.clusters, other.clusters]).groupby(level=0, sort=False).sum()
+        profiles = {**other.profiles, **self.profiles}
+        for v in self.profiles.keys() & other.profiles.keys():
+            profiles[v] = self.profiles[v].merged(other.profiles[v], v.label)
         return Inventory(
-            {v: p.merged(other.profiles[v], v.label) for v, p in self.profiles.items()},
+            profiles,
             self.arm_weights + other.arm_weights,
             self.arm_positive + other.arm_positive,
-            treated if treated is not None and len(treated) <= STRATIFIED_UNITS else None,
+            self.arm_observed + other.arm_observed,
+            self.cells + other.cells,
+            arm if arm is not None and len(arm) <= STRATIFIED_UNITS else None,
             clusters,
         )

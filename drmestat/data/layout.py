@@ -1,9 +1,9 @@
-"""Checking an inventory, and encoding rows as blocks for the core."""
+"""Checking an inventory, and settling how each variable becomes columns."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 
@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..core.rows.blocks import Array, Block
+from ..core.diagnostics.cautions import Caution
 from ..core.rows.sample import OutcomeType
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError
 from . import text
-from .inventory import Inventory, Profile, Table, not_finite
+from .census import Arms
+from .inventory import Inventory
+from .labels import check_spellings
+from .profiles import Profile, not_finite
 from .spec import Spec, Variable
-from .treatment import FEWEST_IN_ARM, check_spellings
+from .treatment import FEWEST_IN_ARM
 
 
 def _names(variable: Variable, profile: Profile) -> list[str]:
@@ -40,11 +43,12 @@ def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
     profiles = {variable: inventory.profiles[variable] for variable in spec.outcome}
     for variable, profile in profiles.items():
         if profile.kind == "text" and profile.levels is not None:
-            text.refuse_numbers(variable.label, profile.levels.counts, most_codes=2)
+            text.refuse_numbers(variable, profile.levels.counts, most_codes=2)
         if profile.low is None and len(profiles) > 1:
+            level = next(iter(profile.levels.counts)) if profile.levels else "level"
             raise InputError(
                 f"{variable.label!r} is not numeric, and a joint outcome must be. Code it as "
-                f"numbers, as in I({variable.label} == 'level'), or test it by itself."
+                f"numbers, as in I({variable.written} == {level!r}), or test it by itself."
             )
     variable, profile = next(iter(profiles.items()))
     name = (variable.label,)
@@ -57,7 +61,8 @@ def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
             raise _constant(" + ".join(v.label for v in profiles))
         if spec.image_shape:
             return OutcomeType("image", name, shape=spec.image_shape)
-        return OutcomeType("numeric", names)
+        units = tuple(p.unit for v, p in profiles.items() for _ in _names(v, p))
+        return OutcomeType("numeric", names, units=units if any(units) else ())
     if profile.levels is None:
         return OutcomeType(profile.kind, name)
     counts = profile.levels.in_order()
@@ -71,7 +76,7 @@ def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
         len(counts),
         limits.LEVELS,
         f"Levels of outcome {variable.label!r}",
-        f"Group them, or write seq({variable.label}) for sequences.",
+        f"Group them, or write seq({variable.written}) for sequences.",
     )
     return OutcomeType(
         "ordered" if profile.kind == "ordered" else "categorical", name, tuple(counts)
@@ -86,8 +91,10 @@ def _covariate_levels(variable: Variable, profile: Profile, rows: int) -> tuple[
         )
     counts = profile.levels.in_order()
     if profile.kind == "text":
-        text.refuse_numbers(variable.label, counts, most_codes=10)
-    text.refuse_identifier(variable.label, counts, len(counts), rows)
+        text.refuse_numbers(variable, counts, most_codes=10)
+    if profile.part_labelled and len(counts) > max(text.FEW_LABELS, rows / 3):
+        raise InputError(_part_labelled(variable))
+    text.refuse_many_levels(variable, counts, rows)
     return tuple(counts)
 
 
@@ -110,11 +117,61 @@ def _check_special(spec: Spec, inventory: Inventory) -> None:
                 "must lie strictly between 0 and 1. Drop the rows that could get one arm only."
             )
     if spec.weights is not None and inventory.arm_positive.min() < FEWEST_IN_ARM:
-        control, treated = inventory.arm_positive
+        control, treated = inventory.arm_positive[0], inventory.arm_positive[1:].min()
         raise InputError(
             f"weights: {spec.weights.label!r} is positive in {treated:.0f} treated and "
             f"{control:.0f} control rows. At least {FEWEST_IN_ARM} are needed in each arm."
         )
+
+
+def _subgroups(spec: Spec, inventory: Inventory, arms: Arms) -> tuple[str, ...]:
+    if spec.by is None or (levels := inventory.profiles[spec.by].levels) is None:
+        return ()
+    name, groups = spec.by.label, tuple(levels.in_order())
+    limits.refuse_past(
+        len(groups),
+        limits.SUBGROUPS,
+        f"Subgroups of {name!r}",
+        "Group its values, as pandas.qcut does.",
+    )
+    check_spellings(name, levels.counts)
+    if len(groups) < 2:
+        raise InputError(f"by: {name!r} has one level in the rows used, {groups[0]!r}. Drop by=.")
+    for group, arm in product(groups, range(len(arms.levels))):
+        if (rows := inventory.cells[group, arm]) < FEWEST_IN_ARM:
+            raise InputError(
+                f"by: subgroup {group!r} of {name!r} has {rows} rows with {spec.assigned.label} = "
+                f"{arms.levels[arm]}. At least {FEWEST_IN_ARM} are needed in each arm; merge it "
+                "with another."
+            )
+    return groups
+
+
+def _with_subgroups(spec: Spec, inventory: Inventory, groups: int) -> Spec:
+    """The subgroup is always among the covariates."""
+    if spec.by is None:
+        return spec
+    for variable, *others in spec.terms:
+        if not others and variable.columns == spec.by.columns:
+            levels = inventory.profiles[variable].levels
+            if len(levels.counts) == groups if levels else groups == 2 and variable.code is None:
+                return spec
+    return replace(spec, terms=(*spec.terms, (spec.by,)))
+
+
+def _part_labelled(variable: Variable) -> str:
+    return (
+        f"{variable.label!r} holds numbers of which a few have become their value labels, so it is "
+        "read as categories. For the numbers, read the file with convert_categoricals=False; for "
+        f"categories, write C({variable.written})."
+    )
+
+
+def about_labels(inventory: Inventory) -> Iterator[Caution]:
+    """Warn of numbers that a file's reader has turned into categories."""
+    for variable, profile in inventory.profiles.items():
+        if profile.part_labelled and variable.code is None:
+            yield Caution.of(DataWarning, _part_labelled(variable))
 
 
 @dataclass(frozen=True)
@@ -129,17 +186,29 @@ class Layout:
     outcome: OutcomeType
     levels: dict[Variable, tuple[str, ...]]
     covariates: tuple[str, ...]
-    mean_weight: float
+    term_columns: tuple[int, ...]  #: where each term's columns start, and where the last's end
+    groups: tuple[str, ...]
+    mean_weight: float | None  #: None where the rows weigh the same
     cluster_sizes: pd.Series | None
+    attrition: bool
 
     @classmethod
-    def check(cls, spec: Spec, inventory: Inventory, rows: int) -> Layout:
+    def check(cls, spec: Spec, inventory: Inventory, arms: Arms) -> Layout:
         """Refuse whatever would be misread; lay out the rest."""
+        rows, fewest = sum(arms.rows), int(inventory.arm_observed.argmin())
+        if inventory.arm_observed[fewest] < FEWEST_IN_ARM:
+            raise InputError(
+                f"Only {inventory.arm_observed[fewest]:.0f} rows with {spec.assigned.label} = "
+                f"{arms.levels[fewest]} have an outcome. At least {FEWEST_IN_ARM} are needed in "
+                "each arm."
+            )
         for variable, profile in inventory.profiles.items():
             if profile.broken:
                 raise not_finite(variable.label, profile.broken)
         _check_special(spec, inventory)
-        outcome = _outcome_type(spec, inventory, rows)
+        outcome = _outcome_type(spec, inventory, int(inventory.arm_observed.sum()))
+        groups = _subgroups(spec, inventory, arms)
+        spec = _with_subgroups(spec, inventory, len(groups))
         levels = {
             v: _covariate_levels(v, inventory.profiles[v], rows)
             for v in spec.covariates
@@ -147,7 +216,7 @@ class Layout:
         }
         names = [
             [
-                [f"{v.label}[{level}]" for level in _coded(levels[v], term)]
+                [f"{v.label}[{level}]" for level in coded(levels[v], term)]
                 if v in levels
                 else _names(v, inventory.profiles[v])
                 for v in term
@@ -161,71 +230,26 @@ class Layout:
             "Drop covariates or interactions, or group rare levels.",
         )
         covariates = tuple(":".join(parts) for term in names for parts in product(*term))
-        sizes = None if inventory.clusters is None else inventory.clusters["rows"]
-        return cls(spec, outcome, levels, covariates, inventory.arm_weights.sum() / rows, sizes)
+        starts = tuple(np.cumsum([0, *(prod(map(len, term)) for term in names)]).tolist())
+        sizes = None if inventory.clusters is None else inventory.clusters.iloc[:, :-1].sum(axis=1)
+        mean_weight = None
+        if spec.weights and (weights := inventory.profiles[spec.weights]).low != weights.high:
+            mean_weight = inventory.arm_weights.sum() / rows
+        attrition = bool(inventory.arm_observed.sum() < rows)
+        return cls(spec, outcome, levels, covariates, starts, groups, mean_weight, sizes, attrition)
 
-    def loader(self, table: Table, first_row: int) -> Callable[[slice], Block]:
-        """A function from a span of the table's rows to their block.
-
-        Clustered rows are taken cluster by cluster, so that few clusters span two blocks.
-        """
-        spec, values = self.spec, table.values
-        order = codes = sizes = None
-        if self.cluster_sizes is not None and table.cluster is not None:
-            local, labels = pd.factorize(table.cluster)
-            codes = self.cluster_sizes.index.get_indexer(np.asarray(labels))[local]
-            order, sizes = np.argsort(codes, kind="stable"), self.cluster_sizes.to_numpy()
-        known = {**self.levels, spec.outcome[0]: self.outcome.levels}
-        recode = {
-            v: pd.Index(levels).get_indexer(list(values[v].levels))
-            for v, levels in known.items()
-            if levels
-        }
-        items = (
-            values[spec.outcome[0]].items() if self.outcome.kind in ("sequence", "object") else None
+    def columns_of(self, name: str) -> tuple[int, ...]:
+        """The covariate columns of every term that uses this variable or column."""
+        return tuple(
+            column
+            for term, start, stop in zip(
+                self.spec.terms, self.term_columns, self.term_columns[1:], strict=False
+            )
+            if any(name in (variable.label, *variable.columns) for variable in term)
+            for column in range(start, stop)
         )
 
-        def load(span: slice) -> Block:
-            rows = span if order is None else order[span]
 
-            def numbers(variable: Variable) -> Array:
-                data = values[variable].data[rows]
-                if variable in recode:
-                    data = recode[variable][data][:, None]
-                return np.asarray(data, dtype=float)
-
-            def columns(variable: Variable, term: tuple[Variable, ...]) -> Array:
-                if variable not in self.levels:
-                    return numbers(variable)
-                count = len(self.levels[variable])
-                return numbers(variable) == np.array(_coded(tuple(range(count)), term))
-
-            position = np.arange(span.start, span.stop) if order is None else order[span]
-            design = [np.empty((len(position), 0))]
-            for term in spec.terms:
-                expanded = columns(term[0], term)
-                for variable in term[1:]:
-                    pairs = expanded[:, :, None] * columns(variable, term)[:, None]
-                    expanded = pairs.reshape(len(position), -1)
-                design.append(expanded)
-            return Block(
-                row=first_row + position,
-                outcome=np.hstack([numbers(v) for v in spec.outcome])
-                if items is None
-                else items[rows],
-                treated=table.treated[rows].astype(float),
-                covariates=np.ascontiguousarray(np.hstack(design)),
-                weight=None
-                if spec.weights is None
-                else numbers(spec.weights)[:, 0] / self.mean_weight,
-                cluster=None if codes is None else codes[rows],
-                cluster_size=None if codes is None or sizes is None else sizes[codes[rows]],
-                propensity=None if spec.propensity is None else numbers(spec.propensity)[:, 0],
-            )
-
-        return load
-
-
-def _coded(levels: tuple, term: tuple[Variable, ...]) -> tuple:
+def coded(levels: tuple, term: tuple[Variable, ...]) -> tuple:
     """The levels that get a column in this term."""
     return levels[1:] if len(levels) == 2 and len(term) == 1 else levels

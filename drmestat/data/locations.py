@@ -14,13 +14,17 @@ from ..core.rows.blocks import Array
 from ..core.rows.sample import OutcomeType
 from ..exceptions import InputError
 from .frames import objects
-from .variables import label
+from .labels import label
+from .variables import as_days
 
 
 def _numeric(points: Any, outcome: OutcomeType, keyword: str) -> Array:
     width = prod(outcome.shape) if outcome.shape else len(outcome.names)
     shape = outcome.shape or (width,)
     try:
+        if outcome.scalar and outcome.units and np.asarray(points).dtype.kind not in "iuf":
+            convert = pd.to_datetime if outcome.units[0] == "date" else pd.to_timedelta
+            points = as_days(pd.Series(convert(np.ravel(points)))).data
         array = np.array(points, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{keyword} must be numbers, as the outcome is.") from None

@@ -6,90 +6,39 @@ persisted, the data may be larger than memory, and a lost worker costs only its 
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from itertools import accumulate
 from typing import Any, TypeVar
-from uuid import uuid4
 
-import dask
 import numpy as np
 import pandas as pd
-from dask.callbacks import Callback
 
-from ..core.rows.blocks import Block, LocalSource, Progress, merge
+from ..core.rows.blocks import Block, LocalSource, Progress
 from ..core.runtime import single_threaded_blas
-from ..exceptions import FormulaError
+from ..exceptions import FormulaError, InputError
+from .census import Arms, Census, any_missing, rows_where, settle_arms, take_census
+from .encoding import Encoder
 from .frames import column_keys, count_rows, read_columns, take_rows
-from .inventory import Census, Inventory, Table, complete_rows, take_census
+from .inventory import Inventory, Table
 from .layout import Layout
-from .loading import Loaded, describe_sample, refuse_row_numbers, settle_arms
+from .loading import Loaded, describe_sample
 from .spec import Request, Spec
+from .tasks import compute_sum, later, merged
 from .variables import evaluate
 
 T = TypeVar("T")
 
 #: Transforms such as scale() and bs() learn their constants from about this many rows.
 STATE_ROWS = 100_000
-FAN_IN = 8
-
-
-class _Task:
-    """A function with its constants, which Dask does not look into."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-
-def _call(task: _Task, *arguments: Any) -> Any:
-    return task.function(*arguments)
-
-
-def _later(function: Callable[..., Any], name: str) -> Any:
-    """`function` as a maker of tasks. It is one node of the graph, so it is shipped once."""
-    shared = dask.delayed(_Task(function), traverse=False, name=f"function-{uuid4().hex}")
-    call = dask.delayed(_call)
-    return lambda *arguments: call(shared, *arguments, dask_key_name=f"{name}-{uuid4().hex}")
-
-
-def _merged(parts: Sequence[Any]) -> Any:
-    """A task for the sum of the parts, added in order on the workers."""
-    add = _later(lambda *items: reduce(merge, items), "merge")
-    while len(parts) > 1:
-        parts = [add(*parts[i : i + FAN_IN]) for i in range(0, len(parts), FAN_IN)]
-    return parts[0]
-
-
-def _compute(name: str, parts: Sequence[Any], progress: Progress | None) -> Any:
-    """The sum of the parts, on the active scheduler."""
-    total = _merged(parts)
-    if progress is None:
-        return total.compute()
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
-    if hasattr(client, "futures"):
-        from distributed import as_completed
-
-        finished = _later(lambda part: None, "finished")
-        futures = client.compute([total, *map(finished, parts)])  # type: ignore[union-attr]
-        try:
-            for done, _ in enumerate(as_completed(futures[1:]), 1):
-                progress(name, done / len(parts))
-            return futures[0].result()
-        finally:
-            client.cancel(futures)  # type: ignore[union-attr]
-
-    def report(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-        left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
-        progress(name, len(state["finished"]) / (len(state["finished"]) + left))
-
-    with Callback(posttask=report):
-        return total.compute()
 
 
 def _thinned(partition: pd.DataFrame, spec: Spec, rows: int) -> list[pd.DataFrame]:
     """Evenly spaced complete rows, and those at each column's extremes."""
-    frame = pd.DataFrame(complete_rows(read_columns(partition, spec.columns), spec)[0])
+    columns = read_columns(partition, spec.columns)
+    frame = pd.DataFrame(rows_where(columns, ~any_missing(columns, spec.variables())))
     if len(frame) <= rows:
         return [frame] if len(frame) else []
     numeric = frame.select_dtypes("number").dropna(axis=1, how="all")
@@ -103,7 +52,6 @@ def _learn_state(samples: list[pd.DataFrame], spec: Spec) -> dict[str, Any]:
     if not samples:
         return state
     frame = read_columns(pd.concat(samples, ignore_index=True), spec.columns)
-    refuse_row_numbers(read_columns(samples[0], spec.columns), spec)
     for variable in (v for v in spec.variables() if v.code is not None):
         whole = evaluate(variable, frame, spec.context, state)
         rows = count_rows(frame)
@@ -121,67 +69,96 @@ def _learn_state(samples: list[pd.DataFrame], spec: Spec) -> dict[str, Any]:
     return state
 
 
-def _census(spec: Spec, state: dict[str, Any], partition: pd.DataFrame) -> list[Census]:
-    return [take_census(read_columns(partition, spec.columns), spec, state)]
+def _is_shuffled(data: Any) -> bool:
+    """Whether the frame's plan moves rows between partitions, which then come in any order."""
+    steps = (type(step).__name__ for step in data.optimize(fuse=False).expr.walk())
+    return any("Shuffle" in step or "P2P" in step for step in steps)
+
+
+def _in_fixed_order(partition: pd.DataFrame) -> pd.DataFrame:
+    return partition.iloc[np.argsort(pd.util.hash_pandas_object(partition, index=False).to_numpy())]
+
+
+def _fingerprint(partition: pd.DataFrame) -> tuple[int, int]:
+    """Of some evenly spaced rows, in their order."""
+    some = partition.iloc[:: 1 + len(partition) // 200].to_csv(index=False, errors="replace")
+    return len(partition), zlib.crc32(some.encode(errors="replace"))
+
+
+def _census(
+    spec: Spec, state: dict[str, Any], partition: pd.DataFrame
+) -> list[tuple[Census, tuple[int, int]]]:
+    return [
+        (take_census(read_columns(partition, spec.columns), spec, state), _fingerprint(partition))
+    ]
 
 
 def _table(
-    spec: Spec, arms: tuple[str, str], state: dict[str, Any], partition: pd.DataFrame
+    spec: Spec, arms: Arms, state: dict[str, Any], partition: pd.DataFrame, mark: Sequence[int]
 ) -> Table:
+    if _fingerprint(partition) != tuple(mark):
+        raise InputError(
+            "A partition of the Dask frame held other rows, or another order, when it was read "
+            "again, so rows would change folds. Pass data.persist(), or write the frame to Parquet "
+            "and read that."
+        )
     return Table.of(read_columns(partition, spec.columns), spec, arms, state)
 
 
 def _partition_sum(
-    read: Callable[[pd.DataFrame], Table],
+    read: Callable[..., Table],
     layout: Layout,
     term: Callable[[Block], T],
     partition: pd.DataFrame,
+    mark: Sequence[int],
     first_row: int,
 ) -> T:
-    table = read(partition)
+    table = read(partition, mark)
     with single_threaded_blas:
-        return LocalSource(layout.loader(table, first_row), len(table.treated)).sum("", term)
+        return LocalSource(Encoder(layout, table, first_row), len(table.arm)).sum("", term)
 
 
 @dataclass(frozen=True)
 class DaskSource:
     """A `Source` whose blocks are built on the workers."""
 
-    partitions: Sequence[Any]
-    first_rows: Sequence[int]
-    read: Callable[[pd.DataFrame], Table]
+    partitions: Sequence[tuple[Any, tuple[int, int], int]]  #: with its mark and its first row
+    read: Callable[..., Table]
     layout: Layout
     threads: int  #: unused: the scheduler decides
     progress: Progress | None
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""
-        work = _later(partial(_partition_sum, self.read, self.layout, term), "drmestat")
-        parts = [work(*pair) for pair in zip(self.partitions, self.first_rows, strict=True)]
-        return _compute(name, parts, self.progress)
+        work = later(partial(_partition_sum, self.read, self.layout, term), "drmestat")
+        return compute_sum(name, [work(*partition) for partition in self.partitions], self.progress)
 
 
 def load_dask(data: Any, spec: Spec, request: Request, progress: Progress | None) -> Loaded:
     """Load a Dask frame, in two or three passes over the columns in use."""
+    if not set(spec.columns) <= set(column_keys(data)):
+        data = data.reset_index()
     keys = column_keys(data)
-    partitions = data[[keys[name][0] for name in spec.columns]].to_delayed()
+    data = data[[keys[name][0] for name in spec.columns]]
+    partitions = data.to_delayed()
+    if _is_shuffled(data):
+        partitions = list(map(later(_in_fixed_order, "order"), partitions))
     state: dict[str, Any] = {}
-    if spec.implied or any(variable.code for variable in spec.variables()):
-        thin = _later(partial(_thinned, spec=spec, rows=-(-STATE_ROWS // len(partitions))), "thin")
-        learn = _later(partial(_learn_state, spec=spec), "transforms")
-        state = learn(_merged([thin(p) for p in partitions])).compute()
-    census = _later(partial(_census, spec, state), "census")
-    censuses = _compute("counting rows", [census(p) for p in partitions], progress)
+    if any(variable.code for variable in spec.variables()):
+        thin = later(partial(_thinned, spec=spec, rows=-(-STATE_ROWS // len(partitions))), "thin")
+        learn = later(partial(_learn_state, spec=spec), "transforms")
+        state = learn(merged([thin(p) for p in partitions])).compute()
+    census = later(partial(_census, spec, state), "census")
+    censuses, marks = zip(
+        *compute_sum("counting rows", list(map(census, partitions)), progress), strict=True
+    )
     arms = settle_arms(censuses, spec, request)
 
-    sizes = [
-        sum(c.treatment.counts[a] for a in arms.levels) if c.treatment else 0 for c in censuses
-    ]
-    partitions = [p for p, size in zip(partitions, sizes, strict=True) if size]
-    first_rows = [0, *accumulate(size for size in sizes if size)][:-1]
-    read = partial(_table, spec, arms.levels, state)
-    look = _later(lambda partition: Inventory.of(read(partition), spec), "inventory")
-    inventory = _compute("checking columns", [look(p) for p in partitions], progress)
-    layout = Layout.check(spec, inventory, sum(arms.rows))
-    open_source = partial(DaskSource, partitions, first_rows, read, layout)
-    return describe_sample(arms, layout, inventory, open_source, distributed=True)
+    sizes = [sum(c.assigned.counts[a] for a in arms.levels) if c.assigned else 0 for c in censuses]
+    every = zip(partitions, marks, accumulate(sizes, initial=0), strict=False)
+    used = [partition for partition, size in zip(every, sizes, strict=True) if size]
+    read = partial(_table, spec, arms, state)
+    look = later(lambda *found: Inventory.of(read(*found), spec, len(arms.levels)), "inventory")
+    inventory = compute_sum("checking columns", [look(*p[:2]) for p in used], progress)
+    layout = Layout.check(spec, inventory, arms)
+    return describe_sample(arms, layout, inventory, partial(DaskSource, used, read, layout), None)

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+
+def ticked(name: str) -> str:
+    """A column's name, in backticks if a formula needs them. R's expressions stay as they are."""
+    return name if re.fullmatch(r"[^\W\d][\w.]*(\(.*\))?", name) else f"`{name}`"
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,11 @@ class Variable:
     def of(cls, column: str, label: str | None = None) -> Variable:
         return cls(label or column, (column,))
 
+    @property
+    def written(self) -> str:
+        """As it would be typed in a formula."""
+        return self.label if self.code else ticked(self.label)
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -31,6 +42,9 @@ class Spec:
     cluster: Variable | None = None
     weights: Variable | None = None
     propensity: Variable | None = None
+    instrument: Variable | None = None
+    by: Variable | None = None
+    keeps_unobserved: bool = False  #: rows that lack only the outcome stay
     formula: str | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
     implied: tuple[str, ...] = ()  #: columns that only a dot brought in
@@ -40,9 +54,15 @@ class Spec:
     def covariates(self) -> tuple[Variable, ...]:
         return tuple(dict.fromkeys(v for term in self.terms for v in term))
 
+    @property
+    def assigned(self) -> Variable:
+        """The variable whose levels are the arms."""
+        return self.instrument or self.treatment
+
     def variables(self) -> Iterator[Variable]:
         yield from (*self.outcome, self.treatment, *self.covariates)
-        yield from (v for v in (self.cluster, self.weights, self.propensity) if v is not None)
+        others = (self.cluster, self.weights, self.propensity, self.instrument, self.by)
+        yield from (variable for variable in others if variable is not None)
 
     @property
     def columns(self) -> list[str]:

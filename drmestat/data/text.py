@@ -6,47 +6,76 @@ import re
 from collections.abc import Mapping
 
 from .. import limits
-from ..exceptions import InputError
-from .treatment import listing
+from ..exceptions import InputError, SizeLimitError
+from .labels import listing
+from .spec import Variable
 
-_NUMBER = re.compile(r"\s*[-+(]?[$€£]?\s*(\d[\d.,' \u00a0]*|[.,]\d+)([eE][-+]?\d+)?\s*[%)$€£]?\s*")
+_DIGITS = r"\s*[-+(\u2212\u2013]?[$€£]?\s*(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+\u2212]?\d+)?\s*"
+_NUMBER = re.compile(rf"{_DIGITS}[%)$€£]?\s*")
+#: Measurements, and limits of detection. A few of these are categories, such as doses.
+_MEASURE = re.compile(rf"\s*[<>≤≥~]?=?{_DIGITS}([^\W\d]|[°/²³. ]){{0,10}}\+?")
+_DAY = r"\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/. ]?(\d\d?|[A-Za-z]{3})[-/. ]?\d{4}|\d\d?/\d\d?/\d\d"
+_DATE = re.compile(rf"\s*({_DAY})([T ]\d\d?:\d\d.*)?\s*|\s*\d+:\d\d(:\d\d(\.\d+)?)?\s*")
 _MISSING = {"", ".", "..", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _NUCLEOTIDES = re.compile(r"[ACGTUNacgtun-]{8,}")
 
 #: Up to this many distinct labels are categories, however few the rows.
-FEW_LEVELS = 20
+FEW_LABELS = 20
 
 
-def refuse_numbers(name: str, counts: Mapping[str, int], most_codes: int) -> None:
-    """Refuse text that is really numbers. Up to `most_codes` plain integers pass as codes."""
-    numbers = {level for level in counts if _NUMBER.fullmatch(level)}
-    others = [level for level in counts if level not in numbers]
-    if not numbers or (len(counts) <= most_codes and all(map(str.isdigit, counts))):
+def refuse_numbers(variable: Variable, counts: Mapping[str, int], most_codes: int) -> None:
+    """Refuse text that is really numbers or dates. Up to `most_codes` integers pass as codes."""
+    if len(counts) <= most_codes and all(map(str.isdigit, counts)):
         return
-    only_markers = all(level.strip().casefold() in _MISSING for level in others)
-    if only_markers or len(numbers) > max(FEW_LEVELS, len(others)):
-        examples = ", ".join(map(repr, [*others[:2], *(k for k in counts if k in numbers)][:4]))
-        raise InputError(
-            f"{name!r} holds numbers as text, such as {examples}. Convert it: read the file with "
-            "decimal=, thousands= and na_values=, or use pandas.to_numeric. If they are codes, "
-            f"write C({name}); if they are sequences, seq({name})."
-        )
+    name = variable.written
+    numeric = "Convert it: read the file with decimal=, thousands= and na_values=, or use "
+    numeric += "pandas.to_numeric"
+    kinds = [
+        (_NUMBER, "numbers", numeric),
+        (_DATE, "dates or times", "Convert it with pandas.to_datetime or pandas.to_timedelta"),
+        (_MEASURE, "numbers", f"Remove the units and signs. {numeric}"),
+    ]
+    for pattern, what, remedy in kinds:
+        found = [level for level in counts if pattern.fullmatch(level)]
+        others = [level for level in counts if not pattern.fullmatch(level)]
+        only_markers = pattern is _NUMBER and all(o.strip().casefold() in _MISSING for o in others)
+        if found and (only_markers or len(found) > max(FEW_LABELS, len(others))):
+            examples = ", ".join(map(repr, [*others[:2], *found][:4]))
+            raise InputError(
+                f"{variable.label!r} holds {what} as text, such as {examples}. {remedy}. If they "
+                f"are codes, write C({name}); if they are sequences, seq({name})."
+            )
 
 
-def refuse_identifier(name: str, counts: Mapping[str, int], distinct: int, rows: int) -> None:
-    """Refuse a covariate with about as many levels as rows, or past the limit."""
-    if distinct > limits.LEVELS or distinct > max(FEW_LEVELS, rows / 3):
-        raise InputError(
-            f"Covariate {name!r} has {'over ' * (distinct > limits.LEVELS)}"
-            f"{min(distinct, limits.LEVELS):,} levels in {rows:,} rows, such as "
-            f"{listing(dict(list(counts.items())[:3]))}. It looks like an ID or free text. Drop it "
-            f"(with a dot: '. - {name}'), group its levels, or pass it as cluster=."
+def refuse_many_levels(variable: Variable, counts: Mapping[str, int], rows: int) -> None:
+    """Refuse a covariate with too few rows for each level, or with more levels than the limit."""
+    past_limit = len(counts) > limits.LEVELS
+    if not (past_limit or len(counts) > max(FEW_LABELS, rows / 3)):
+        return
+    size = sum(counts.values()) / len(counts)
+    if size < 1.2:
+        remedy = (
+            f"It looks like an ID or free text. Drop it (with a dot: '. - {variable.written}')."
         )
+    elif size <= 2 and max(counts.values()) == 2:
+        remedy = (
+            "Two rows a level are too few to adjust for. For a panel of two periods, put each "
+            "unit in one row and test the change score: I(y2 - y1) ~ treatment."
+        )
+    else:
+        remedy = (
+            "That is too many to adjust for. Group its levels, or drop it and pass it as cluster=."
+        )
+    raise (SizeLimitError if past_limit else InputError)(
+        f"Covariate {variable.label!r} has "
+        f"{'over ' * past_limit}{min(len(counts), limits.LEVELS):,} levels in {rows:,} rows, such "
+        f"as {listing(dict(list(counts.items())[:3]))}. {remedy}"
+    )
 
 
 def are_sequences(counts: Mapping[str, int], distinct: int, rows: int) -> bool:
     """Whether a text outcome's values repeat too rarely to be categories, or are DNA."""
-    if distinct <= FEW_LEVELS:
+    if distinct <= FEW_LABELS:
         return False
     return distinct > min(rows / 5, limits.LEVELS) or all(
         _NUCLEOTIDES.fullmatch(level) for level in counts

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_transform
+
+from ..exceptions import InputError
+from .frames import DECLARED
 
 
 class Sequences:
@@ -20,12 +24,30 @@ def _factor(values: Any, contrasts: Any = None, *, levels: Any = None, ordered: 
     """Treat values as categories. Contrasts change nothing: each level gets its own column."""
     if isinstance(contrasts, list | tuple):
         levels = contrasts
-    values = pd.Series(values).astype("category")
+    values = pd.Series(values)
+    declared = levels is not None or isinstance(values.dtype, pd.CategoricalDtype)
+    values = values.astype("category")
     if levels is not None:
+        present = values.cat.remove_unused_categories().cat.categories
+        if unlisted := [value for value in present if value not in list(levels)]:
+            absent = [level for level in levels if level not in present]
+            hint = f", and lists {absent[0]!r}, which does not occur" if absent else ""
+            raise InputError(
+                f"levels= lacks {unlisted[0]!r}{hint}. List every level as it is spelt."
+            )
         values = values.cat.set_categories(list(levels))
-    if ordered is None:
-        return values
-    return values.cat.as_ordered() if ordered else values.cat.as_unordered()
+    if ordered is not None:
+        values = values.cat.as_ordered() if ordered else values.cat.as_unordered()
+    values.attrs = {DECLARED: declared}
+    return values
+
+
+@stateful_transform
+def _spline(x: Any, *arguments: Any, _state: Any = None, **keywords: Any) -> Any:
+    """formulaic's bs(). Knots that were learnt from some rows must serve rows beyond them."""
+    if "lower_bound" not in keywords and "upper_bound" not in keywords:
+        keywords.setdefault("extrapolation", "extend")
+    return TRANSFORMS["bs"](x, *arguments, _state=_state, **keywords)
 
 
 def _as_numeric(values: Any) -> Any:
@@ -42,6 +64,7 @@ FUNCTIONS: dict[str, Any] = {
         name: getattr(np, name)
         for name in ("sqrt", "log1p", "expm1", "sin", "cos", "tan", "tanh", "floor", "sign", "pi")
     },
+    "bs": _spline,
     "C": _factor,
     "factor": _factor,
     "as_factor": _factor,

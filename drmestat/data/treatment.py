@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..exceptions import InputError
-from .variables import Values, label
+from ..exceptions import InputError, SizeLimitError
+from .labels import check_spellings, control_first, label, listing
+from .spec import Variable
+from .variables import Values
 
 FEWEST_IN_ARM = 10
 
 
-def as_levels(values: Values, name: str) -> Values:
+def as_levels(values: Values, variable: Variable) -> Values:
     """The treatment as labelled levels."""
+    name = variable.label
     if values.labelled:
         return values
     if not values.numeric or values.data.shape[1] != 1:
@@ -25,29 +29,10 @@ def as_levels(values: Values, name: str) -> Values:
     if len(found) > limits.LEVELS:
         raise InputError(
             f"Treatment {name!r} has {len(found):,} distinct values in {len(codes):,} rows, so it "
-            f"looks continuous. drmestat compares two arms: define them, as in I({name} > 0)."
+            f"looks continuous. Define arms, as in I({variable.written} > {np.median(found):.3g})."
         )
     levels = found.astype(bool) if values.kind == "boolean" else found
     return Values(values.kind, codes, tuple(map(label, levels)))
-
-
-def listing(counts: Mapping[str, int]) -> str:
-    """Levels and their counts, for a message."""
-    shown = [f"{level!r} ({count:,})" for level, count in list(counts.items())[:8]]
-    return ", ".join(shown) + (f", and {len(counts) - 8:,} more" if len(counts) > 8 else "")
-
-
-def check_spellings(name: str, counts: Mapping[str, int]) -> None:
-    """Refuse labels that differ only in case or surrounding space."""
-    groups: dict[str, dict[str, int]] = {}
-    for level, count in counts.items():
-        groups.setdefault(level.strip().casefold(), {})[level] = count
-    clashes = [listing(group) for group in groups.values() if len(group) > 1]
-    if clashes:
-        raise InputError(
-            f"{name!r} spells a label in several ways: {'; '.join(clashes)}. Make them one, for "
-            "instance with .str.strip().str.lower()."
-        )
 
 
 def _find(keyword: str, wanted: Any, name: str, counts: Mapping[str, int]) -> str:
@@ -63,10 +48,27 @@ def _find(keyword: str, wanted: Any, name: str, counts: Mapping[str, int]) -> st
     )
 
 
+def _too_many(variable: Variable, counts: Mapping[str, int]) -> InputError:
+    first = next(iter(counts))
+    remedy = f"Pass control={first!r} to compare every other level with it, or name two with "
+    remedy += "treated= and control="
+    if len(counts) > limits.ARMS:
+        remedy = f"At most {limits.ARMS} arms can be compared. Name two with treated= and control="
+    if all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", level) for level in counts):
+        middle = list(counts)[(len(counts) - 1) // 2]
+        remedy += (
+            f"; or if it is continuous define two arms, as in I({variable.written} > {middle})"
+        )
+    return InputError(
+        f"Treatment {variable.label!r} has {len(counts):,} levels: {listing(counts)}. {remedy}."
+    )
+
+
 def choose_arms(
-    name: str, counts: Mapping[str, int], treated: Any, control: Any
-) -> tuple[str, str]:
-    """(control, treated), from the levels that occur, in their order."""
+    variable: Variable, counts: Mapping[str, int], treated: Any, control: Any
+) -> tuple[str, ...]:
+    """The control and then the other arms, from the levels that occur, in their order."""
+    name = variable.label
     check_spellings(name, counts)
     if treated is not None:
         treated = _find("treated", treated, name, counts)
@@ -77,23 +79,29 @@ def choose_arms(
             f"Treatment {name!r} has one level among the complete rows: {listing(counts)}; the "
             "other arm has 0 rows. Both arms are needed: check filters and missing values."
         )
-    if treated is None or control is None:
+    if control is None:
         if len(counts) > 2:
-            raise InputError(
-                f"Treatment {name!r} has {len(counts):,} levels: {listing(counts)}. Name the two "
-                f"to compare with treated= and control=, or if it is continuous define two arms, "
-                f"as in I({name} > 0)."
-            )
-        if treated is None:
-            treated = [level for level in counts if level != control][-1]
-        if control is None:
-            control = next(level for level in counts if level != treated)
+            raise _too_many(variable, counts)
+        control = next(level for level in control_first(*counts) if level != treated)
     if treated == control:
         raise InputError(f"treated= and control= both name {treated!r}. Name two levels.")
-    arms = {level: counts[level] for level in (control, treated)}
+    others = [level for level in counts if level != control] if treated is None else [treated]
+    if len(others) >= limits.ARMS:
+        raise SizeLimitError(str(_too_many(variable, counts)))
+    arms = {level: counts[level] for level in (control, *others)}
     if min(arms.values()) < FEWEST_IN_ARM:
         raise InputError(
             f"Treatment {name!r} has too few rows in an arm: {listing(arms)}. At least "
             f"{FEWEST_IN_ARM} are needed in each, and a reliable test needs 30 or more."
         )
-    return control, treated
+    return tuple(arms)
+
+
+def instrument_arms(variable: Variable, counts: Mapping[str, int]) -> tuple[str, ...]:
+    """The two levels of an instrument."""
+    if len(counts) != 2:
+        raise InputError(
+            f"instrument: {variable.label!r} must have two levels, and has {len(counts):,}: "
+            f"{listing(counts)}. Make a column with two, such as offered or not."
+        )
+    return choose_arms(variable, counts, None, None)

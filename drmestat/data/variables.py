@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,12 @@ from formulaic.utils.stateful_transforms import stateful_eval
 
 from ..core.rows.blocks import Array
 from ..exceptions import FormulaError, InputError
-from .frames import Frame, as_column
+from .frames import DECLARED, KIND, UNIT, Frame, as_column
+from .labels import label
 from .spec import Variable
 from .transforms import FUNCTIONS, Sequences
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-
-
-def label(value: Any) -> str:
-    """A level as text. Equal numbers get the same label whatever their type."""
-    if isinstance(value, bool | np.bool_):
-        return str(bool(value))
-    if isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer()):
-        return str(int(value))  # type: ignore[call-overload]
-    return str(value)
 
 
 @dataclass(frozen=True)
@@ -41,6 +33,9 @@ class Values:
     kind: str
     data: Array
     levels: tuple[str, ...] = ()
+    declared: bool = False  #: the levels are in an order that the user's data gives
+    unit: str = ""  #: "date" or "duration", for numbers that are days
+    part_labelled: bool = False  #: numbers, of which a few were replaced by their value labels
 
     @property
     def numeric(self) -> bool:
@@ -63,33 +58,56 @@ class Values:
         return np.array(self.levels, dtype=object)[self.data] if self.labelled else self.data
 
 
-def _days(column: pd.Series) -> Array:
-    if column.dtype.kind == "M":
-        column = column - pd.Timestamp(0, tz=column.dt.tz)
-    return (column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+def as_days(column: pd.Series) -> Values:
+    """Dates as days since 1970, and durations as days."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    elif not isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
+        column = column.astype(object)
+    if column.dtype == object:
+        durations = pd.api.types.infer_dtype(column) == "timedelta"
+        column = pd.to_timedelta(column) if durations else pd.to_datetime(column, utc=True)
+    unit = "date" if column.dtype.kind == "M" else "duration"
+    if unit == "date":
+        column = column - pd.Timestamp(0, tz=column.dt.tz).as_unit("s")
+    days = (column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+    return Values("number", days[:, None], unit=unit)
+
+
+def _categories(column: pd.Series) -> Values:
+    categories = column.dtype.categories
+    kind = "ordered" if column.dtype.ordered else column.attrs.get(KIND, "category")
+    numbers = sum(isinstance(c, Real) for c in categories) if categories.dtype == object else 0
+    return Values(
+        kind,
+        column.cat.codes.to_numpy(),
+        tuple(map(label, categories)),
+        declared=column.attrs.get(DECLARED, True),
+        part_labelled=max(len(categories) / 2, 2) < numbers < len(categories),
+    )
 
 
 def classify(column: Any, name: str) -> Values:
-    """Sort a Series or matrix into one of the kinds of `Values`. Dates become days since 1970."""
+    """Sort a Series or matrix into one of the kinds of `Values`."""
     if isinstance(column, np.ndarray):
         return Values("number", column)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        kind = "ordered" if dtype.ordered else "category"
-        return Values(kind, column.cat.codes.to_numpy(), tuple(map(label, dtype.categories)))
+        return _categories(column)
     found = pd.api.types.infer_dtype(column) if dtype.kind == "O" else None
     if dtype.kind == "c" or found == "complex":
         raise InputError(f"{name!r} is complex. Use its real and imaginary parts as two columns.")
-    if found in ("date", "datetime"):
-        column = pd.to_datetime(column)
-    if column.dtype.kind in "Mm":
-        return Values("number", _days(column)[:, None])
+    if found == "period" and isinstance(dtype, np.dtype):
+        column = pd.Series(pd.PeriodIndex(column))
+    if found in ("date", "datetime", "timedelta", "period") or dtype.kind in "Mm":
+        return as_days(column)
     if dtype.kind in "biuf" or found in (*_NUMERIC, "boolean"):
         plain = isinstance(dtype, np.dtype) and dtype.kind != "O"
         data = column.to_numpy() if plain else column.to_numpy(dtype=float, na_value=np.nan)
-        return Values(
-            "boolean" if dtype.kind == "b" or found == "boolean" else "number", data[:, None]
-        )
+        kind = "boolean" if dtype.kind == "b" or found == "boolean" else "number"
+        return Values(kind, data[:, None], unit=column.attrs.get(UNIT, ""))
+    if found == "bytes":
+        column, found = column.str.decode("utf-8", errors="backslashreplace"), "string"
     if found == "string" or all(isinstance(item, str | Real) for item in column):
         codes, levels = pd.factorize(column)
         return Values("text", codes, tuple(map(label, levels)))
@@ -125,6 +143,8 @@ def evaluate(
         if isinstance(result, dict):
             result = np.column_stack([v for k, v in result.items() if not str(k).startswith("__")])
         column = as_column(result, variable.label)
+    except InputError as error:
+        raise FormulaError(f"Cannot evaluate {variable.label!r}: {error}") from None
     except Exception as error:
         raise FormulaError(
             f"Cannot evaluate {variable.label!r}: {type(error).__name__}: {error}. Check that its "

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from ..exceptions import InputError
-from ..results.results import DRMEResults
+from ..results.comparisons import DRMEComparisons
+from ..results.single import DRMEResults
 from . import request, service
-from .reply import to_wire, view
+from .reply import to_wire
+from .view import view
 
-WORKING_RPY2 = "3.5.17"
+WORKING_RPY2, NEWER_RPY2 = "3.5.17", "3.6.7"
 
 
 class RUnavailableError(ImportError):
@@ -33,8 +35,9 @@ def _interface() -> Any:
         except metadata.PackageNotFoundError:
             found = "rpy2 is not installed"
         raise RUnavailableError(
-            f"{found}. With R on the PATH, run: pip install rpy2=={WORKING_RPY2}. That version "
-            "works with R 4.2, where rpy2 3.6 does not; building it needs R's headers (r-base-dev)."
+            f"{found}. With R on the PATH, run: pip install 'rpy2>={NEWER_RPY2}' for R 4.6 or "
+            f"newer, or pip install rpy2=={WORKING_RPY2} for R 4.2, which rpy2 3.6 cannot start. "
+            "Building it needs R's headers (r-base-dev)."
         ) from None
     return rinterface
 
@@ -88,14 +91,14 @@ def register() -> None:
     _package()["attach_embedded"]()
 
 
-def drme(formula: Any, data: Any, **keywords: Any) -> DRMEResults:
+def drme(formula: Any, data: Any, **keywords: Any) -> Any:
     """Fit from an R data frame and an R formula (or its text), evaluated by R's own rules.
 
     The keywords are those of `drmestat.drme`, and the results are Python's; see `to_r`.
     """
     r, package = _interface(), _package()
     extras = {}
-    for role in ("cluster", "weights", "propensity"):
+    for role in ("cluster", "weights", "propensity", "by", "instrument"):
         value = keywords.get(role)
         if isinstance(value, str | r.Sexp):
             extras[role] = keywords.pop(role)
@@ -107,11 +110,14 @@ def drme(formula: Any, data: Any, **keywords: Any) -> DRMEResults:
     model = json.loads(header)
     if "error" in model:
         raise InputError(model["error"])
-    return request.fit(model, buffers, {k: v for k, v in keywords.items() if v is not None})
+    fitted, rest = request.read_model(
+        model, buffers, {k: v for k, v in keywords.items() if v is not None}
+    )
+    return fitted.fit(**rest)
 
 
-def to_r(result: DRMEResults) -> Any:
-    """The results as the R package's S3 object of class "drme"."""
+def to_r(result: DRMEResults | DRMEComparisons) -> Any:
+    """The results as the R package's S3 object of class "drme" or "drme_comparisons"."""
     package = _package()
     from rpy2 import robjects
 

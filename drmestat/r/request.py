@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,18 @@ from ..checks import check_choice, refuse_unknown
 from ..core.options import KernelRidge, Logistic, Search
 from ..core.rows.blocks import Array
 from ..data.formula import check_roles
-from ..data.frames import objects
-from ..data.inputs import Inputs
+from ..data.frames import KIND, UNIT, objects
+from ..data.inputs import Inputs, fixed_spec
+from ..data.labels import label
 from ..data.spec import Request, Spec, Variable
 from ..exceptions import InputError
 from ..keywords import KERNELS
 from ..model import DRME, FIT_DEFAULTS
-from ..results.results import DRMEResults
+from ..results.results import results_of
+from ..storage import codec
 
 _SETTINGS: dict[str, Any] = {"search": Search, "propensity": Logistic, "regression": KernelRidge}
+_ROLES = ("cluster", "weights", "by", "instrument")
 _ABOUT_DATA = ("treated", "control", "missing")
 
 
@@ -36,9 +40,9 @@ def _column(description: Mapping[str, Any], buffer: Any) -> Any:
         return pd.Series(objects(json.loads(bytes(buffer))))
     if kind in ("factor", "ordered", "character"):
         codes, levels = np.frombuffer(buffer, "<i4"), description["levels"]
-        if kind == "character":
-            return pd.Series(np.array([*levels, None], dtype=object)[codes], dtype=object)
-        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=kind == "ordered"))
+        column = pd.Series(pd.Categorical.from_codes(codes, levels, ordered=kind == "ordered"))
+        column.attrs = {KIND: "text"} if kind == "character" else {}
+        return column
     values = np.frombuffer(buffer, "<f8")
     if description["width"] > 1:
         return values.reshape(description["width"], -1).T
@@ -46,7 +50,9 @@ def _column(description: Mapping[str, Any], buffer: Any) -> Any:
         return pd.Series(pd.arrays.BooleanArray(values == 1, np.isnan(values)))
     if kind == "integer" and not np.isnan(values).any():
         return pd.Series(values.astype(int), copy=False)
-    return pd.Series(values, copy=False)
+    column = pd.Series(values, copy=False)
+    column.attrs = {UNIT: description.get("unit", "")}
+    return column
 
 
 def r_kernel(callback: Callable[[str], Any]) -> Callable[[Array, Array], Array]:
@@ -63,6 +69,8 @@ def r_kernel(callback: Callable[[str], Any]) -> Callable[[Array, Array], Array]:
 
 def _keyword(name: str, value: Any) -> Any:
     """A named R list stands for the keyword's settings object."""
+    if name == "locations" and isinstance(value, dict) and ".record" in value:
+        return results_of(codec.loads(value[".record"]))
     if not isinstance(value, dict) or name not in (*_SETTINGS, "kernel"):
         return value
     value = dict(value)
@@ -84,16 +92,19 @@ def keywords_for_r(keywords: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def fit(
+def read_model(
     model: Mapping[str, Any], buffers: Sequence[Any], keywords: Mapping[str, Any]
-) -> DRMEResults:
-    """Fit a model that R has evaluated."""
-    refuse_unknown(keywords, [*_ABOUT_DATA, *FIT_DEFAULTS])
+) -> tuple[DRME, dict[str, Any]]:
+    """A model that R has evaluated, and the keywords for its fit."""
+    refuse_unknown(keywords, [*_ABOUT_DATA, *FIT_DEFAULTS, *_ROLES])
     keywords = {name: _keyword(name, value) for name, value in keywords.items()}
     described = model["columns"]
     frame = {key: _column(described[key], b) for key, b in zip(described, buffers, strict=True)}
+    roles = {
+        role: frame.pop(f"({role})").rename(name) for role, name in dict(model["extras"]).items()
+    }
 
-    def spec(variable: Callable[[str], Variable]) -> Spec:
+    def spec(variable: Callable[[str], Variable], **others: Any) -> Spec:
         return Spec(
             tuple(map(variable, model["outcome"])),
             variable(model["treatment"]),
@@ -101,23 +112,35 @@ def fit(
             formula=model["formula"],
             implied=tuple(model["implied"]),
             image_shape=tuple(model["image_shape"]),
+            **others,
         )
 
-    check_roles(spec(lambda key: Variable(key, tuple(described[key]["uses"]) or (key,))))
-    extras = {
-        role: frame.pop(f"({role})").rename(name) for role, name in dict(model["extras"]).items()
-    }
+    def sources(key: str) -> Variable:
+        return Variable(key, tuple(described[key]["uses"]) or (key,))
+
+    check_roles(spec(sources))
+    if "benchmark" in keywords:
+        keywords["benchmark"] = _terms_using(keywords["benchmark"], spec(sources))
+    for arm in ("treated", "control"):
+        # A labelled column crosses as its labels, and its codes name them too.
+        if arm in keywords:
+            keywords[arm] = dict(model["labels"]).get(label(keywords[arm]), keywords[arm])
     request = Request(
         **{name: keywords.pop(name) for name in _ABOUT_DATA if name in keywords},
         dropped_before=model["dropped"],
     )
-    inputs = Inputs(
-        frame,
-        lambda taken: spec(Variable.of),
-        request,
-        extras.get("cluster"),
-        extras.get("weights"),
-    )
-    if "propensity" in extras:
-        keywords["propensity"] = extras["propensity"]
-    return DRME._of(inputs).fit(**keywords)
+    if "propensity" in roles:
+        keywords["propensity"] = roles.pop("propensity")
+    return DRME._of(Inputs(frame, partial(fixed_spec, spec(Variable.of)), request, roles)), keywords
+
+
+def _terms_using(benchmark: Any, spec: Spec) -> Any:
+    """R has evaluated its expressions, so a column's name stands for all those that use it."""
+    entries = []
+    for entry in [benchmark] if isinstance(benchmark, str) else benchmark:
+        names = [entry] if isinstance(entry, str) else entry
+        using = [
+            [v.label for v in spec.covariates if name in v.columns] or [name] for name in names
+        ]
+        entries.append([label for labels in using for label in labels])
+    return entries

@@ -8,42 +8,60 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..model import paper_settings
+import pandas as pd
+
+from ..exceptions import InputError
+from ..presets import legacy_settings, paper_settings
 from ..results import planning
-from ..results.results import DRMEResults, load
+from ..results.results import load, results_of
 from ..storage import codec
 from . import request
-from .reply import to_wire, view
+from .reply import to_wire
+from .view import figures, view
+from .words import in_r_words
+
+_PRESETS = {"paper_settings": paper_settings, "legacy_settings": legacy_settings}
+_METHODS = (
+    *("tidy", "witness", "location_table", "mean_effect", "cdf", "quantile_effects", "regions"),
+    *("sensitivity", "local_power", "power", "sample_size", "sample_size_interval", "save"),
+)
 
 
 def _answer(call: Mapping[str, Any], buffers: Sequence[Any], objects: Mapping[str, Any]) -> Any:
     name, arguments = call["name"], dict(call["arguments"])
-    if name == "fit":
+    if name in ("fit", "propensities"):
         for keyword, value in objects.items():
             arguments[keyword] = request.r_kernel(value) if keyword == "r_kernel" else value
         if "r_kernel" in arguments:
             arguments["kernel"] = arguments.pop("r_kernel")
-        return view(request.fit(call["model"], buffers, arguments))
+        model, keywords = request.read_model(call["model"], buffers, arguments)
+        if name == "fit":
+            return view(model.fit(**keywords))
+        found = pd.DataFrame(model.propensities(**keywords))
+        return {"rows": found.index.to_numpy() + 1, "values": found.reset_index(drop=True)}
     if name == "load":
         return view(load(**arguments))
-    if name == "paper_settings":
-        return request.keywords_for_r(paper_settings())
-    result = DRMEResults(codec.loads(call["record"]))
+    if name in _PRESETS:
+        return request.keywords_for_r(_PRESETS[name]())
+    result = results_of(codec.loads(call["record"]))
+    if name in _METHODS and not hasattr(result, name):
+        raise InputError(
+            f"This needs one comparison. Pass fit[[{next(iter(result))!r}]], for instance."
+        )
     methods: dict[str, Any] = {
         "summary": lambda alpha: result.summary(alpha).as_text(),
         "directional_test": lambda drift: vars(result.directional_test(drift)),
+        "figures": lambda alpha: figures(result, alpha),
         "power_curve": lambda alpha: planning.power_curve(result.record, alpha),
     }
-    for plain in ("tidy", "witness", "mean_effect", "local_power", "power", "sample_size", "save"):
-        methods[plain] = getattr(result, plain)
-    return methods[name](**arguments)
+    return (getattr(result, name) if name in _METHODS else methods[name])(**arguments)
 
 
 def _condition(problem: BaseException, root: str) -> dict[str, Any]:
     """OverlapWarning becomes drmestat_overlap_warning, and likewise its base classes."""
     own = [c.__name__ for c in type(problem).__mro__ if c.__module__ == "drmestat.exceptions"]
     names = [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", n).lower() for n in own if n != "DRMEWarning"]
-    message = str(problem) if own else f"{type(problem).__name__}: {problem}"
+    message = in_r_words(str(problem)) if own else f"{type(problem).__name__}: {problem}"
     return {"classes": [f"drmestat_{name}" for name in (*names, root)], "message": message}
 
 

@@ -1,5 +1,6 @@
 """From findings to what users read.
 
-`record` keeps the plain data of a fit. `estimates`, `planning`, `summary` and `plots` are
-functions of that record, and `results` is the class that offers them.
+`record` keeps the plain data of a fit. `estimates`, `distribution`, `robustness`, `planning`,
+`summary` and `plots` are functions of that record. `single` and `comparisons` are the classes that
+offer them.
 """

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..checks import check_level
+from ..core.inference.joint import sidak
 from ..core.inference.null_law import MaxLaw
 from ..exceptions import InputError
-from ..storage.schema import Estimates, Law, Record
-from .labels import as_frame, as_labels
+from ..storage.schema import Comparisons, Estimates, Law, Notice, Record
+from .labels import as_frame, as_labels, as_values
 
 
 def law_of(saved: Law) -> MaxLaw:
@@ -29,8 +30,24 @@ class Diagnostics:
     balance: pd.DataFrame  #: standardised mean differences, "before" and "after" weighting
 
 
-def _table(estimates: Estimates, law: MaxLaw, alpha: float, index: list[str]) -> pd.DataFrame:
+def own_level(record: Record, alpha: float) -> float:
+    """The level at which one comparison keeps `alpha` over all that it pays for (Sidak's rule)."""
     check_level("alpha", alpha)
+    return alpha if record.paid_for == 1 else float(-np.expm1(np.log1p(-alpha) / record.paid_for))
+
+
+def is_adaptive(record: Record) -> bool:
+    return record.steps is not None and record.method.name == "crossfit"
+
+
+def is_binary(record: Record) -> bool:
+    return record.method.kernel == "indicator" and len(record.candidates) == 1
+
+
+def _table(
+    record: Record, estimates: Estimates, law: MaxLaw, alpha: float, index: list[str]
+) -> pd.DataFrame:
+    alpha = own_level(record, alpha)
     estimate, error = estimates.estimate, estimates.std_error
     margin = law.critical(alpha) * error
     columns = {
@@ -44,6 +61,8 @@ def _table(estimates: Estimates, law: MaxLaw, alpha: float, index: list[str]) ->
         "control": estimates.treated - estimate,
         "treated": estimates.treated,
     }
+    if record.paid_for > 1:
+        columns["pvalue"] = sidak(columns["pvalue"], record.paid_for)
     return pd.DataFrame(columns, index=index, copy=True)
 
 
@@ -59,13 +78,20 @@ def location_labels(record: Record) -> list[str]:
 def location_table(record: Record, alpha: float) -> pd.DataFrame:
     """See `DRMEResults.location_table`."""
     estimates = Estimates(*(values[record.test.chosen] for values in vars(record.witness).values()))
-    return _table(estimates, law_of(record.location_law), alpha, location_labels(record))
+    table = _table(record, estimates, law_of(record.location_law), alpha, location_labels(record))
+    reach, outcome = record.reach, record.data.outcome
+    if reach is None and record.method.kernel == "indicator":
+        reach = record.candidates[record.test.chosen] * np.ones(2)
+    if reach is not None:
+        inward = (np.ceil(reach[:, 0]), np.floor(reach[:, 1])) if outcome.levels else reach.T
+        table["start"], table["end"] = (as_values(ends, outcome) for ends in inward)
+    return table
 
 
 def witness(record: Record, alpha: float) -> pd.DataFrame:
     """See `DRMEResults.witness`."""
     labels = candidate_labels(record)
-    table = _table(record.witness, law_of(record.band_law), alpha, labels)
+    table = _table(record, record.witness, law_of(record.band_law), alpha, labels)
     table["selected"] = np.isin(np.arange(len(table)), record.test.chosen)
     points = as_frame(record.candidates, record.data.outcome).set_axis(labels)
     points = points.rename(columns={name: f"{name}_location" for name in table.columns})
@@ -78,9 +104,11 @@ def mean_effect(record: Record, alpha: float) -> pd.DataFrame:
         raise InputError(
             "A mean effect needs a numeric outcome of at most 100 columns. See witness()."
         )
-    # A mean is not selected, so it needs a small-sample correction for clusters only.
-    law = MaxLaw.pointwise(record.location_law.units if record.data.clusters else None)
-    return _table(record.means, law, alpha, list(record.data.outcome.names))
+    # A mean is not selected, so it needs a small-sample correction for clusters only. With
+    # two values it is the test itself.
+    corrected = record.data.clusters or (is_binary(record) and record.distribution)
+    law = MaxLaw.pointwise(record.location_law.units if corrected else None)
+    return _table(record, record.means, law, alpha, list(record.data.outcome.names))
 
 
 def diagnostics(record: Record) -> Diagnostics:
@@ -94,3 +122,50 @@ def diagnostics(record: Record) -> Diagnostics:
         pd.Series(overlap.effective_rows, index=["control", "treated"], copy=True),
         pd.DataFrame(balance, index=list(record.data.covariates), copy=True),
     )
+
+
+def tidy(record: Record, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.tidy`."""
+    table = location_table(record, alpha)
+    columns = {
+        "estimate": table["estimate"],
+        "std.error": table["std_error"],
+        "statistic": table["estimate"] / table["std_error"],
+        "p.value": table["pvalue"],
+        "conf.low": table["lower"],
+        "conf.high": table["upper"],
+    }
+    return pd.DataFrame(columns).rename_axis("term").reset_index()
+
+
+def paid_records(comparisons: Comparisons) -> list[Record]:
+    """The comparisons' records, each made to pay for all."""
+    return [
+        replace(
+            record,
+            test=replace(record.test, pvalue=float(pvalue)),
+            paid_for=len(comparisons.labels),
+        )
+        for record, pvalue in zip(comparisons.records, comparisons.adjusted_pvalues, strict=True)
+    ]
+
+
+def all_notices(comparisons: Comparisons) -> tuple[Notice, ...]:
+    """Their warnings: once if common to all, and otherwise with the comparison's name."""
+    records, found = comparisons.records, []
+    for record in records:
+        for notice in record.cautions:
+            common = all(notice in other.cautions for other in records)
+            found.append(
+                notice
+                if common
+                else replace(notice, message=f"For {record.data.among}: {notice.message}")
+            )
+    return tuple(dict.fromkeys(found))
+
+
+def default_plot(record: Record) -> str:
+    outcome = record.data.outcome
+    if is_adaptive(record):
+        return "regions"
+    return "locations" if outcome.euclidean and not outcome.scalar else "witness"

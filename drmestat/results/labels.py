@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,14 +24,50 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+_DURATIONS = (("days", 1), ("h", 24), ("min", 1440), ("s", 86_400))
+
+
+def unit_of(outcome: Outcome, column: int = 0) -> str:
+    """ "date", "duration", or nothing."""
+    return outcome.units[column] if outcome.units else ""
+
+
+def duration_unit(days: float) -> tuple[str, int]:
+    """The unit in which a duration reads best, and how many of it make a day."""
+    return next(
+        (unit for unit in _DURATIONS if abs(days) * unit[1] >= 2 or not days), _DURATIONS[-1]
+    )
+
+
+def shown(value: float, outcome: Outcome, digits: int = 4, column: int = 0) -> str:
+    """One value of a numeric or ordered outcome, as a reader knows it."""
+    if outcome.levels:
+        return outcome.levels[round(value)]
+    if unit_of(outcome, column) == "duration":
+        name, factor = duration_unit(value)
+        return f"{number(value * factor, digits)} {name}"
+    if unit_of(outcome, column) == "date":
+        return str(
+            np.datetime64(round(value * 86_400), "s").astype("M8[D]" if digits <= 4 else "M8[s]")
+        )
+    return number(value, digits)
+
+
+def as_values(values: Array, outcome: Outcome) -> Any:
+    """Values of a numeric or ordered outcome, as a frame's column."""
+    if not outcome.levels:
+        return values.copy()
+    codes = np.clip(values.round(), 0, len(outcome.levels) - 1).astype(int)
+    return pd.Categorical.from_codes(codes, list(outcome.levels), outcome.kind == "ordered")
+
+
 def as_frame(points: Array, outcome: Outcome) -> pd.DataFrame:
     """One row for each point. An image or another object fills a single cell."""
     if outcome.kind == "numeric":
         return pd.DataFrame(points.copy(), columns=list(outcome.names))
     values: object
     if outcome.levels:
-        ordered = outcome.kind == "ordered"
-        values = pd.Categorical.from_codes(points[:, 0].astype(int), list(outcome.levels), ordered)
+        values = as_values(points[:, 0], outcome)
     elif outcome.kind == "image":
         values = objects(points.reshape(-1, *outcome.shape).copy())
     else:
@@ -51,14 +88,14 @@ def _label(point: Array, outcome: Outcome, digits: int) -> str:
         if len(text) > LONGEST_TEXT:
             text = f"{text[: LONGEST_TEXT - 10]}...{_fingerprint(text)}"
         return f"{name}={text}"
-    shown = [
-        f"{n}={number(x, digits)}"
-        for n, x in zip(outcome.names, point[:MOST_COLUMNS_SHOWN], strict=False)
+    parts = [
+        f"{n}={shown(x, outcome, digits, j)}"
+        for j, (n, x) in enumerate(zip(outcome.names, point[:MOST_COLUMNS_SHOWN], strict=False))
     ]
     if outcome.kind == "numeric" and len(point) <= MOST_COLUMNS_SHOWN:
-        return ", ".join(shown)
+        return ", ".join(parts)
     mark = _fingerprint(np.asarray(point, np.float32).tobytes().hex())
-    return f"{name} {mark}" if outcome.kind == "image" else f"{shown[0]}, ...{mark}"
+    return f"{name} {mark}" if outcome.kind == "image" else f"{parts[0]}, ...{mark}"
 
 
 def as_labels(points: Array, outcome: Outcome) -> list[str]:

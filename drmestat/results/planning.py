@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..caller import warn
 from ..checks import check_level
 from ..core.inference.null_law import MaxLaw, on_chi_square_scale
 from ..core.rows.blocks import Array
-from ..exceptions import InputError
+from ..exceptions import InputError, WeakPilotWarning
 from ..storage.schema import Record
+
+#: A pilot is weak if the rows needed could be this many times its estimate.
+WEAK_PILOT = 4
 
 
 @dataclass(frozen=True)
@@ -98,18 +102,69 @@ def power(record: Record, nobs: Any, alpha: float) -> Any:
 
 def sample_size(record: Record, target: float, alpha: float) -> int:
     """See `DRMEResults.sample_size`."""
-    check_level("alpha", alpha)
-    check_level("power", target)
-    if target <= alpha:
-        raise InputError(f"power must be above alpha; got {target} and {alpha}.")
+    needed = _needed(record, target, alpha)
     if record.test.noncentrality == 0:
         raise InputError(
             "The estimated noncentrality is 0: this pilot shows no effect to plan for. Use "
             "local_power() with an effect that you specify, or a larger pilot."
         )
-    count = len(record.test.chosen)
-    needed = special.chndtrinc(special.chdtri(count, alpha), count, 1 - target)
     return ceil(needed / record.test.noncentrality)
+
+
+def _needed(record: Record, target: float, alpha: float) -> float:
+    """The noncentrality that gives the power."""
+    check_level("alpha", alpha)
+    check_level("power", target)
+    if target <= alpha:
+        raise InputError(f"power must be above alpha; got {target} and {alpha}.")
+    count = len(record.test.chosen)
+    return float(special.chndtrinc(special.chdtri(count, alpha), count, 1 - target))
+
+
+def _noncentrality_limits(record: Record, level: float) -> tuple[float, float]:
+    """Per row, at these locations."""
+    test, count, tail = record.test, len(record.test.chosen), (1 - level) / 2
+    statistic = on_chi_square_scale(test.statistic, count, record.location_law.units)
+
+    def inverted(share: float) -> float:
+        if statistic > 1e4:
+            return (np.sqrt(statistic) - special.ndtri(share)) ** 2
+        return (
+            float(special.chndtrinc(statistic, count, share))
+            if special.chdtr(count, statistic) > share
+            else 0.0
+        )
+
+    low, high = inverted(1 - tail), max(inverted(tail), test.noncentrality * test.rows)
+    if test.null_statistics is not None:
+        # The search can add no more to the statistic's root than it finds in noise alone.
+        noise = np.quantile(test.null_statistics, 1 - tail)
+        low = min(low, max(np.sqrt(statistic) - np.sqrt(noise), 0) ** 2)
+    return min(low / test.rows, test.noncentrality), high / test.rows
+
+
+def sample_size_interval(
+    record: Record, target: float, alpha: float, level: float
+) -> tuple[float, float]:
+    """See `DRMEResults.sample_size_interval`."""
+    check_level("level", level)
+    needed, (low, high) = _needed(record, target, alpha), _noncentrality_limits(record, level)
+    return tuple(ceil(needed / limit) if limit > 0 else inf for limit in (high, low))  # type: ignore[return-value]
+
+
+def warn_if_weak(record: Record) -> None:
+    """Warn when the rows needed could be many times the estimate."""
+    low, estimate = _noncentrality_limits(record, 0.95)[0], record.test.noncentrality
+    if low * WEAK_PILOT <= estimate:
+        reach = (
+            f"{estimate / low:.0f} times what it suggests" if low * 100 > estimate else "any number"
+        )
+        warn(
+            WeakPilotWarning,
+            f"This pilot is too weak to plan from: the rows needed could be {reach}, and an effect "
+            "that was just significant is usually overstated. See sample_size_interval(), or use "
+            "local_power() with the smallest effect that matters.",
+        )
 
 
 def directional_test(record: Record, drift: Any) -> DirectionalTest:

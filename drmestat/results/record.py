@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..core.findings import Finding, Findings
+from ..core.inference.decision import Decision
+from ..core.inference.whereabouts import Whereabouts
 from ..core.options import Options
-from ..core.procedure import Findings
+from ..core.outcomes.kernels import Metric, indicator
+from ..core.outcomes.scales import Stepped
 from ..data.loading import Loaded
 from ..storage.schema import (
+    Benchmark,
+    Comparisons,
     Data,
+    Distribution,
     Estimates,
+    Instrument,
     Law,
     Method,
     Notice,
@@ -20,52 +29,100 @@ from ..storage.schema import (
     Outcome,
     Record,
     Selection,
+    Sensitivity,
+    Steps,
     Weighting,
 )
 
 T = TypeVar("T")
 
 
-def _saved(schema: type[T], value: Any) -> T:
+def _saved(schema: type[T], value: Any, **others: Any) -> T:
     """The fields that the schema names, taken from the core's object."""
-    return schema(**{field.name: getattr(value, field.name) for field in fields(schema)})  # type: ignore[arg-type]
+    names = (field.name for field in fields(schema) if field.name not in others)  # type: ignore[arg-type]
+    return schema(**{name: getattr(value, name) for name in names}, **others)
 
 
-def _means(findings: Findings) -> Estimates | None:
-    targets, effects = findings.decision.targets, findings.decision.effects
-    if targets.mean_scale is None:
+def _means(decision: Decision, witness: Estimates, place: Whereabouts | None) -> Estimates | None:
+    effects, scale = (
+        decision.effects.compliers or decision.effects,
+        decision.scorer.targets.mean_scale,
+    )
+    if scale is None:
         return None
-    columns, scale = targets.means, targets.mean_scale
-    variance = np.maximum(np.diag(effects.covariance)[columns], 0) / effects.rows
-    return Estimates(
-        effects.estimate[columns] * scale.unit,
-        np.sqrt(variance) * scale.unit,
-        effects.treated_level[columns] * scale.unit + scale.center,
+    means = effects.means
+    error = np.sqrt(np.maximum(np.diag(means.covariance), 0) / effects.rows) * scale.unit
+    if decision.witness.kernel.function is indicator and place is not None and len(place.laws) == 2:
+        # With two values the mean and the witness are one quantity, so they get one error.
+        error = witness.std_error[-1:] * np.ptp(place.laws.high)
+    return Estimates(means.value * scale.unit, error, means.treated * scale.unit + scale.center)
+
+
+def _sensitivity(finding: Finding) -> Sensitivity | None:
+    if finding.robustness is None:
+        return None
+    found, scale = finding.robustness.exposure, finding.decision.scorer.targets.mean_scale
+    unit = np.ones(len(found.estimate))
+    if scale is not None:
+        unit[-len(scale.unit) :] = scale.unit
+    return Sensitivity(
+        np.arange(0) if finding.place is None else finding.place.regions.ravel(),
+        found.estimate * unit,
+        found.variance * unit**2,
+        found.scale * unit,
+        found.scale_variance * unit**2,
+        found.covariance * unit**2,
+        tuple(Benchmark(*benchmark) for benchmark in finding.robustness.benchmarks),
     )
 
 
-def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record:
-    """Keep what users need of a fit."""
-    spec, arms, sample = loaded.spec, loaded.arms, loaded.sample
-    test, witness, kernel = findings.decision.test, findings.decision.witness, findings.kernel
-    targets, chosen = findings.decision.targets, test.choice.chosen
-    levels = findings.decision.effects.treated_level
-    drift = targets.drift(levels)
-    spread = np.sqrt(np.maximum(np.diag(findings.decision.selection_covariance), 1e-300))
+def _data(loaded: Loaded, finding: Finding, index: int) -> Data:
+    spec, arms, sample, groups = (
+        loaded.layout.spec,
+        loaded.arms,
+        loaded.sample,
+        loaded.layout.groups,
+    )
+    pair, among = (0, 1 if groups else index + 1), None
+    if spec.by is not None:
+        among = f"{spec.by.label} = {groups[index]}"
+    elif sample.arms > 2:
+        among = f"{arms.levels[index + 1]} against {arms.levels[0]}"
+
+    def of_pair(values: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(values[arm] for arm in pair) if values and not groups else ()
+
+    clusters = sample.clusters
+    return Data(
+        formula=spec.formula,
+        outcome=_saved(Outcome, sample.outcome),
+        treatment=spec.treatment.label,
+        levels=arms.uptake or tuple(arms.levels[arm] for arm in pair),
+        arm_rows=tuple(finding.overlap.arm_rows.tolist()),
+        dropped_missing=arms.dropped_missing,
+        dropped_other_levels=arms.dropped_other_levels,
+        covariates=sample.covariates,
+        cluster=None if spec.cluster is None else spec.cluster.label,
+        clusters=finding.decision.effects.units if clusters and groups else clusters,
+        weights=None if spec.weights is None else spec.weights.label,
+        dropped_by_arm=of_pair(arms.dropped_by_arm),
+        unobserved=of_pair(sample.unobserved),
+        among=among,
+    )
+
+
+def contrast_record(loaded: Loaded, options: Options, findings: Findings, index: int) -> Record:
+    """Keep what users need of one contrast."""
+    finding = findings.contrasts[index]
+    decision, place, instrument = finding.decision, finding.place, loaded.layout.spec.instrument
+    test, reported, effects = decision.test, decision.witness, decision.effects
+    kernel, function, chosen = reported.kernel, reported.kernel.function, test.choice.chosen
+    variances = np.diag(reported.covariance)
+    errors = np.sqrt(np.maximum(variances, 1e-14 * variances.max()) / effects.rows)
+    witness = Estimates(reported.estimate.value, errors, reported.estimate.treated)
+    spread = np.sqrt(np.maximum(np.diag(decision.selection_covariance), 1e-300))
     return Record(
-        Data(
-            formula=spec.formula,
-            outcome=_saved(Outcome, sample.outcome),
-            treatment=spec.treatment.label,
-            levels=arms.levels,
-            arm_rows=arms.rows,
-            dropped_missing=arms.dropped_missing,
-            dropped_other_levels=arms.dropped_other_levels,
-            covariates=sample.covariates,
-            cluster=None if spec.cluster is None else spec.cluster.label,
-            clusters=sample.clusters,
-            weights=None if spec.weights is None else spec.weights.label,
-        ),
+        _data(loaded, finding, index),
         Method(
             name=options.method,
             baseline=None,
@@ -82,30 +139,53 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record:
             draws=options.draws,
             seed=options.seed,
         ),
-        Omnibus(
-            statistic=test.statistic,
-            pvalue=test.pvalue,
-            rows=witness.rows,
+        _saved(
+            Omnibus,
+            test,
+            rows=effects.rows,
             chosen=chosen,
-            covariance=witness.covariance[np.ix_(chosen, chosen)],
-            ridge=test.ridge,
-            gamma=test.gamma,
-            noncentrality=test.noncentrality,
-            shift_drift=None if drift is None else drift[chosen],
-            null_statistics=test.null_statistics,
+            covariance=reported.covariance[np.ix_(chosen, chosen)],
+            shift_drift=None if reported.drift is None else reported.drift[chosen],
+            bounded=bool(test.bounded),
         ),
         Selection(
             test.choice.criterion,
             test.choice.greedy_gap,
-            findings.decision.selection_covariance / np.outer(spread, spread),
+            decision.selection_covariance / np.outer(spread, spread),
         ),
-        targets.candidates,
-        Estimates(
-            witness.estimate, np.sqrt(witness.variances / witness.rows), levels[targets.witness]
-        ),
-        _means(findings),
+        reported.candidates,
+        witness,
+        _means(decision, witness, place),
         _saved(Law, test.location_law),
         _saved(Law, test.band_law),
-        _saved(Weighting, findings.overlap),
-        tuple(_saved(Notice, caution) for caution in findings.cautions),
+        _saved(Weighting, finding.overlap),
+        tuple(_saved(Notice, caution) for caution in (*finding.cautions, *loaded.cautions)),
+        reach=None if reported.reach is None else reported.reach[chosen],
+        steps=_saved(Steps, function, table=function.table[:, chosen])
+        if isinstance(function, Stepped)
+        else None,
+        lengths=function.lengths if isinstance(function, Metric) else None,
+        distribution=None if place is None else _saved(Distribution, place.laws, scan=place.scan),
+        sensitivity=_sensitivity(finding),
+        instrument=Instrument(instrument.label, loaded.arms.levels, *effects.first_stage)
+        if instrument and effects.first_stage
+        else None,
+    )
+
+
+def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record | Comparisons:
+    """Keep what users need of a fit."""
+    records = [
+        contrast_record(loaded, options, findings, i) for i in range(len(findings.contrasts))
+    ]
+    if len(records) == 1:
+        return records[0]
+    by = loaded.layout.spec.by
+    return Comparisons(
+        None if by is None else by.label,
+        loaded.layout.groups or loaded.arms.levels[1:],
+        tuple(records),
+        findings.adjusted_pvalues,
+        findings.heterogeneity_pvalue,
+        loaded.sample.nobs,
     )

@@ -3,50 +3,52 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..storage.schema import Notice, Record
-from .estimates import diagnostics, location_table, mean_effect
-from .labels import number
+from ..checks import check_level
+from ..storage.schema import Comparisons, Data, Outcome, Record
+from .distribution import has_regions, level_shares, regions
+from .estimates import (
+    all_notices,
+    diagnostics,
+    is_adaptive,
+    location_table,
+    mean_effect,
+    paid_records,
+)
+from .labels import duration_unit, number, unit_of
 from .markup import Grid, SafeSummary
+from .wording import (
+    against_the_mean,
+    assumptions,
+    format_pvalue,
+    joint_pvalue,
+    omnibus_pvalue,
+    robustness_line,
+    verdict,
+)
 
 METHODS = {
     "crossfit": "crossfit (all rows)",
     "split": "split (Algorithm 1)",
     "fixed": "fixed locations",
 }
-POPULATIONS = {"ate": "ate (everyone)", "att": "att (the treated)", "overlap": "overlap population"}
+POPULATIONS = {
+    "ate": "ate (everyone)",
+    "att": "att (the treated)",
+    "atc": "atc (the untreated)",
+    "overlap": "overlap population",
+}
 BASELINES = {"ipw": "IPW", "plugin": "Plug-in", "naive": "Naive", "no_split": "No-split"}
-FLAGS = {"OverlapWarning": "poor overlap", "InvalidTestWarning": "not valid"}
 MOST_MEANS_SHOWN = 10
+MOST_LEVELS_SHOWN = 10
 
 Pairs = list[tuple[str, str]]
-
-
-def format_pvalue(pvalue: float) -> str:
-    return f"{pvalue:.4f}" if pvalue >= 1e-4 else f"{pvalue:.1e}"
-
-
-def flagged_pvalue(pvalue: float, cautions: Sequence[Notice]) -> str:
-    """The p-value, with the gravest warning beside it."""
-    flag = f" ({FLAGS.get(cautions[0].category, 'see warning')}!)" if cautions else ""
-    return format_pvalue(pvalue) + flag
-
-
-def footer(record: Record) -> dict[str, str]:
-    """The omnibus test, for the foot of a table of several fits."""
-    return {
-        "DR-ME statistic": f"{record.test.statistic:.2f}",
-        "Omnibus p-value": flagged_pvalue(record.test.pvalue, record.cautions),
-        "Method": record.method.baseline or record.method.name,
-        "Estimand": record.method.estimand,
-        "Bandwidth": "-" if record.method.bandwidth is None else number(record.method.bandwidth),
-        "N": f"{sum(record.data.arm_rows):,}",
-    }
 
 
 def _side_by_side(title: str, left: Pairs, right: Pairs) -> Grid:
@@ -60,99 +62,6 @@ def _side_by_side(title: str, left: Pairs, right: Pairs) -> Grid:
 
     rows = [[*a, *b] for a, b in zip_longest(lines(left), lines(right), fillvalue=("", ""))]
     return Grid(title, rows, "lrlr")
-
-
-def _setting(record: Record) -> Grid:
-    data, method, names = record.data, record.method, record.data.outcome.names
-    outcome = " + ".join(names) if len(names) <= 4 else f"{names[0]} ... {names[-1]}"
-    left = [
-        ("Outcome", outcome),
-        ("Treatment", data.treatment),
-        ("Treated", f"{data.levels[1]} ({data.arm_rows[1]:,} rows)"),
-        ("Control", f"{data.levels[0]} ({data.arm_rows[0]:,} rows)"),
-        ("No. observations", f"{sum(data.arm_rows):,}"),
-        ("Dropped, missing", f"{data.dropped_missing:,}"),
-    ]
-    if data.dropped_other_levels:
-        left.append(("Dropped, other levels", f"{data.dropped_other_levels:,}"))
-    left.append(("Covariate columns", str(len(data.covariates))))
-    if data.clusters:
-        left.append(("Clusters", f"{data.clusters:,} ({data.cluster})"))
-    if data.weights:
-        left.append(("Weights", data.weights))
-    right = [
-        ("Method", METHODS[method.name]),
-        ("Estimand", POPULATIONS[method.estimand]),
-        ("Kernel", method.kernel),
-    ]
-    if method.bandwidth is not None:
-        unit = " (standardised)" * method.standardized + " per pixel" * (
-            data.outcome.kind == "image"
-        )
-        right.append(("Bandwidth", number(method.bandwidth) + unit))
-    right += [("Propensity", method.propensity), ("Regression", method.regression)]
-    if method.name != "split":
-        right.append(("Folds x repeats", f"{method.folds} x {method.repeats}"))
-    right.append(("Seed", str(method.seed)))
-    title = "DR-ME test of a distributional treatment effect"
-    if method.baseline:
-        title = f"{BASELINES[method.baseline]} baseline: NOT A VALID TEST"
-    return _side_by_side(title, left, right)
-
-
-def _test(record: Record) -> Grid:
-    method = record.method
-    if method.name == "crossfit":
-        bounded = record.test.pvalue < 1 / (method.draws + 1)
-        law = "simulated; union bound" if bounded else f"simulated, {method.draws:,} draws"
-    elif (units := record.location_law.units) is not None:
-        law = (
-            f"Hotelling F({len(record.test.chosen)}, {max(units - len(record.test.chosen), 1):.1f})"
-        )
-    else:
-        law = f"chi-square({len(record.test.chosen)})"
-    search = f"{len(record.test.chosen)} of {len(record.candidates)}, {method.search}" + ", raw" * (
-        method.criterion == "raw"
-    )
-    right = [
-        ("Locations", f"{len(record.test.chosen)}, given" if method.name == "fixed" else search),
-        ("Rows tested", f"{record.test.rows:,}"),
-        ("Noncentrality", f"{number(record.test.noncentrality, 3)} per row"),
-    ]
-    if record.selection.greedy_gap is not None:
-        right.append(("Greedy's gap", number(record.selection.greedy_gap, 3)))
-    left = [
-        ("Statistic", f"{record.test.statistic:.3f}"),
-        ("P-value", flagged_pvalue(record.test.pvalue, record.cautions)),
-        ("Null law", law),
-    ]
-    return _side_by_side("H0: the treated and control outcome distributions are equal", left, right)
-
-
-def _estimates(title: str, table: pd.DataFrame, name: str, alpha: float, p_name: str) -> Grid:
-    def cells(label: str, row: pd.Series) -> list[str]:
-        size = row["std_error"]
-        places = int(np.clip(2 - np.floor(np.log10(size)), 0, None)) if size > 0 else 3
-        style = f".{places}f" if places <= 6 and size < 1e8 else ".3e"
-        shown = [
-            format(row[c], style)
-            for c in ("control", "treated", "estimate", "std_error", "lower", "upper")
-        ]
-        return [label, *shown[:4], format_pvalue(row["pvalue"]), *shown[4:]]
-
-    header = [
-        "",
-        "control",
-        "treated",
-        name,
-        "std err",
-        p_name,
-        f"[{alpha / 2:g}",
-        f"{1 - alpha / 2:g}]",
-    ]
-    return Grid(
-        title, [cells(str(label), row) for label, row in table.iterrows()], "lrrrrrrr", header
-    )
 
 
 def _overlap(record: Record) -> Grid:
@@ -173,90 +82,266 @@ def _overlap(record: Record) -> Grid:
     return _side_by_side("Overlap", left, right)
 
 
-def finding(record: Record, alpha: float) -> str:
-    """One plain sentence on where the treated have more or less mass."""
-    table = location_table(record, alpha)
-    clear = table[table["pvalue"] <= alpha]
-    preposition = "at" if record.method.kernel == "indicator" else "near"
+def _rows_of(data: Data, levels: Sequence[str]) -> Pairs:
+    return [
+        (name, f"{levels[arm]} ({data.arm_rows[arm]:,} rows)")
+        for arm, name in ((1, "Treated"), (0, "Control"))
+    ]
 
-    def places(rows: pd.DataFrame) -> str:
-        sides = {
-            "more": rows.index[rows["estimate"] > 0],
-            "less": rows.index[rows["estimate"] <= 0],
-        }
-        return ", and ".join(
-            f"{side} mass {preposition} {' and '.join(labels)}"
-            for side, labels in sides.items()
-            if len(labels)
-        )
 
-    if record.test.pvalue > alpha:
-        text = (
-            f"at level {alpha:g} the test finds no difference between the distributions, which "
-            "does not show that they are equal, so no claim of more or less mass is made."
+def _by_arm(name: str, total: int, counts: Sequence[int]) -> Pairs:
+    split = [("  treated, control", f"{counts[1]:,}, {counts[0]:,}")] if any(counts) else []
+    return [(name, f"{total:,}"), *split]
+
+
+def _setting(record: Record, arms: Pairs, nobs: int, whole: bool = False) -> Grid:
+    """`whole` leaves out what belongs to one of several comparisons."""
+    data, method, names = record.data, record.method, record.data.outcome.names
+    outcome = " + ".join(names) if len(names) <= 4 else f"{names[0]} ... {names[-1]}"
+    left = [
+        ("Outcome", outcome),
+        ("Treatment", data.treatment),
+        *arms,
+        ("No. observations", f"{nobs:,}"),
+    ]
+    by_arm = () if whole or record.instrument else data.dropped_by_arm
+    left += _by_arm("Dropped, missing", data.dropped_missing, by_arm)
+    if data.unobserved and not whole:
+        left += _by_arm("Kept, no outcome", sum(data.unobserved), data.unobserved)
+    if data.dropped_other_levels:
+        left.append(("Dropped, other levels", f"{data.dropped_other_levels:,}"))
+    left.append(("Covariate columns", str(len(data.covariates))))
+    if data.clusters:
+        left.append(
+            ("Clusters", data.cluster or "" if whole else f"{data.clusters:,} ({data.cluster})")
         )
-    elif len(clear):
-        text = f"the distributions differ: the treated have {places(clear)}."
+    if data.weights:
+        left.append(("Weights", data.weights))
+    population = "compliers" if record.instrument else POPULATIONS[method.estimand]
+    right = [("Method", METHODS[method.name]), ("Estimand", population)]
+    right.append(("Kernel", "several scales" if is_adaptive(record) else method.kernel))
+    if method.bandwidth is not None and not is_adaptive(record):
+        width = number(method.bandwidth) + " (standardised)" * method.standardized
+        if data.outcome.scalar and data.outcome.units:
+            unit, factor = duration_unit(method.bandwidth)
+            width = f"{number(method.bandwidth * factor)} {unit}"
+        right.append(("Bandwidth", width + " per pixel" * (data.outcome.kind == "image")))
+    right += [("Propensity", method.propensity), ("Regression", method.regression)]
+    if method.name != "split":
+        right.append(("Folds x repeats", f"{method.folds} x {method.repeats}"))
+    right.append(("Seed", str(method.seed)))
+    title = "DR-ME test of a distributional treatment effect"
+    if method.baseline:
+        title = f"{BASELINES[method.baseline]} baseline: NOT A VALID TEST"
+    return _side_by_side(title, left, right)
+
+
+def _test(record: Record) -> Grid:
+    method, test, count = record.method, record.test, len(record.test.chosen)
+    if method.name == "crossfit":
+        law = (
+            "simulated; union bound"
+            if test.pvalue < 1 / (method.draws + 1)
+            else f"simulated, {method.draws:,} draws"
+        )
+    elif (units := record.location_law.units) is not None:
+        law = f"Hotelling F({count}, {max(units - count, 1):.1f})"
     else:
-        text = (
-            "the distributions differ, though no location is significant by itself; the estimates "
-            f"suggest that the treated have {places(table)}."
+        law = f"chi-square({count})"
+    search = f"{count} of {len(record.candidates)}, {method.search}" + ", raw" * (
+        method.criterion == "raw"
+    )
+    if is_adaptive(record):
+        search = f"{count}, {method.kernel.partition(',')[0]}"
+    right = [
+        ("Locations", f"{count}, given" if method.name == "fixed" else search),
+        ("Rows tested", f"{test.rows:,}"),
+        ("Noncentrality", f"{number(test.noncentrality, 3)} per row"),
+    ]
+    if record.selection.greedy_gap is not None:
+        right.append(("Greedy's gap", number(record.selection.greedy_gap, 3)))
+    left = [
+        ("Statistic", f"{test.statistic:.3f}"),
+        ("P-value", omnibus_pvalue(record)),
+        ("Null law", law),
+    ]
+    if (found := record.instrument) is not None:
+        left.append(("First stage", f"{found.first_stage:.3f} ({found.std_error:.3f})"))
+        right.append(
+            ("First-stage F", number((found.first_stage / max(found.std_error, 1e-9)) ** 2))
         )
-    return (
-        f"If the warnings below can be set aside, {text}"
-        if record.cautions
-        else text[0].upper() + text[1:]
+    who = "compliers' " * bool(record.instrument)
+    return _side_by_side(
+        f"H0: the {who}treated and control outcome distributions are equal", left, right
     )
 
 
-def _against_the_mean(record: Record, alpha: float) -> list[str]:
-    """A word on the mean effect, where it and the test disagree."""
-    if record.cautions or record.means is None or not record.data.outcome.scalar:
-        return []
-    moved, differ = (
-        mean_effect(record, alpha)["pvalue"].item() <= alpha,
-        record.test.pvalue <= alpha,
-    )
-    if differ and not moved:
-        return ["The mean effect is not significant: comparing means would miss this difference."]
-    if moved and not differ:
-        return ["The mean effect is significant. A test of the mean alone can see a smaller shift."]
-    return []
+def _interval_header(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def _notes(record: Record, alpha: float) -> list[str]:
-    notes = [" ".join([finding(record, alpha), *_against_the_mean(record, alpha)])]
-    notes += [f"{c.category}: {c.message}" for c in record.cautions]
-    if record.method.name == "crossfit":
-        notes.append(
-            "Locations were chosen on the tested rows. The p-values and the witness's intervals "
-            "allow for that (drmestat's extension of the paper's test)."
+def _cells(row: Any, columns: Sequence[str], size: float) -> list[str]:
+    """Figures to about a hundredth of `size`."""
+    places = int(np.clip(2 - np.floor(np.log10(size)), 0, None)) if size > 0 else 3
+    style = f".{places}f" if places <= 6 and size < 1e8 else ".3e"
+    return [format(row[column], style) for column in columns]
+
+
+def _estimates(
+    title: str, table: pd.DataFrame, name: str, alpha: float, p_name: str, draws: int = 0
+) -> Grid:
+    """P-values past the reach of the `draws` are bounds."""
+    rows = []
+    for label, row in table.iterrows():
+        figures = _cells(
+            row, ("control", "treated", "estimate", "std_error", "lower", "upper"), row["std_error"]
         )
-    if record.data.covariates or record.method.propensity == "known":
-        notes.append("A causal reading assumes no unmeasured confounding, which is not tested.")
-    else:
-        notes.append("No covariates were given: a causal reading assumes random assignment.")
-    return notes
+        if row.get("date"):
+            figures[:2] = (
+                str(np.datetime64(round(row[arm]), "D")) for arm in ("control", "treated")
+            )
+        bounded = draws > 0 and row["pvalue"] <= 1 / (draws + 1)
+        rows.append([str(label), *figures[:4], format_pvalue(row["pvalue"], bounded), *figures[4:]])
+    return Grid(
+        title,
+        rows,
+        "lrrrrrrr",
+        ["", "control", "treated", name, "std err", p_name, *_interval_header(alpha)],
+    )
+
+
+def _shares(title: str, table: pd.DataFrame, alpha: float) -> Grid:
+    columns = ("control", "treated", "estimate", "lower", "upper")
+    rows = [
+        [str(label), *_cells(row, columns, row["upper"] - row["lower"] + 1e-9)]
+        for label, row in table.iterrows()
+    ]
+    return Grid(
+        title, rows, "lrrrrr", ["", "control", "treated", "change", *_interval_header(alpha)]
+    )
+
+
+def _in_units(means: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+    """Dates as dates, and durations in a unit that is named."""
+    rows = []
+    for column, (name, row) in enumerate(means.iterrows()):
+        if kind := unit_of(outcome, column):
+            unit, factor = duration_unit(row["control"]) if kind == "duration" else ("days", 1)
+            row = (row * np.where(row.index == "pvalue", 1, factor)).rename(f"{name}, {unit}")
+        rows.append(pd.Series({**row, "date": float(kind == "date")}, name=row.name))
+    return pd.DataFrame(rows)
+
+
+def _where(record: Record, alpha: float) -> Iterator[Grid]:
+    levels = level_shares(record, alpha)
+    if levels is not None and len(levels) <= MOST_LEVELS_SHOWN:
+        yield _shares("Adjusted probability of each level", levels, alpha)
+        return
+    if not is_adaptive(record):
+        searched = record.method.name == "crossfit"
+        title, table = (
+            "Witness at the locations, treated minus control",
+            location_table(record, alpha),
+        )
+        yield _estimates(
+            title,
+            table,
+            "witness",
+            alpha,
+            "adj. p" if searched else "p",
+            record.method.draws * searched,
+        )
+    if has_regions(record) and record.test.pvalue <= alpha and len(found := regions(record, alpha)):
+        yield _shares("Where the adjusted shares differ", found.head(MOST_LEVELS_SHOWN), alpha)
 
 
 def summarize(record: Record, alpha: float) -> SafeSummary:
-    """The summary of one fit."""
-    p_name = "adj. p" if record.method.name == "crossfit" else "p"
-    grids = [
-        _setting(record),
-        _test(record),
-        _estimates(
-            "Witness at the locations, treated minus control",
-            location_table(record, alpha),
-            "witness",
-            alpha,
-            p_name,
-        ),
-    ]
+    """The summary of one comparison."""
+    check_level("alpha", alpha)
+    data, arms = record.data, _rows_of(record.data, record.data.levels)
+    if (found := record.instrument) is not None:
+        offered = [
+            (f"With {found.name} = {level}", f"{rows:,} rows")
+            for level, rows in zip(found.levels, data.arm_rows, strict=True)
+        ]
+        arms = [
+            ("Treated", data.levels[1]),
+            ("Control", data.levels[0]),
+            ("Instrument", found.name),
+            *offered[::-1],
+        ]
+    grids = [_setting(record, arms, sum(data.arm_rows)), _test(record), *_where(record, alpha)]
     if record.means is not None:
-        means = mean_effect(record, alpha)
+        means = _in_units(mean_effect(record, alpha), data.outcome)
         title = "Mean effect, doubly robust" if record.method.baseline is None else "Mean effect"
         if len(means) > MOST_MEANS_SHOWN:
             title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
         grids.append(_estimates(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p"))
-    return SafeSummary([*grids, _overlap(record)], _notes(record, alpha))
+    notes = [" ".join([verdict(record, alpha), *against_the_mean(record, alpha)])]
+    notes += [f"{c.category}: {c.message}" for c in record.cautions]
+    if data.among and record.paid_for == 1:
+        notes.append(
+            f"This is one of several comparisons ({data.among}). Its figures do not allow for the "
+            "others."
+        )
+    searched = "P-values and intervals allow for the search. " * (record.method.name == "crossfit")
+    notes.append(" ".join([searched + assumptions(record), *robustness_line(record, alpha)]))
+    return SafeSummary([*grids, _overlap(record)], notes)
+
+
+def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary:
+    """The summary of several arms, or of subgroups."""
+    check_level("alpha", alpha)
+    records, labels = paid_records(comparisons), comparisons.labels
+    first, levels = records[0], records[0].data.levels
+    arms = [("Control", levels[0]), ("Other arms", str(len(labels)))]
+    if comparisons.by is not None:
+        arms = [
+            ("Treated", levels[1]),
+            ("Control", levels[0]),
+            ("Subgroups", f"{len(labels)} ({comparisons.by})"),
+        ]
+    joint = [("P-value, no effect in any", joint_pvalue(comparisons))]
+    alike = []
+    if (pvalue := comparisons.heterogeneity_pvalue) is not None:
+        alike = [
+            ("P-value, all alike", format_pvalue(pvalue, pvalue <= 1 / (first.method.draws + 1)))
+        ]
+    header = ["", "treated rows", "control rows", "statistic", "adj. p"]
+    rows = [
+        [
+            label,
+            *(f"{n:,}" for n in r.data.arm_rows[::-1]),
+            f"{r.test.statistic:.2f}",
+            omnibus_pvalue(r),
+        ]
+        for label, r in zip(labels, records, strict=True)
+    ]
+    grids = [
+        _setting(first, arms, comparisons.nobs, whole=True),
+        _side_by_side("Joint test", joint, alike),
+        Grid(
+            "H0, for each: the treated and control distributions are equal", rows, "lrrrr", header
+        ),
+    ]
+    if first.means is not None and first.data.outcome.scalar:
+        means = pd.concat([_in_units(mean_effect(r, alpha), r.data.outcome) for r in records])
+        names = [f"{label}: {name}" for label, name in zip(labels, means.index, strict=True)]
+        grids.append(
+            _estimates(
+                "Mean effect, doubly robust", means.set_axis(names), "effect", alpha, "adj. p"
+            )
+        )
+    notes = [
+        " ".join([f"For {r.data.among}:", verdict(r, alpha), *robustness_line(r, alpha)])
+        for r in records
+        if r.test.pvalue <= alpha
+    ] or [
+        f"At level {alpha:g} no comparison shows a difference, which does not show that there is "
+        "none."
+    ]
+    notes += [f"{c.category}: {c.message}" for c in all_notices(comparisons)]
+    notes.append(
+        f"P-values and intervals hold over all {len(labels)} comparisons. {assumptions(first)}"
+    )
+    return SafeSummary(grids, notes)

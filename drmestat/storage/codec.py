@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable
+from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
@@ -14,10 +15,11 @@ from uuid import uuid4
 import numpy as np
 
 from ..exceptions import InputError
-from .schema import Record
+from .integrity import check_comparisons, check_record
+from .schema import Comparisons, Data, Outcome, Record
 
 FORMAT = "drmestat-results"
-VERSION = 1
+VERSION = 2
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 _hints = cache(get_type_hints)
@@ -43,6 +45,8 @@ def _typed(value: Any, hint: Any) -> Any:
     if hint in (str, bool, int, float):
         if not isinstance(value, (int, float) if hint is float else hint):
             raise TypeError(f"expected {hint.__name__}, found {value!r}")
+        if hint is float and not np.isfinite(value):
+            raise ValueError(f"found the number {value!r}")
         return hint(value)
     if isinstance(value, dict):
         return np.fromiter(value["objects"], dtype=object)
@@ -52,27 +56,41 @@ def _typed(value: Any, hint: Any) -> Any:
     return array
 
 
-def to_plain(record: Record) -> dict[str, Any]:
+def to_plain(record: Record | Comparisons) -> dict[str, Any]:
     """The record as dicts, lists and scalars, with its format version."""
     return {"format": FORMAT, "version": VERSION, **_plain(record)}
 
 
-def from_plain(plain: Any) -> Record:
-    """The inverse of `to_plain`."""
+def _with_defaults(plain: dict[str, Any], schema: Any) -> dict[str, Any]:
+    defaults = {f.name: f.default for f in fields(schema) if f.default is not MISSING}
+    return {**defaults, **plain}
+
+
+def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 only added fields."""
+    data = _with_defaults(plain["data"], Data)
+    data["outcome"] = _with_defaults(data["outcome"], Outcome)
+    method, test = plain["method"], plain["test"]
+    bounded = method["name"] == "crossfit" and test["pvalue"] <= 1 / (method["draws"] + 1)
+    return {**_with_defaults(plain, Record), "data": data, "test": {**test, "bounded": bounded}}
+
+
+def from_plain(plain: Any) -> Record | Comparisons:
+    """The inverse of `to_plain`, for this version and all earlier ones."""
     if not (isinstance(plain, dict) and plain.get("format") == FORMAT):
         raise InputError("This is not a drmestat result. Load a file written by results.save().")
-    if plain.get("version") != VERSION:
+    if plain.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"These results are in format version {plain.get('version')!r}, and this drmestat "
-            f"reads version {VERSION}. Upgrade drmestat."
+            f"reads up to version {VERSION}. Upgrade drmestat."
         )
     try:
-        record: Record = _typed(plain, Record)
-        count = len(record.candidates[record.test.chosen])
-        sizes = {len(values) for values in (record.candidates, *vars(record.witness).values())}
-        if len(sizes) > 1 or record.test.covariance.shape != (count, count):
-            raise ValueError("its arrays differ in length")
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+        if "records" in plain:
+            check_comparisons(comparisons := _typed(plain, Comparisons))
+            return comparisons
+        record = _typed(_from_version_1(plain) if plain["version"] == 1 else plain, Record)
+        check_record(record)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"These results are damaged ({error!r}). Save them again.") from None
     return record
 
@@ -106,20 +124,23 @@ def _untagged(item: Any) -> Any:
     return _CONTAINERS[tag](map(_untagged, content))
 
 
-def dumps(record: Record) -> str:
+def _map_objects(plain: Any, change: Callable[[Any], Any]) -> None:
+    """Change, in place, the candidates that are objects."""
+    for record in plain.get("records", [plain]) if isinstance(plain, dict) else ():
+        if isinstance(record, dict) and isinstance(record.get("candidates"), dict):
+            record["candidates"]["objects"] = list(map(change, record["candidates"]["objects"]))
+
+
+def dumps(record: Record | Comparisons) -> str:
     """The record as JSON text."""
-    plain = to_plain(record)
-    if record.candidates.dtype == object:
-        plain["candidates"] = {"objects": [_tagged(item) for item in record.candidates]}
+    _map_objects(plain := to_plain(record), _tagged)
     return json.dumps(plain, allow_nan=False, separators=(",", ":"))
 
 
-def loads(text: str | bytes) -> Record:
+def loads(text: str | bytes) -> Record | Comparisons:
     """The inverse of `dumps`."""
     try:
-        plain = json.loads(text)
-        if isinstance(plain, dict) and isinstance(plain.get("candidates"), dict):
-            plain["candidates"]["objects"] = list(map(_untagged, plain["candidates"]["objects"]))
+        _map_objects(plain := json.loads(text), _untagged)
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"This is not a whole drmestat result ({error}). Load a file written by results.save()."
@@ -127,7 +148,7 @@ def loads(text: str | bytes) -> Record:
     return from_plain(plain)
 
 
-def save(record: Record, path: str | os.PathLike[str]) -> None:
+def save(record: Record | Comparisons, path: str | os.PathLike[str]) -> None:
     """Write beside the target and rename, so that a failure leaves any old file whole."""
     text, target = dumps(record), Path(path).resolve()
     if not target.parent.is_dir():
@@ -141,3 +162,12 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def freeze(value: Any) -> None:
+    """Make a record's arrays read-only."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif is_dataclass(value):
+        for field in fields(value):
+            freeze(getattr(value, field.name))

@@ -1,7 +1,8 @@
 """The saved format: the plain data of a fit.
 
 Nothing here comes from the core, so the core can change freely. Changing a field here means a
-new version, and a migration.
+new version, and a migration. The fields with defaults came with version 2; the defaults are what
+version 1 meant, and they also complete its pickled objects.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ class Outcome:
     names: tuple[str, ...]
     levels: tuple[str, ...]
     shape: tuple[int, ...]
+    units: tuple[str, ...] = ()  #: by column, if any is in days: "date", "duration" or ""
 
     @property
     def euclidean(self) -> bool:
@@ -81,6 +83,9 @@ class Data:
     cluster: str | None
     clusters: int | None
     weights: str | None
+    dropped_by_arm: tuple[int, ...] = ()
+    unobserved: tuple[int, ...] = ()  #: rows kept without an outcome, by arm
+    among: str | None = None  #: which of several comparisons this is
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,7 @@ class Omnibus:
     noncentrality: float
     shift_drift: Array | None
     null_statistics: Array | None
+    bounded: bool = False  #: no draw reached the statistic, so the p-value is an upper bound
 
 
 @dataclass(frozen=True)
@@ -135,6 +141,66 @@ class Selection:
     criterion: float | None  #: mu'(S + tau I)^-1 mu
     greedy_gap: float | None  #: after an exhaustive search, how much less greedy reaches
     correlation: Array  #: between the locations' scores
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The locations' kernels, where they are functions of the outcome's bin."""
+
+    edges: Array
+    values: Array
+    table: Array  #: by bin and location
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Both arms' laws, over bins of one numeric or ordered outcome."""
+
+    low: Array
+    high: Array
+    counts: Array
+    atoms: Array
+    tied: bool
+    cdf: Array  #: by arm and bin
+    triangle: Array  #: the lower triangle of its covariance, times the rows
+    shortfall: Array
+    grain: float
+    rows: int
+    units: float | None
+    seed: int
+    scan: Array  #: sorted draws of the scan statistic over all stretches
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """The strength of observed covariates, had they been hidden."""
+
+    name: str
+    cf_y: Array
+    cf_d: float
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Over the locations, the `regions` and the means, in that order."""
+
+    regions: Array  #: the first bin of each, and the one after its last, in turn
+    estimate: Array
+    variance: Array
+    scale: Array  #: the bias of a confounder of strength one
+    scale_variance: Array
+    covariance: Array  #: of the estimate and the scale
+    benchmarks: tuple[Benchmark, ...]
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """With one, `Data.arm_rows` are by its levels, and the estimates are the compliers'."""
+
+    name: str
+    levels: tuple[str, ...]
+    first_stage: float
+    std_error: float
 
 
 @dataclass(frozen=True)
@@ -152,3 +218,22 @@ class Record:
     band_law: Law
     overlap: Weighting
     cautions: tuple[Notice, ...]
+    reach: Array | None = None  #: the lowest and the highest outcome that each location covers
+    steps: Steps | None = None
+    lengths: Array | None = None  #: of a radial kernel, in each outcome column's units
+    distribution: Distribution | None = None
+    sensitivity: Sensitivity | None = None
+    instrument: Instrument | None = None
+    paid_for: int = 1  #: the comparisons that its p-values and intervals hold over
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """Several arms against one control, or the subgroups of the column `by`."""
+
+    by: str | None
+    labels: tuple[str, ...]
+    records: tuple[Record, ...]
+    adjusted_pvalues: Array
+    heterogeneity_pvalue: float | None
+    nobs: int

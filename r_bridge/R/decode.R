@@ -18,13 +18,19 @@ decode <- function(x) {
     return(structure(columns, class = "data.frame", row.names = rows))
   }
   if (type == "factor") {
-    return(factor(unlist(x$values), unlist(x$levels), ordered = x$ordered))
+    return(factor(as.character(unlist(x$values)), unlist(x$levels), ordered = x$ordered))
   }
-  values <- as.vector(unlist(x$values), type)
+  values <- as.vector(unlist(lapply(x$values, as.vector, type)), type)
   if (length(x$dim) > 1) array(values, unlist(x$dim)) else values
 }
 
 new_drme <- function(fields) {
+  if (!is.null(fields$comparisons)) {
+    fields$comparisons <- lapply(fields$comparisons, new_drme)
+    fields$p.values <- unlist(fields$p.values)
+    return(structure(fields, class = "drme_comparisons"))
+  }
+  fields$first_stage <- unlist(fields$first_stage)
   terms <- fields$coefficients$term
   dimnames(fields$vcov) <- list(terms, terms)
   fields$diagnostics$effective_sample_size <- unlist(fields$diagnostics$effective_sample_size)

@@ -8,26 +8,30 @@
 #'   introduces confounders, not fixed effects as in fixest. `y1 + y2` or `cbind(y1, y2)` is one
 #'   joint outcome, and an n-by-h-by-w array is an image outcome. With no bar the treatment is
 #'   taken as randomised. A dot after the bar stands for every column with no other role.
-#' @param data A data frame. Labelled (haven) columns count as their numbers, so wrap codes in
-#'   `factor()`. Dates count as days.
+#' @param data A data frame, or a design from the survey package that has only weights and
+#'   clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
+#'   their numbers, so wrap codes in `factor()`. Dates count as days.
 #' @param subset,na.action As in [stats::lm()].
 #' @param cluster,weights Cluster labels, and sampling weights: a column's name (bare, quoted,
-#'   or as `~name`), or a value for each row.
+#'   or as `~name`), or a value for each row. `cluster = ~s:t` is the combinations of two.
+#' @param by,instrument Subgroups, and a two-level instrument; given like `cluster`.
 #' @param propensity Known propensities, given like `weights` or as one number; a list of options
 #'   for the logistic model; or a scikit-learn classifier made with reticulate.
 #' @param ... Any keyword of the Python function, such as `treated`, `control`, `method`,
 #'   `estimand`, `n_locations`, `locations`, `candidates`, `search`, `kernel`, `bandwidth`,
-#'   `regression` and `seed`. A named list stands for an options object:
+#'   `regression`, `missing`, `benchmark` and `seed`. `control` alone compares several arms with
+#'   that one, and `locations` may be an earlier fit. A named list stands for an options object:
 #'   `search = list(criterion = "raw")`, `kernel = list(name = "matern", nu = 2.5)`.
 #'   `kernel` may also be an R function of m outcomes and M locations that returns the m-by-M
 #'   matrix of their similarities.
 #' @return A plain list of class `"drme"`, with `statistic`, `p.value`, `df`, `nobs`,
 #'   `locations`, `noncentrality`, `bandwidth`, `mean_effect`, `diagnostics` and `warnings`.
 #'   It holds no Python object: after [readRDS()] it prints, plots and tidies without Python.
+#'   Several arms or `by` give a [drme_comparisons].
 #' @section Conditions:
 #' Errors have class `drmestat_error`, and bad input also `drmestat_input_error`. Warnings have
 #' class `drmestat_warning` and one of their own, such as `drmestat_overlap_warning`.
-#' @seealso [summary.drme()], [plot.drme()], [witness()], [local_power()], [install_drmestat()]
+#' @seealso [summary.drme()], [plot.drme()], [regions()], [sensitivity()], [local_power()]
 #' @examplesIf drmestat_available()
 #' set.seed(1)
 #' d <- data.frame(x = rnorm(600))
@@ -38,33 +42,47 @@
 #' @export
 drme <- function(formula, data = NULL, ..., subset = NULL,
                  na.action = getOption("na.action"), # nolint: object_name_linter.
-                 cluster = NULL, weights = NULL, propensity = NULL) {
-  caller <- parent.frame()
-  keywords <- list(...)
-  if (sum(nzchar(names(keywords))) < length(keywords)) {
+                 cluster = NULL, weights = NULL, propensity = NULL, by = NULL, instrument = NULL) {
+  fit <- new_drme(send_model("fit", environment(), parent.frame())$reply)
+  fit$call <- match.call()
+  fit
+}
+
+#' Out-of-fold propensities
+#'
+#' The propensities that [drme()] uses with the same arguments, before clipping. Use them to trim
+#' the rows, or to plot them.
+#'
+#' @inheritParams drme
+#' @return A vector named by the rows used; for several arms, a matrix with a column for each.
+#' @examplesIf drmestat_available()
+#' summary(propensities(Ozone ~ I(Temp > 78) | Month, airquality))
+#' @export
+propensities <- function(formula, data = NULL, ..., subset = NULL,
+                         na.action = getOption("na.action"), # nolint: object_name_linter.
+                         cluster = NULL, weights = NULL, propensity = NULL, by = NULL,
+                         instrument = NULL) {
+  sent <- send_model("propensities", environment(), parent.frame())
+  rows <- sent$rows[sent$reply$rows]
+  values <- as.matrix(sent$reply$values)
+  rownames(values) <- if (is.data.frame(data)) rownames(data)[rows] else rows
+  if (ncol(values) == 1) values[, 1] else values
+}
+
+# The dots of the function whose frame this is. A misspelt argument may name a column.
+read_keywords <- function(frame) {
+  names <- names(eval(quote(substitute(list(...))), frame))[-1]
+  if (sum(nzchar(names)) < eval(quote(...length()), frame)) {
     input_error("Arguments after data must be named.")
   }
-  if (is.character(formula)) {
-    formula <- stats::as.formula(formula, caller)
-  }
-  written <- list(
-    cluster = substitute(cluster), weights = substitute(weights),
-    propensity = substitute(propensity), subset = substitute(subset)
-  )
-  # An argument that mentions no column is an ordinary one, however it was passed along.
-  here <- environment()
-  given <- Map(function(expression, name) {
-    in_data <- any(all.vars(expression) %in% names(data))
-    if (in_data) evaluate(expression, data, caller) else get(name, here)
-  }, written, names(written))
-  if (is_model(given$propensity)) {
-    keywords$propensity <- given$propensity
-    given["propensity"] <- list(NULL)
-  }
-  roles <- setdiff(names(Filter(Negate(is.null), given)), "subset")
-  extras <- Map(resolve_extra, given[roles], written[roles], roles, list(data))
-  na_action <- if (!identical(keywords[["missing"]], "raise")) na.action
-  fit_model(build_model(formula, data, extras, given$subset, na_action), keywords)
+  known <- c(role_names, "subset")
+  Map(function(name, at) {
+    tryCatch(eval(call("...elt", at), frame), error = function(e) {
+      distances <- utils::adist(name, known)
+      hint <- if (min(distances) <= 2) paste0(" Did you mean '", known[which.min(distances)], "'?")
+      input_error("Cannot evaluate the argument '", name, "': ", conditionMessage(e), ".", hint)
+    })
+  }, names, seq_along(names))
 }
 
 is_python <- function(x) {
@@ -72,35 +90,76 @@ is_python <- function(x) {
 }
 
 is_model <- function(propensity) {
-  is_python(propensity) || is.list(propensity) ||
+  if (is.list(propensity) && is.object(propensity) && !is.data.frame(propensity)) {
+    input_error(
+      "propensity cannot be a fitted model, of class '", class(propensity)[[1]], "'. Its terms ",
+      "belong after the bar of the formula, where they are fitted out of fold. If they are known ",
+      "from the design, pass the values: propensity = fitted(model)."
+    )
+  }
+  is_python(propensity) || (is.list(propensity) && !is.data.frame(propensity)) ||
     (is.numeric(propensity) && length(propensity) == 1)
 }
 
-fit_model <- function(model, keywords) {
-  for (arm in intersect(c("treated", "control"), names(keywords))) {
-    if (isTRUE(keywords[[arm]] %in% names(model$treatment_labels))) {
-      keywords[[arm]] <- model$treatment_labels[[keywords[[arm]]]]
+# Keywords whose R form Python does not read as it is.
+translate <- function(keywords) {
+  for (name in intersect(c("locations", "candidates"), names(keywords))) {
+    given <- keywords[[name]]
+    if (inherits(given, c("drme", "drme_comparisons"))) {
+      keywords[[name]] <- list(.record = given$record)
+    } else if (nzchar(unit_of(given))) {
+      keywords[[name]] <- as_days(given)
     }
   }
+  if (inherits(keywords[["benchmark"]], "formula")) {
+    keywords$benchmark <- attr(stats::terms(keywords$benchmark), "term.labels")
+  }
+  keywords
+}
+
+# Evaluate the arguments in `frame`, which is that of drme() or propensities(), and call Python.
+send_model <- function(name, frame, caller) {
+  keywords <- translate(read_keywords(frame))
+  formula <- frame$formula
+  if (is.character(formula)) {
+    formula <- stats::as.formula(formula, caller)
+  }
+  written <- Map(function(role) eval(call("substitute", as.name(role)), frame),
+                 c(role_names, "subset"))
+  given <- Map(argument_value, names(written), written, list(plain_data(frame$data)), list(frame))
+  if (is_model(given$propensity)) {
+    keywords$propensity <- given$propensity
+    given$propensity <- NULL
+  }
+  na_action <- if (!isTRUE(keywords[["missing"]] %in% c("raise", "adjust"))) frame$na.action
+  model <- read_call(formula, frame$data, given, written, na_action)
   objects <- Filter(is_python, keywords)
   keywords <- Filter(Negate(is_python), keywords)
   if (is.function(keywords[["kernel"]])) {
     objects$r_kernel <- kernel_callback(keywords$kernel)
     keywords$kernel <- NULL
   }
-  new_drme(call_python(
-    "fit", keywords, model = model$description, buffers = model$buffers, objects = objects
-  ))
+  reply <- call_python(
+    name, keywords, model = model$description, buffers = model$buffers, objects = objects
+  )
+  list(reply = reply, rows = model$rows)
 }
 
-#' The paper's settings
+#' The paper's settings, and those of version 0.1
 #'
-#' @return The arguments of [drme()] behind the paper's tables, as a list for [do.call()].
+#' @return The arguments of [drme()] behind the paper's tables, or those that restore the defaults
+#'   of version 0.1, as a list for [do.call()].
 #' @examplesIf drmestat_available()
 #' str(paper_settings())
 #' @export
 paper_settings <- function() {
   call_python("paper_settings")
+}
+
+#' @rdname paper_settings
+#' @export
+legacy_settings <- function() {
+  call_python("legacy_settings")
 }
 
 #' Exchange results with Python

@@ -5,16 +5,26 @@ embed <- function(handle, namespace_file) {
   home <- environment(embed)
   backend$handle <- handle
   for (directive in parse(namespace_file)) {
-    words <- vapply(as.list(directive), as.character, "")
+    words <- vapply(as.list(directive), function(word) gsub('[`"]', "", deparse(word)), "")
     if (words[[1]] == "export") {
       backend$exports <- c(backend$exports, words[[2]])
     } else if (words[[1]] == "S3method") {
-      owner <- if (words[[2]] %in% c("tidy", "glance")) "generics" else "stats"
-      if (requireNamespace(owner, quietly = TRUE)) {
-        method <- home[[paste(words[[2]], words[[3]], sep = ".")]]
-        registerS3method(words[[2]], words[[3]], method, asNamespace(owner))
-      }
+      register_method(strsplit(words[[2]], "::")[[1]], words[[3]], home)
     }
+  }
+}
+
+# `generic` is a name, or a package and a name. A package that is not loaded is not loaded for it.
+register_method <- function(generic, class, home) {
+  name <- generic[[length(generic)]]
+  owner <- if (name %in% c("tidy", "glance")) "generics" else c(generic[-length(generic)], "stats")
+  register <- function(...) {
+    registerS3method(name, class, home[[paste(name, class, sep = ".")]], asNamespace(owner[[1]]))
+  }
+  if (owner[[1]] == "stats" || isNamespaceLoaded(owner[[1]])) {
+    register()
+  } else {
+    setHook(packageEvent(owner[[1]], "onLoad"), register)
   }
 }
 
@@ -33,9 +43,7 @@ attach_embedded <- function() {
 # A model's description and then its columns, all as bytes.
 encode_for_python <- function(formula, data, ...) {
   tryCatch({
-    given <- list(...)
-    extras <- Map(function(x, role) resolve_extra(x, NULL, role, data), given, names(given))
-    model <- build_model(stats::as.formula(formula, globalenv()), data, extras)
+    model <- read_call(stats::as.formula(formula, globalenv()), data, list(...), list(), NULL)
     c(list(to_json(model$description)), model$buffers)
   }, error = function(e) list(to_json(list(error = conditionMessage(e)))))
 }

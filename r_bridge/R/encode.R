@@ -27,10 +27,10 @@ exact_numbers <- function(x) {
 }
 
 # Numbers cross as doubles, in which NA is a NaN. Labels cross as codes from 0, and NA as -1.
-encode_column <- function(x, label, uses) {
-  description <- list(uses = I(as.character(uses)), width = NCOL(x))
+encode_column <- function(x, label, uses, unit) {
+  description <- list(uses = I(as.character(uses)), width = NCOL(x), unit = unit)
   if (is.factor(x) || (is.character(x) && NCOL(x) == 1)) {
-    levels <- if (is.factor(x)) levels(x) else unique(x[!is.na(x)])
+    levels <- if (is.factor(x)) levels(x) else sort(unique(x))
     codes <- if (is.factor(x)) as.integer(x) else match(x, levels)
     codes[is.na(codes)] <- 0L
     description$type <- if (is.factor(x)) c("factor", "ordered")[is.ordered(x) + 1] else "character"

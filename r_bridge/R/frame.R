@@ -21,67 +21,6 @@ evaluate <- function(expression, data, env) {
   value
 }
 
-# A vector, a factor, a list or a matrix, without the classes that change what its values mean.
-plain_column <- function(x, label) {
-  if (is.function(x) || is.null(x)) {
-    formula_error("Column '", label, "' is not in the data.")
-  }
-  if (inherits(x, "haven_labelled")) {
-    return(unlabelled(x))
-  }
-  if (inherits(x, c("Date", "POSIXt", "difftime"))) {
-    return(as_days(x))
-  }
-  if (inherits(x, "integer64")) {
-    return(if (label == "(cluster)") as.character(x) else as.double(x))
-  }
-  if (is.factor(x)) x else plain_array(x)
-}
-
-# A vector, or a matrix with a row for each observation. An image's pixels go row by row.
-plain_array <- function(x) {
-  if (is.data.frame(x)) {
-    x <- as.matrix(x)
-  }
-  if (length(dim(x)) == 3) {
-    return(matrix(aperm(x, c(1, 3, 2)), nrow(x)))
-  }
-  if (!is.null(dim(x)) && NCOL(x) == 1) as.vector(x) else unclass(x)
-}
-
-# SPSS's user-defined missing values count as missing.
-unlabelled <- function(x) {
-  values <- as.vector(unclass(x))
-  limits <- attr(x, "na_range")
-  values[values %in% attr(x, "na_values")] <- NA
-  if (!is.null(limits)) values[which(values >= limits[[1]] & values <= limits[[2]])] <- NA
-  values
-}
-
-as_days <- function(x) {
-  if (inherits(x, "difftime")) {
-    return(as.double(x, units = "days"))
-  }
-  as.double(x) / if (inherits(x, "Date")) 1 else 86400
-}
-
-# `cluster`, `weights` or `propensity`: a value for each row, or the column that holds them.
-resolve_extra <- function(value, expression, role, data) {
-  if (inherits(value, "formula") && length(value) == 2) {
-    expression <- value[[2]]
-    value <- evaluate(expression, data, environment(value))
-  } else if (is.character(value) && length(value) == 1) {
-    if (!value %in% names(data)) unknown_column(value, names(data))
-    expression <- as.name(value)
-    value <- data[[value]]
-  }
-  if (NCOL(value) > 1) {
-    input_error(role, " must be one column.")
-  }
-  label <- if (is.language(expression)) label_of(expression) else role
-  list(value = value, label = label, uses = all.vars(expression))
-}
-
 selected_rows <- function(subset, rows) {
   if (is.logical(subset) && length(subset) == rows) {
     return(which(subset))
@@ -112,6 +51,11 @@ drop_missing <- function(frame, na_action) {
   if (is.character(na_action)) {
     na_action <- get(na_action, asNamespace("stats"), mode = "function")
   }
+  # Python drops rows by one rule for both languages, and counts them by arm.
+  usual <- identical(na_action, stats::na.omit) || identical(na_action, stats::na.exclude)
+  if (usual && !anyNA(Filter(is.list, as.list(frame)), recursive = TRUE)) {
+    return(frame)
+  }
   kept <- tryCatch(na_action(frame), error = function(e) {
     input_error(conditionMessage(e), ": ", lacking, ". Impute them, or use na.action = na.omit.")
   })
@@ -127,22 +71,29 @@ spread_outcome <- function(value, label) {
   stats::setNames(lapply(seq_len(ncol(value)), function(j) value[, j]), colnames(value))
 }
 
+# The treatment's value labels. factor() of a labelled column loses them, so they are looked up.
+treatment_labels <- function(value, expression, data) {
+  wrapped <- calls_to(expression, c("factor", "as.factor")) && length(expression) == 2
+  value_labels(if (wrapped && is.name(expression[[2]])) data[[label_of(expression[[2]])]] else value)
+}
+
 # The description of a model that Python reads, and its columns as bytes.
 build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) {
-  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
-    input_error("data must be a data frame, not an object of class ", class(data)[[1]], ".")
-  }
   roles <- read_formula(formula, setdiff(names(data), unlist(lapply(extras, `[[`, "uses"))))
   values_of <- function(expressions) {
     values <- lapply(expressions, evaluate, data, environment(formula))
     stats::setNames(values, vapply(expressions, label_of, ""))
   }
   outcome <- values_of(roles$outcome)
+  lapply(Filter(function(x) inherits(x, "Surv"), outcome), plain_column, names(outcome)[[1]])
   outcome <- do.call(c, unname(Map(spread_outcome, outcome, names(outcome))))
   treatment <- values_of(list(roles$treatment))
+  labels <- treatment_labels(treatment[[1]], roles$treatment, data)
+  treatment[[1]] <- with_labels(treatment[[1]], labels)
   columns <- c(outcome, treatment, values_of(roles$covariates))
   columns[sprintf("(%s)", names(extras))] <- lapply(extras, `[[`, "value")
   columns <- columns[!duplicated(names(columns))]
+  units <- lapply(columns, unit_of)
   frame <- as_frame(Map(plain_column, columns, names(columns)))
   if (!is.null(subset)) {
     frame <- frame[selected_rows(subset, nrow(frame)), , drop = FALSE]
@@ -151,7 +102,7 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
 
   expressions <- c(roles$outcome, roles$treatment, roles$covariates)
   uses <- stats::setNames(lapply(expressions, variables_in), vapply(expressions, label_of, ""))
-  encoded <- Map(encode_column, complete, names(complete), uses[names(complete)])
+  encoded <- Map(encode_column, complete, names(complete), uses[names(complete)], units)
   is_image <- length(outcome) == 1 && length(dim(outcome[[1]])) == 3
   description <- list(
     formula = deparse1(formula),
@@ -161,13 +112,14 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
     implied = I(as.character(roles$implied)),
     image_shape = I(if (is_image) dim(outcome[[1]])[-1] else integer()),
     extras = lapply(extras, `[[`, "label"),
+    labels = as.list(labels),
     dropped = nrow(frame) - nrow(complete),
     columns = lapply(encoded, `[[`, "description")
   )
   list(
     description = description,
     buffers = unname(lapply(encoded, `[[`, "bytes")),
-    treatment_labels = attr(treatment[[1]], "labels")
+    rows = attr(complete, "row.names")
   )
 }
 

@@ -5,8 +5,8 @@
 #' Python. `drmestat_available()` says whether the Python side can be loaded.
 #'
 #' @param source The path of a checkout of drmestat, or its git URL.
-#' @param python The Python to build on: 3.11 or newer, and exactly 3.11 with reticulate 1.28.
-#'   By default the first suitable one on the `PATH`.
+#' @param python The Python to build on: 3.11 or newer, where 3.12 needs reticulate 1.33 and
+#'   3.13 needs 1.40. By default the first suitable one on the `PATH`.
 #' @param envdir Where to put the environment. For any but the default place, set
 #'   `RETICULATE_PYTHON` to the path that is returned.
 #' @return The path of the environment's Python, invisibly; or `TRUE` or `FALSE`.
@@ -23,16 +23,21 @@ install_drmestat <- function(source, python = NULL, envdir = NULL) {
   if (length(dir(envdir)) && !file.exists(file.path(envdir, "pyvenv.cfg"))) {
     input_error("'", envdir, "' holds other files. Give envdir an empty or new folder.")
   }
-  run <- function(command, arguments, remedy) {
+  run <- function(command, arguments, remedy, shown = FALSE) {
+    if (shown && interactive()) {
+      return(if (system2(command, shQuote(arguments)) != 0) python_error(remedy))
+    }
     output <- suppressWarnings(system2(command, shQuote(arguments), stdout = TRUE, stderr = TRUE))
     if (!is.null(attr(output, "status"))) {
       python_error(paste(c(utils::tail(output, 10), remedy), collapse = "\n"))
     }
   }
+  message("Making a Python environment in ", envdir, " ...")
   run(python, c("-m", "venv", envdir), "Install Python's venv module (python3-venv on Debian).")
-  pip <- c("-m", "pip", "install", "--quiet")
+  pip <- c("-m", "pip", "install", "--disable-pip-version-check")
   remedy <- "pip could not install drmestat. Check the source and the network."
-  run(python_in(envdir), c(pip, target), remedy)
+  message("Installing drmestat and what it needs. That takes a few minutes ...")
+  run(python_in(envdir), c(pip, target), remedy, shown = TRUE)
   # pip keeps an installed copy of the same version, even if the source has changed.
   run(python_in(envdir), c(pip, "--force-reinstall", "--no-deps", target), remedy)
   message("drmestat is installed in ", envdir, ". Restart R if Python is already running.")
@@ -52,9 +57,18 @@ pip_target <- function(source) {
   normalizePath(source)
 }
 
+# Every Python that the PATH offers, also through Windows' launcher.
+pythons_on_path <- function() {
+  found <- Sys.which(c("python3.11", "python3", "python", paste0("python3.", 12:20)))
+  if (nzchar(Sys.which("py"))) {
+    asked <- c("-3", "-c", shQuote("import sys; print(sys.executable)"))
+    found <- c(found, suppressWarnings(system2(Sys.which("py"), asked, stdout = TRUE, stderr = FALSE)))
+  }
+  unique(unname(found[nzchar(found)]))
+}
+
 base_python <- function(python) {
-  found <- if (is.null(python)) Sys.which(c("python3.11", "python3", "python")) else python
-  found <- path.expand(found[nzchar(found)])
+  found <- if (is.null(python)) pythons_on_path() else python_program(python)
   problems <- lapply(found, unsuitable)
   suitable <- found[vapply(problems, is.null, NA)]
   if (!length(suitable)) {

@@ -79,6 +79,13 @@ confint.drme <- function(object, parm, level = 0.95, ...) {
 #' @rdname summary.drme
 #' @export
 tidy.drme <- function(x, conf.int = TRUE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+  # Only mice's pool() passes this argument.
+  if ("parametric" %in% names(list(...)) && x$method != "fixed") {
+    input_error(
+      "Each imputation chose its own locations, so their estimates cannot be pooled. Fix them ",
+      "first: give every fit the same locations = and bandwidth =."
+    )
+  }
   table <- x$coefficients
   critical <- stored_critical(x, conf.level, "locations")
   if (is.null(critical)) {
@@ -96,6 +103,14 @@ glance.drme <- function(x, ...) {
   as_tibble(x$glance)
 }
 
+#' @rdname summary.drme
+#' @param row.names,optional Ignored.
+#' @export
+as.data.frame.drme <- function(x, row.names = NULL, # nolint: object_name_linter.
+                               optional = FALSE, ...) {
+  structure(tidy.drme(x, ...), class = "data.frame")
+}
+
 as_tibble <- function(frame) {
   structure(frame, class = c("tbl_df", "tbl", "data.frame"))
 }
@@ -109,7 +124,7 @@ alpha_of <- function(level) {
 
 # The critical value that Python computed for this level, if it did.
 stored_critical <- function(fit, level, law) {
-  at <- which(abs(fit$critical$alpha - alpha_of(level)) < 1e-12)
+  at <- which(abs(fit[["critical"]]$alpha - alpha_of(level)) < 1e-12)
   if (length(at)) fit$critical[[law]][[at]]
 }
 
@@ -147,4 +162,10 @@ mean_effect <- function(fit, level = 0.95) {
     return(fit$mean_effect)
   }
   call_method(fit, "mean_effect", alpha = alpha_of(level))
+}
+
+#' @rdname witness
+#' @export
+location_table <- function(fit, level = 0.95) {
+  call_method(fit, "location_table", alpha = alpha_of(level))
 }

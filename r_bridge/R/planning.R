@@ -4,6 +4,8 @@
 #'
 #' * `local_power()` gives the power against effects of size `h / sqrt(n)` along `drift`.
 #' * `study_power()` and `sample_size()` plan a new study with the effect that the fit estimated.
+#' * `sample_size_interval()` is the range that the fit's own error allows; its end may be `Inf`.
+#'   The others warn when that range is wide.
 #' * `directional_test()` is the one-sided efficient score test along `drift`. After the
 #'   full-sample test it also pays for the selection, and never beats the omnibus p-value.
 #'
@@ -14,13 +16,15 @@
 #' @param alpha The level of the test.
 #' @param nobs The rows of the new study.
 #' @param power The power wanted.
+#' @param level The confidence level of the range.
 #' @return A data frame with `h`, `noncentrality`, `power` and `directional_power`; a power for
-#'   each `nobs`; a number of rows; or an `"htest"`.
+#'   each `nobs`; a number of rows, or two; or an `"htest"`.
 #' @examplesIf drmestat_available()
 #' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
 #' local_power(fit, h = c(0, 100, 200))
 #' study_power(fit, nobs = 40)
 #' sample_size(fit, power = 0.9)
+#' sample_size_interval(fit, power = 0.9)
 #' directional_test(fit)
 #' @export
 local_power <- function(fit, h, drift = "shift", alpha = 0.05) {
@@ -37,6 +41,13 @@ study_power <- function(fit, nobs = fit$nobs, alpha = 0.05) {
 #' @export
 sample_size <- function(fit, power = 0.8, alpha = 0.05) {
   call_method(fit, "sample_size", power = power, alpha = alpha)
+}
+
+#' @rdname local_power
+#' @export
+sample_size_interval <- function(fit, power = 0.8, alpha = 0.05, level = 0.95) {
+  ends <- call_method(fit, "sample_size_interval", power = power, alpha = alpha, level = level)
+  stats::setNames(as.double(unlist(ends)), c("lower", "upper"))
 }
 
 #' @rdname local_power

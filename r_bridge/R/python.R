@@ -15,8 +15,11 @@ python_in <- function(envdir) {
   file.path(envdir, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
 }
 
+# The least reticulate that starts each Python.
+reticulate_needed <- c("3.11" = "1.28", "3.12" = "1.33", "3.13" = "1.40")
+
 # Why reticulate cannot use this Python, or NULL if it can.
-unsuitable <- function(python) {
+unsuitable <- function(python, reticulate = utils::packageVersion("reticulate")) {
   code <- "import sys; print(*sys.version_info[:2], sep='.')"
   version <- tryCatch(
     numeric_version(suppressWarnings(
@@ -25,38 +28,48 @@ unsuitable <- function(python) {
     error = function(e) NULL
   )
   if (is.null(version)) {
-    paste0("There is no working Python at '", python, "'.")
-  } else if (version < "3.11") {
+    return(paste0("There is no working Python at '", python, "'."))
+  }
+  needed <- reticulate_needed[numeric_version(names(reticulate_needed)) <= version]
+  if (!length(needed)) {
     paste0("'", python, "' is Python ", version, ", and drmestat needs 3.11 or newer.")
-  } else if (version > "3.11" && utils::packageVersion("reticulate") <= "1.28") {
+  } else if (reticulate < needed[[length(needed)]]) {
     paste0(
-      "'", python, "' is Python ", version, ", which reticulate 1.28 cannot start. ",
-      "Use Python 3.11, or update reticulate."
+      "'", python, "' is Python ", version, ", which needs reticulate ", needed[[length(needed)]],
+      "; this is ", reticulate, ". Use Python 3.11, or update reticulate."
     )
   }
 }
 
+# The program that a path stands for. As in reticulate, it may name an environment's folder.
+python_program <- function(path) {
+  path <- path.expand(path)
+  inside <- file.path(path, c("bin/python", "Scripts/python.exe", "python.exe", "python3", "python"))
+  c(if (dir.exists(path)) inside[file.exists(inside)], path)[[1]]
+}
+
+# The user's own choice, by RETICULATE_PYTHON or by use_virtualenv() and its kin, comes first.
 choose_python <- function() {
-  python <- Sys.getenv("RETICULATE_PYTHON")
-  if (!nzchar(python) && file.exists(python_in(default_envdir()))) {
-    python <- python_in(default_envdir())
-  }
-  if (!nzchar(python)) {
+  required <- get0(".globals", asNamespace("reticulate"))$required_python_version
+  own <- Filter(nzchar, c(Sys.getenv("RETICULATE_PYTHON"), required))
+  python <- c(own, Filter(file.exists, python_in(default_envdir())))
+  if (!length(python) || python[[1]] == "managed") {
     return(invisible())
   }
-  problem <- unsuitable(python)
+  problem <- unsuitable(python_program(python[[1]]))
   if (!is.null(problem)) {
     python_error(problem, " ", install_hint)
   }
-  reticulate::use_python(python, required = TRUE)
+  if (!length(own)) reticulate::use_python(python[[1]], required = TRUE)
 }
 
+# reticulate would otherwise download Miniconda, or uv and a Python, and neither has drmestat.
+no_downloads <- c(RETICULATE_MINICONDA_ENABLED = "FALSE", RETICULATE_USE_MANAGED_VENV = "no")
+
 start_python <- function() {
-  # reticulate would otherwise offer to download Miniconda.
-  if (!nzchar(Sys.getenv("RETICULATE_MINICONDA_ENABLED"))) {
-    Sys.setenv(RETICULATE_MINICONDA_ENABLED = "FALSE")
-    on.exit(Sys.unsetenv("RETICULATE_MINICONDA_ENABLED"))
-  }
+  unset <- no_downloads[!nzchar(Sys.getenv(names(no_downloads)))]
+  if (length(unset)) do.call(Sys.setenv, as.list(unset))
+  on.exit(Sys.unsetenv(names(unset)))
   if (!reticulate::py_available()) {
     choose_python()
   }
@@ -64,7 +77,12 @@ start_python <- function() {
     reticulate::import("drmestat.r.service", convert = FALSE),
     error = function(e) {
       cause <- strsplit(conditionMessage(e), "\n", fixed = TRUE)[[1]][[1]]
-      python_error("The drmestat Python package could not be loaded (", cause, "). ", install_hint)
+      used <- if (reticulate::py_available()) {
+        paste0(" by the Python in use, '", reticulate::py_config()$python, "'")
+      }
+      python_error(
+        "The drmestat Python package could not be loaded", used, " (", cause, "). ", install_hint
+      )
     }
   )
   function(message, buffers, objects) {
@@ -98,7 +116,7 @@ call_method <- function(fit, name, ...) {
 }
 
 check_fit <- function(fit) {
-  if (!inherits(fit, "drme")) {
+  if (!inherits(fit, c("drme", "drme_comparisons"))) {
     input_error("Expected the result of drme(), not an object of class ", class(fit)[[1]], ".")
   }
 }

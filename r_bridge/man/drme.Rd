@@ -12,7 +12,9 @@ drme(
   na.action = getOption("na.action"),
   cluster = NULL,
   weights = NULL,
-  propensity = NULL
+  propensity = NULL,
+  by = NULL,
+  instrument = NULL
 )
 }
 \arguments{
@@ -21,12 +23,14 @@ introduces confounders, not fixed effects as in fixest. \code{y1 + y2} or \code{
 joint outcome, and an n-by-h-by-w array is an image outcome. With no bar the treatment is
 taken as randomised. A dot after the bar stands for every column with no other role.}
 
-\item{data}{A data frame. Labelled (haven) columns count as their numbers, so wrap codes in
-\code{factor()}. Dates count as days.}
+\item{data}{A data frame, or a design from the survey package that has only weights and
+clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
+their numbers, so wrap codes in \code{factor()}. Dates count as days.}
 
 \item{...}{Any keyword of the Python function, such as \code{treated}, \code{control}, \code{method},
 \code{estimand}, \code{n_locations}, \code{locations}, \code{candidates}, \code{search}, \code{kernel}, \code{bandwidth},
-\code{regression} and \code{seed}. A named list stands for an options object:
+\code{regression}, \code{missing}, \code{benchmark} and \code{seed}. \code{control} alone compares several arms with
+that one, and \code{locations} may be an earlier fit. A named list stands for an options object:
 \code{search = list(criterion = "raw")}, \code{kernel = list(name = "matern", nu = 2.5)}.
 \code{kernel} may also be an R function of m outcomes and M locations that returns the m-by-M
 matrix of their similarities.}
@@ -34,15 +38,18 @@ matrix of their similarities.}
 \item{subset, na.action}{As in \code{\link[stats:lm]{stats::lm()}}.}
 
 \item{cluster, weights}{Cluster labels, and sampling weights: a column's name (bare, quoted,
-or as \code{~name}), or a value for each row.}
+or as \code{~name}), or a value for each row. \code{cluster = ~s:t} is the combinations of two.}
 
 \item{propensity}{Known propensities, given like \code{weights} or as one number; a list of options
 for the logistic model; or a scikit-learn classifier made with reticulate.}
+
+\item{by, instrument}{Subgroups, and a two-level instrument; given like \code{cluster}.}
 }
 \value{
 A plain list of class \code{"drme"}, with \code{statistic}, \code{p.value}, \code{df}, \code{nobs},
 \code{locations}, \code{noncentrality}, \code{bandwidth}, \code{mean_effect}, \code{diagnostics} and \code{warnings}.
 It holds no Python object: after \code{\link[=readRDS]{readRDS()}} it prints, plots and tidies without Python.
+Several arms or \code{by} give a \link{drme_comparisons}.
 }
 \description{
 Runs DR-ME, a doubly robust kernel test at a few outcome locations that are learned from the
@@ -66,5 +73,5 @@ summary(fit)
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=summary.drme]{summary.drme()}}, \code{\link[=plot.drme]{plot.drme()}}, \code{\link[=witness]{witness()}}, \code{\link[=local_power]{local_power()}}, \code{\link[=install_drmestat]{install_drmestat()}}
+\code{\link[=summary.drme]{summary.drme()}}, \code{\link[=plot.drme]{plot.drme()}}, \code{\link[=regions]{regions()}}, \code{\link[=sensitivity]{sensitivity()}}, \code{\link[=local_power]{local_power()}}
 }

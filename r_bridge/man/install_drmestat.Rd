@@ -12,8 +12,8 @@ drmestat_available()
 \arguments{
 \item{source}{The path of a checkout of drmestat, or its git URL.}
 
-\item{python}{The Python to build on: 3.11 or newer, and exactly 3.11 with reticulate 1.28.
-By default the first suitable one on the \code{PATH}.}
+\item{python}{The Python to build on: 3.11 or newer, where 3.12 needs reticulate 1.33 and
+3.13 needs 1.40. By default the first suitable one on the \code{PATH}.}
 
 \item{envdir}{Where to put the environment. For any but the default place, set
 \code{RETICULATE_PYTHON} to the path that is returned.}

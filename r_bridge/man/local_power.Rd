@@ -4,6 +4,7 @@
 \alias{local_power}
 \alias{study_power}
 \alias{sample_size}
+\alias{sample_size_interval}
 \alias{directional_test}
 \title{Power and planning}
 \usage{
@@ -12,6 +13,8 @@ local_power(fit, h, drift = "shift", alpha = 0.05)
 study_power(fit, nobs = fit$nobs, alpha = 0.05)
 
 sample_size(fit, power = 0.8, alpha = 0.05)
+
+sample_size_interval(fit, power = 0.8, alpha = 0.05, level = 0.95)
 
 directional_test(fit, drift = "shift")
 }
@@ -28,10 +31,12 @@ treated outcome.}
 \item{nobs}{The rows of the new study.}
 
 \item{power}{The power wanted.}
+
+\item{level}{The confidence level of the range.}
 }
 \value{
 A data frame with \code{h}, \code{noncentrality}, \code{power} and \code{directional_power}; a power for
-each \code{nobs}; a number of rows; or an \code{"htest"}.
+each \code{nobs}; a number of rows, or two; or an \code{"htest"}.
 }
 \description{
 All of these are about the fit's locations, taken as fixed in advance, and need Python.
@@ -40,6 +45,8 @@ All of these are about the fit's locations, taken as fixed in advance, and need 
 \itemize{
 \item \code{local_power()} gives the power against effects of size \code{h / sqrt(n)} along \code{drift}.
 \item \code{study_power()} and \code{sample_size()} plan a new study with the effect that the fit estimated.
+\item \code{sample_size_interval()} is the range that the fit's own error allows; its end may be \code{Inf}.
+The others warn when that range is wide.
 \item \code{directional_test()} is the one-sided efficient score test along \code{drift}. After the
 full-sample test it also pays for the selection, and never beats the omnibus p-value.
 }
@@ -50,6 +57,7 @@ fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
 local_power(fit, h = c(0, 100, 200))
 study_power(fit, nobs = 40)
 sample_size(fit, power = 0.9)
+sample_size_interval(fit, power = 0.9)
 directional_test(fit)
 \dontshow{\}) # examplesIf}
 }

@@ -2,15 +2,19 @@
 % Please edit documentation in R/drme.R
 \name{paper_settings}
 \alias{paper_settings}
-\title{The paper's settings}
+\alias{legacy_settings}
+\title{The paper's settings, and those of version 0.1}
 \usage{
 paper_settings()
+
+legacy_settings()
 }
 \value{
-The arguments of \code{\link[=drme]{drme()}} behind the paper's tables, as a list for \code{\link[=do.call]{do.call()}}.
+The arguments of \code{\link[=drme]{drme()}} behind the paper's tables, or those that restore the defaults
+of version 0.1, as a list for \code{\link[=do.call]{do.call()}}.
 }
 \description{
-The paper's settings
+The paper's settings, and those of version 0.1
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -2,33 +2,69 @@
 % Please edit documentation in R/plot.R
 \name{plot.drme}
 \alias{plot.drme}
+\alias{plot.drme_comparisons}
+\alias{autoplot.drme}
+\alias{autoplot.drme_comparisons}
 \title{Plot DR-ME results}
 \usage{
-\method{plot}{drme}(x, kind = NULL, level = 0.95, ...)
+\method{plot}{drme}(
+  x,
+  kind = NULL,
+  level = 0.95,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL
+)
+
+\method{plot}{drme_comparisons}(
+  x,
+  kind = NULL,
+  level = 0.95,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL
+)
+
+autoplot.drme(object, kind = NULL, level = 0.95, ...)
+
+autoplot.drme_comparisons(object, kind = NULL, level = 0.95, ...)
 }
 \arguments{
-\item{x}{The result of \code{\link[=drme]{drme()}}.}
+\item{x, object}{The result of \code{\link[=drme]{drme()}}.}
 
-\item{kind}{\code{"witness"}: both arms' adjusted, smoothed distributions, above their difference
-with its simultaneous band and the chosen locations. \code{"locations"}: the locations, as
-intervals, profiles or images. \code{"overlap"}: the propensities. \code{"balance"}: the covariates
-before and after weighting. \code{"power"}: a new study's power against its size. By default the
-witness, or the locations for a vector or image outcome.}
+\item{kind}{\code{"regions"}: both arms' shares along the ranks, with the stretches that differ.
+\code{"cdf"} and \code{"quantiles"}: those effects, with simultaneous bands. \code{"witness"}: the arms'
+smoothed distributions, above their difference. \code{"locations"}: the locations, as intervals,
+profiles or images. \code{"overlap"}: the propensities. \code{"balance"}: the covariates before and
+after weighting. \code{"power"}: a new study's power against its size. \code{"sensitivity"}: the clearest
+effect's bounds against a confounder's strength. By default the regions after a test at several
+scales, the locations for a vector or image outcome, and otherwise the witness. Several
+comparisons take \code{"regions"}, \code{"locations"}, \code{"cdf"} and \code{"quantiles"}.}
 
 \item{level}{The confidence level.}
 
 \item{...}{Graphical parameters, for \code{\link[graphics:par]{graphics::par()}}.}
+
+\item{main, xlab, ylab, xlim, ylim}{As in \code{\link[graphics:plot.default]{graphics::plot()}}. With two panels, \code{ylab} and \code{ylim} are
+for the lower one.}
 }
 \value{
-\code{x}, invisibly.
+\code{x}, invisibly; or a ggplot.
 }
 \description{
-Plot DR-ME results
+\code{plot()} uses base graphics, within the current figure of \code{par(mfrow)}. \code{autoplot()} gives the
+same plot as a ggplot.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
 plot(fit)
-plot(fit, "overlap")
+plot(fit, "cdf", main = "Ozone on hot days")
 \dontshow{\}) # examplesIf}
 }

@@ -9,6 +9,7 @@
 \alias{confint.drme}
 \alias{tidy.drme}
 \alias{glance.drme}
+\alias{as.data.frame.drme}
 \title{Methods for DR-ME results}
 \usage{
 \method{summary}{drme}(object, level = 0.95, ...)
@@ -26,6 +27,8 @@
 \method{tidy}{drme}(x, conf.int = TRUE, conf.level = 0.95, ...)
 
 \method{glance}{drme}(x, ...)
+
+\method{as.data.frame}{drme}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
 \item{level, conf.level}{The confidence level.}
@@ -37,6 +40,8 @@
 \item{parm}{The locations wanted, by name or number. By default all.}
 
 \item{conf.int}{Whether to add \code{conf.low} and \code{conf.high}.}
+
+\item{row.names, optional}{Ignored.}
 }
 \value{
 What the generic usually returns. \code{tidy()} has a row for each location, and \code{glance()}

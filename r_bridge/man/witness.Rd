@@ -3,11 +3,14 @@
 \name{witness}
 \alias{witness}
 \alias{mean_effect}
+\alias{location_table}
 \title{The witness over all candidates, and the mean effect}
 \usage{
 witness(fit, level = 0.95)
 
 mean_effect(fit, level = 0.95)
+
+location_table(fit, level = 0.95)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=drme]{drme()}}.}

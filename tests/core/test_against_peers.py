@@ -21,9 +21,9 @@ def test_kernel_ridge_agrees_with_scikit_learn():
     nuisances, space = internals(
         simulate.FORMULA, data, regression=settings, locations=v, bandwidth=1.0, repeats=1
     )
-    held = nuisances.plan.parts(nuisances.rows)[0] == 0
-    own, contrast = nuisances.regression(space.targets).predict(
-        nuisances.rows, np.flatnonzero(held), 0, 0
+    held = nuisances.plan.parts(nuisances.study.rows)[0] == 0
+    own, contrast = nuisances.regress(space.targets).predict(
+        nuisances.study.rows, np.flatnonzero(held), 0, 0
     )
 
     x, targets, expected = standardized(X[:150]), gaussian(Y[:150], v, 1.0), []
@@ -34,7 +34,7 @@ def test_kernel_ridge_agrees_with_scikit_learn():
         model = kernel_ridge.KernelRidge(alpha=0.3, kernel="precomputed")
         model.fit(centre.transform(kernel[train][:, train]), targets[train] - mean)
         expected.append(model.predict(centre.transform(kernel[held][:, train])) + mean)
-    np.testing.assert_allclose(contrast[:, :3], expected[1] - expected[0], atol=1e-8)
+    np.testing.assert_allclose(contrast[0, :, :3], expected[1] - expected[0], atol=1e-8)
     np.testing.assert_allclose(
         own[:, :3], np.where(A[:150, None][held], expected[1], expected[0]), atol=1e-8
     )
@@ -54,6 +54,7 @@ def doubleml_irm(outcome, folds, score):
 @pytest.mark.parametrize(("estimand", "score"), [("ate", "ATE"), ("att", "ATTE")])
 def test_witness_and_mean_effect_agree_with_doubleml(estimand, score):
     keywords = {"propensity": LogisticRegression(), "regression": LinearRegression(), "clip": 0.01}
+    keywords["calibrate"] = False
     keywords |= {"locations": [1.0], "bandwidth": 1.5, "estimand": estimand}
     result, folds = (
         drme(simulate.FORMULA, DATA, **keywords),

@@ -74,7 +74,7 @@ def test_threads_change_nothing():
 def test_single_precision_agrees_with_double(monkeypatch):
     data = simulate.scalar(25_000, "bump", seed=1)
     single = drme(simulate.FORMULA, data)
-    monkeypatch.setattr("drmestat.core.nuisances.regression.SINGLE_PRECISION_ROWS", 10**9)
+    monkeypatch.setattr("drmestat.core.nuisances.features.SINGLE_PRECISION_ROWS", 10**9)
     gaps = (drme(simulate.FORMULA, data).witness()["estimate"] - single.witness()["estimate"]).abs()
     assert 0 < (gaps / single.witness()["std_error"]).max() < 0.02
 

@@ -9,16 +9,25 @@ from scipy import stats
 from sklearn.dummy import DummyRegressor
 
 import drmestat
-from benchmarks import designs
+from benchmarks.designs import smooth
 from drmestat import DRME, drme, simulate
 
 
 def largest_error(result, effect):
-    table = result.witness()
-    truth = designs.true_witness(effect, result.estimand, table["y"].to_numpy(), result.bandwidth)
-    return np.abs((table["estimate"] - truth) / table["std_error"]).max()
+    """In standard errors, over the witness's candidates and the distribution function's grid."""
+    cdf, table = result.cdf()[:-1], result.witness()
+    errors = (
+        cdf["estimate"] - smooth.true_cdf_gap(effect, result.estimand, cdf["y"].to_numpy())
+    ) / cdf["std_error"]
+    if result.record.steps is None:
+        truth = smooth.true_witness(
+            effect, result.estimand, table["y"].to_numpy(), result.bandwidth
+        )
+        errors = np.r_[errors, (table["estimate"] - truth) / table["std_error"]]
+    return np.abs(errors).max()
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.ModelWarning")
 def test_double_robustness():
     data = simulate.scalar(6000, "mean", seed=12)
     true_propensity = simulate.propensity(data[list(simulate.COVARIATES)].to_numpy())
@@ -60,14 +69,14 @@ def test_full_sample_inference_pays_for_selection(result):
 
 
 def test_the_union_bound_serves_past_the_draws():
-    result = drme(simulate.FORMULA, simulate.scalar(5000, "mean", seed=14))
+    result = drme(simulate.FORMULA, simulate.scalar(5000, "mean", seed=14), bandwidth="median")
     single = stats.chi2.sf(result.statistic, 2)
     assert 780 * single <= result.pvalue < 780 * single * 50 < 1e-6
 
 
 @pytest.mark.parametrize("search", ["exhaustive", "random", drmestat.Search(criterion="raw")])
 def test_other_searches_have_a_full_sample_null_law(frame, search):
-    greedy, other = fit(SHORT, frame), fit(SHORT, frame, search=search)
+    greedy, other = (fit(SHORT, frame, bandwidth="median", search=s) for s in ("greedy", search))
     assert (other.statistic >= greedy.statistic - 1e-9) == (search == "exhaustive")
     if search == "random":
         assert other.pvalue == pytest.approx(stats.chi2.sf(other.statistic, 2), abs=0.05)
@@ -75,4 +84,4 @@ def test_other_searches_have_a_full_sample_null_law(frame, search):
 
 def test_a_nonlinear_propensity_is_noticed():
     for name, expected in [("quadratic propensity", "logistic, nonlinear"), ("null", "logistic")]:
-        assert DRME(**designs.scalar(name, 2000, 0)).fit().record.method.propensity == expected
+        assert DRME(**smooth.scalar(name, 2000, 0)).fit().record.method.propensity == expected

@@ -115,7 +115,7 @@ def test_awkward_covariates(frame):
 def test_one_huge_value_changes_little(frame, column):
     data = frame.copy()
     data.loc[7, column] = 1e12
-    wild, plain = fit(SHORT, data), fit(SHORT, frame)
+    wild, plain = (fit(SHORT, rows, bandwidth="median") for rows in (data, frame))
     assert wild.bandwidth == pytest.approx(plain.bandwidth, rel=0.02)
     moved = np.abs(wild.witness()["estimate"].to_numpy() - plain.witness()["estimate"].to_numpy())
     assert (moved < 1.5 * wild.witness()["std_error"]).all()

@@ -75,7 +75,7 @@ def test_python_reticulate_and_rpy2_agree(rscript, r, study, tmp_path):
 @pytest.mark.r
 @pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 def test_python_results_become_the_same_s3_object(r):
-    r("teeth <- drme(len ~ supp | dose, ToothGrowth)")
+    r("teeth <- drme(len ~ supp | dose, ToothGrowth); teeth$call <- NULL")
     converted = drmestat.r.to_r(drmestat.r.drme("len ~ supp | dose", r("ToothGrowth")))
     assert r["identical"](converted, r("teeth"))[0]
     assert list(r["coef"](converted)) == list(r("tidy(teeth)$estimate"))
@@ -98,3 +98,18 @@ def test_an_rpy2_that_cannot_start_names_one_that_can(tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert b"RUnavailableError" in done.stderr
     assert b"pip install rpy2==3.5.17" in done.stderr
+
+
+@pytest.mark.r
+@pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
+def test_the_embedded_r_reads_inputs_and_designs_alike(r):
+    r(
+        "rats <- transform(ToothGrowth, arm = haven::labelled(1 + (supp == 'VC'), c(Yes = 1, No "
+        "= 2)))"
+    )
+    assert drmestat.r.drme("len ~ arm", r("rats")).record.data.levels == ("No", "Yes")
+    with pytest.raises(InputError, match="two-way"):
+        drmestat.r.drme("len ~ supp", r("rats"), cluster=r("~ supp + dose"))
+    groups = drmestat.r.drme("len ~ supp", r("rats"), by="dose")
+    assert r["tidy"](drmestat.r.to_r(groups)).rx2("p.value")[0] == groups.tidy()["p.value"][0]
+    assert r("f <- drme(len ~ supp, rats); lmtest::coeftest(f)[1, 4] == tidy(f)$p.value[[1]]")[0]

@@ -12,6 +12,8 @@ from released.fits import FITS, figures
 
 import drmestat
 
+pytestmark = pytest.mark.filterwarnings("ignore::drmestat.WeakPilotWarning")
+
 HERE = Path(__file__).parent
 SAVED = HERE / "version1"
 FIGURES = json.loads((SAVED / "figures.json").read_text())
@@ -31,6 +33,16 @@ def test_saved_results_open_with_their_numbers(kind, tmp_path):
     for result in (loaded, pickled, drmestat.load(tmp_path / "again.json")):
         assert_figures(result, kind, 1e-12)
         assert f"{result.statistic:.3f}" in result.summary().as_text()
+
+
+def test_version_1_says_what_it_lacks():
+    old = drmestat.load(SAVED / "scalar.json")
+    for method in (old.cdf, old.regions, old.quantile_effects, old.sensitivity):
+        with pytest.raises(drmestat.InputError, match="Fit again"):
+            method()
+    assert old.sample_size_interval()[0] < old.sample_size()
+    again = drmestat.drme("y ~ a | x1", drmestat.simulate.scalar(300), locations=old)
+    assert again.bandwidth == old.bandwidth
 
 
 def test_the_first_saved_result_opens():
@@ -57,7 +69,7 @@ def test_pickled_settings_and_pieces_of_results_open():
 @pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
 @pytest.mark.parametrize("kind", FITS)
 def test_fits_are_reproduced(kind):
-    result = FITS[kind]()
+    result = FITS[kind](**drmestat.legacy_settings())
     # Large fits have features in single precision, whose rounding depends on the processor.
     # A gradient search stops at its own tolerance.
     rtol = {"large": 1e-3, "gradient": 1e-6}.get(kind, 1e-10)

@@ -17,7 +17,7 @@ from statsmodels.iolib.summary2 import summary_col
 from drmestat import DRME, InputError, tables
 
 NASTY = r"<script>a_b&5%$\x^{$"
-KINDS = ["witness", "overlap", "balance", "power", "locations"]
+KINDS = ["witness", "overlap", "balance", "power", "locations", "sensitivity"]
 
 
 @pytest.fixture(autouse=True)
@@ -62,7 +62,7 @@ def test_names_stay_text(nasty):
 
 def test_html_has_a_cell_for_every_figure(result):
     cells = re.findall(r"<td>(.*?)</td>", result._repr_html_())
-    assert {f"{result.statistic:.3f}", "1,500", *result.params.index} <= set(map(str.strip, cells))
+    assert {f"{result.statistic:.3f}", "1,500", *result.regions().index} <= {html.unescape(cell.strip()) for cell in cells}
 
 
 def test_fits_side_by_side_carry_the_omnibus_test(frame):
@@ -77,7 +77,16 @@ def test_fits_side_by_side_carry_the_omnibus_test(frame):
 
 
 def test_names_stay_text_in_plots(nasty):
-    for kind in ("witness", "overlap", "balance", "locations"):
+    for kind in (
+        "regions",
+        "cdf",
+        "quantiles",
+        "witness",
+        "overlap",
+        "balance",
+        "locations",
+        "sensitivity",
+    ):
         figure = nasty.plot(kind).figure
         figure.canvas.draw()
         assert any(NASTY in text.get_text().replace(r"\$", "$") for text in figure.findobj(Text))

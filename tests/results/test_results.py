@@ -1,10 +1,13 @@
 import pickle
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import SHORT, fit
+from helpers import SHORT, fit, flat
 from scipy import stats
 
+import drmestat
 from drmestat import InputError, datasets, drme, simulate
 
 
@@ -48,11 +51,54 @@ def test_results_are_immutable_and_hold_no_rows(result):
 
 
 def test_the_summary_says_where(result):
-    text = " ".join(result.summary().as_text().split())
-    high = result.params.index[1]
-    assert result.pvalues.iloc[0] > 0.05 > result.pvalues.iloc[1]
-    assert f"the treated have more mass near {high}." in text
-    assert "finds no difference" in " ".join(result.summary(alpha=1e-30).as_text().split())
+    text, (name, first) = flat(result.summary()), next(result.regions().iterrows())
+    assert (
+        f"lowers the share with {name} from {first['control']:.0%} to {first['treated']:.0%}"
+        in text
+    )
+    assert "finds no difference" in flat(result.summary(alpha=1e-30))
+    assert len(result.summary().as_text().splitlines()) <= 50
+
+
+def test_only_significant_locations_are_named():
+    data, formula = simulate.two_bump(900, seed=2), simulate.two_bump_formula(5)
+    result = fit(formula, data, n_locations=5)
+    verdict = result.summary().extra_txt.split("\n")[0]
+    assert result.pvalue < 0.05 < result.pvalues.max()
+    assert [name in verdict for name in result.params.index] == list(result.pvalues <= 0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_binary_outcome_gets_one_answer(seed):
+    data = simulate.scalar(300, "mean", seed)
+    result = fit("I(y > 0.5) ~ a | x1 + x3", data)
+    assert result.mean_effect()["pvalue"].item() == pytest.approx(result.pvalue, rel=2e-3)
+    assert result.pvalues.item() == pytest.approx(result.pvalue, rel=2e-3)
+    assert len(result.regions(0.2)) == (result.pvalue <= 0.2)
+    assert "The mean effect is" not in flat(result.summary())
+
+
+def test_a_pvalue_past_every_draw_is_marked_as_a_bound(result, frame):
+    assert re.search(
+        r"P-value: +< ", fit(SHORT, frame.assign(y=frame["y"] + 2 * frame["a"])).summary().as_text()
+    )
+    assert re.search(r"P-value: +0\.", fit("x5 ~ a | x1", frame).summary().as_text())
+
+
+@pytest.mark.parametrize("bandwidth", [None, "median"])
+def test_dates_and_durations_are_shown_as_such(frame, bandwidth):
+    y = frame["y"] + 2 * frame["a"]
+    data = frame.assign(day=pd.Timestamp("2019-06-01") + pd.to_timedelta(10 * y, unit="D"))
+    data["wait"] = pd.to_timedelta(30 + 3 * y, unit="min")
+    dates, waits = (fit(f"{name} ~ a | x1", data, bandwidth=bandwidth) for name in ("day", "wait"))
+    assert all(re.fullmatch(r"day=2019-0\d-\d\d", label) for label in dates.params.index)
+    assert re.search(
+        r"day, days +2019-0[56]-\d\d +2019-06-\d\d +[12]\d\.", dates.summary().as_text()
+    )
+    assert re.search(r"wait, min +(29|30)\.\d+ +3[4-7]\.", waits.summary().as_text())
+    assert all(label.endswith(" min") for label in waits.regions().index)
+    given = fit("day ~ a | x1", data, locations=["2019-06-01"])
+    assert list(given.params.index) == ["day=2019-06-01"]
 
 
 def test_the_summary_says_when_the_mean_and_the_test_disagree(result):
@@ -61,7 +107,9 @@ def test_the_summary_says_when_the_mean_and_the_test_disagree(result):
 
     spread = fit(simulate.FORMULA, simulate.scalar(4000, "variance", seed=3))
     assert "comparing means would miss this" in text(spread)
-    assert "The mean effect is significant" in text(fit("re78 ~ treat", datasets.load_nsw()))
+    assert "The mean effect is significant" in text(
+        fit("re78 ~ treat", datasets.load_nsw(), bandwidth="median")
+    )
     assert "The mean effect is" not in text(result)
 
 
@@ -110,3 +158,43 @@ def test_directional_test(frame, result):
     assert along.statistic == pytest.approx(fixed.statistic**0.5) == -against.statistic
     assert along.pvalue == pytest.approx(stats.norm.sf(along.statistic)) == 1 - against.pvalue
     assert result.pvalue <= result.directional_test("shift").pvalue < 0.05
+
+
+def test_a_weak_pilot_warns_and_gives_an_open_interval():
+    pilot = min(
+        (fit(SHORT, simulate.scalar(200, "variance", s)) for s in range(6)), key=lambda r: r.pvalue
+    )
+    with pytest.warns(drmestat.WeakPilotWarning, match="sample_size_interval"):
+        rows = pilot.sample_size()
+    low, high = pilot.sample_size_interval()
+    assert low < rows < 1160 < high
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_sample_size_interval_inverts_the_noncentral_law():
+    result = drme(SHORT, simulate.scalar(8000, "mean", seed=5), locations=[-2.0, 2.0])
+    needed = result.sample_size() * result.noncentrality
+    low, high = result.sample_size_interval(level=0.9)
+    tails = stats.ncx2.cdf(result.statistic, 2, 8000 * needed / np.array([low, high]))
+    np.testing.assert_allclose(tails, [0.05, 0.95], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("formula", "keywords"),
+    [
+        (SHORT, {}),
+        ("ordered(age // 10) ~ a | x1", {}),
+        (SHORT, {"kernel": drmestat.Matern(nu=2.5)}),
+        ("y + z ~ a | x1", {}),
+        ("g ~ a | x1", {}),
+    ],
+)
+def test_an_earlier_result_brings_its_own_kernels(frame, formula, keywords, tmp_path):
+    fit(formula, frame, **keywords).save(tmp_path / "pilot.json")
+    pilot, new = drmestat.load(tmp_path / "pilot.json"), frame[::-1]
+    again = fit(formula, new, locations=pilot)
+    assert (again.method, again.bandwidth) == ("fixed", pilot.bandwidth)
+    pd.testing.assert_frame_equal(again.locations, pilot.locations)
+    assert (np.abs(again.params - pilot.params) < 0.7 * pilot.bse).all()
+    with pytest.raises(InputError, match="own kernel"):
+        fit(formula, new, locations=pilot, bandwidth=1.0)

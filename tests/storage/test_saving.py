@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_bad_files_are_refused(result, tmp_path):
     for content, message in [
         (text[:500], "not a whole"),
         ("[1]", "not a drmestat"),
-        (text.replace('"version":1', '"version":99'), "Upgrade"),
+        (text.replace('"version":2', '"version":99'), "Upgrade"),
         (text.replace('"statistic"', '"other"'), "damaged"),
     ]:
         path.write_text(content)
@@ -48,3 +49,37 @@ def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         result.save(path)
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (("test", "pvalue"), -3),
+        (("test", "pvalue"), float("nan")),
+        (("test", "chosen"), [999, 0]),
+        (("data", "levels"), ["0"]),
+        (("method", "name"), "bootstrap"),
+        (("method", "estimand"), "late"),
+        (("witness", "std_error"), [1.0]),
+        (("distribution", "triangle"), [1.0]),
+        (("sensitivity", "scale"), [1.0]),
+    ],
+)
+def test_impossible_values_are_refused_on_loading(result, tmp_path, keys, value):
+    result.save(path := tmp_path / "fit.json")
+    stored = json.loads(path.read_text())
+    assert stored["version"] == 2
+    stored[keys[0]][keys[1]] = value
+    path.write_text(json.dumps(stored))
+    with pytest.raises(InputError, match="damaged"):
+        drmestat.load(path)
+
+
+def test_the_new_tables_survive_saving(frame, tmp_path):
+    result = fit(SHORT, frame.assign(y=frame["y"] + frame["a"]), benchmark="x1")
+    result.save(tmp_path / "fit.json")
+    for other in (drmestat.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(result))):
+        for table in ("cdf", "regions", "quantile_effects", "sensitivity", "location_table"):
+            pd.testing.assert_frame_equal(
+                getattr(other, table)(alpha=0.1), getattr(result, table)(alpha=0.1)
+            )

@@ -44,11 +44,11 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
     """Warn when part of the population has no counterpart in an arm, or few rows carry it."""
     missing = np.maximum(overlap.share_extrapolated, overlap.share_unmatched)
     thin = (overlap.share_extrapolated > MOST_EXTRAPOLATED) | (
-        overlap.share_unmatched * np.sqrt(sample.nobs) > MOST_UNMATCHED_ROOT_N
+        overlap.share_unmatched * np.sqrt(overlap.arm_rows.sum()) > MOST_UNMATCHED_ROOT_N
     )
     # Few rows are a matter for the small-sample warning, unless weighting made them few.
     heavy = (overlap.largest_weight > LARGEST_WEIGHT) & (
-        overlap.effective_rows < np.multiply(sample.arm_rows, 0.25)
+        overlap.effective_rows < 0.25 * overlap.arm_rows
     )
     if estimand == "overlap" and overlap.share_extreme > 0.5:
         finding = f"{overlap.share_extreme:.0%} of the overlap weight is on extreme propensities"
@@ -66,8 +66,13 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
     remedy = {
         "ate": "Use estimand='att' or estimand='overlap', or restrict the sample",
         "att": "Use estimand='overlap', or restrict the sample",
+        "atc": "Use estimand='overlap', or restrict the sample",
         "overlap": "A covariate may separate the arms. Restrict the sample",
     }[estimand] + " to where both arms occur."
+    if sample.instrumented:
+        remedy = "Restrict the sample to where both levels of the instrument occur."
+    elif sample.arms > 2:
+        remedy = remedy.replace("estimand='att' or ", "")
     if overlap.share_clipped and missing.max() < MOST_EXTRAPOLATED:
         remedy += " A sample this large may also bear a smaller clip=."
     low, high = overlap.propensity_range
@@ -81,12 +86,12 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
 
 
 def about_size(
-    overlap: Overlap, sample: Sample, tested_share: float, share_near: float
+    overlap: Overlap, sample: Sample, tested_share: float, share_near: float, clusters: int | None
 ) -> Iterator[Caution]:
-    """Warn of few clusters, few effective rows, or few rows near a location."""
+    """Warn of few tested `clusters`, few effective rows, or few rows near a location."""
     split = " method='crossfit' tests on all rows." if tested_share < 1 else ""
-    if sample.clusters is not None and sample.arm_clusters is not None:
-        clusters, in_arm = sample.clusters * tested_share, min(sample.arm_clusters) * tested_share
+    if clusters and sample.clusters and sample.arm_clusters:
+        in_arm = min(sample.arm_clusters) * clusters / sample.clusters
         if clusters < FEWEST_CLUSTERS or in_arm < FEWEST_CLUSTERS_IN_ARM:
             yield Caution.of(
                 FewClustersWarning,

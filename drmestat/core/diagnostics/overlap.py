@@ -1,33 +1,32 @@
-"""How well the arms overlap, how well weighting balances them, and how many rows a test uses."""
+"""How well the arms overlap, and how well weighting balances them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
+from ..nuisances.assignment import Assignment
 from ..nuisances.models import Nuisances
-from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block, Source
-from ..rows.comparison import usual_bounds
+from ..nuisances.prognosis import Watched
+from ..rows.blocks import Array, Block, Largest, merge
+from ..rows.comparison import Chances, Comparison, Contrast, usual_floors
+from ..rows.pilot import Scale
 
 BINS = 40
+RARE_RESPONSE = 0.1
 
-
-@dataclass(frozen=True)
-class _Largest:
-    """A running maximum that merges like a sum."""
-
-    values: Array
-
-    def __add__(self, other: _Largest) -> _Largest:
-        return _Largest(np.maximum(self.values, other.values))
+#: Where an arm has under this share of the rows, it has next to none.
+EMPTY = 0.01
 
 
 @dataclass(frozen=True)
 class Overlap:
     """Figures over all rows. Pairs are (control, treated); propensities are unclipped."""
 
+    arm_rows: Array
     propensity_range: Array
     clip: Array
     share_clipped: float
@@ -39,89 +38,170 @@ class Overlap:
     histogram: Array
     balance_before: Array  #: standardised mean differences
     balance_after: Array
+    watched_after: Array  #: the same for the predictors of the outcome that are watched
+    imbalance_z: Array  #: of the covariates and then of those, after weighting
+    mean_weight: Array  #: each arm's weights over the population's; it should be one
+    mean_weight_z: Array
+    agreement_z: float  #: below zero where one minus the propensities would fit better
+    share_unresponsive: Array  #: the population that would rarely have an outcome in each arm
 
 
-def measure_overlap(nuisances: Nuisances) -> Overlap:
-    """One pass over the rows, with propensities averaged over the repeats."""
-    source, propensity, comparison = nuisances.source, nuisances.propensity, nuisances.comparison
-    scale, share, nobs = nuisances.scale, nuisances.sample.treated_share, nuisances.sample.nobs
-    lower, upper = usual_bounds(share)
+@dataclass(frozen=True)
+class Counts:
+    """The sums behind an `Overlap`."""
 
-    def term(block: Block) -> tuple:
-        raw, mass = block.cached(propensity).mean(axis=0), block.mass
-        e, arms = comparison.clip(raw), np.stack([1 - block.treated, block.treated])
-        population = comparison.tilt(raw) * mass
-        sampled = arms * mass
-        weighted = sampled * np.abs(comparison.weights(block.treated, raw)[0])
-        # The weight that a row is expected to carry in each arm, before its arm is drawn.
-        expected = np.stack([(1 - raw) / (1 - e), raw / e]) * (comparison.tilt(e) * mass)
-        extreme = np.stack([raw > upper, raw < lower])
-        x, both = scale(block.covariates), np.vstack([sampled, weighted])
-        bins = np.minimum((raw * BINS).astype(int), BINS - 1) + BINS * block.treated.astype(int)
-        return (
-            both.sum(axis=1),
-            both @ x,
-            sampled @ x**2,
-            (weighted**2).sum(axis=1),
-            population.sum(),
-            (population - expected).sum(axis=1),
-            ((population - weighted) * extreme).sum(axis=1),
-            population @ extreme.any(axis=0),
-            np.count_nonzero((raw < comparison.lower) | (raw > comparison.upper)),
-            np.bincount(bins, mass, 2 * BINS).reshape(2, BINS),
-            _Largest(np.r_[-raw.min(), raw.max(), weighted.max(axis=1)]),
+    rows: int
+    arm_rows: Array
+    totals: Array  #: of the two arms' sampling weights, then of their full weights
+    firsts: Array  #: of the columns, under those four and under the two squared weights
+    seconds: Array  #: of the squared columns, under the sampling and the squared weights
+    squares: Array
+    population: float
+    strays: Array
+    estimated_population: float
+    lost: Array
+    unmatched: Array
+    extreme: float
+    clipped: int
+    agreement: Array
+    unresponsive: Array
+    histogram: Array
+    spread: Array  #: of the population over the histogram's bins
+    top: Largest
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """Measures the overlap of every contrast, with propensities averaged over the repeats."""
+
+    assignment: Assignment
+    comparison: Comparison
+    scale: Scale
+    watched: Watched
+    extreme_below: Array  #: by arm
+    design_effect: float
+
+    @classmethod
+    def of(cls, nuisances: Nuisances) -> Gauge:
+        study = nuisances.study
+        return cls(
+            nuisances.assignment,
+            nuisances.comparison,
+            study.scale,
+            nuisances.watched,
+            usual_floors(study.sample.arm_shares),
+            study.dependence.design_effect if study.dependence.clustered else 1.0,
         )
 
-    (
-        totals,
-        firsts,
-        seconds,
-        squares,
-        population,
-        lost,
-        unmatched,
-        extreme,
-        clipped,
-        histogram,
-        top,
-    ) = source.sum("overlap", term)
-    means = firsts / totals[:, None]
-    spread = np.sqrt(np.maximum(seconds / totals[:2, None] - means[:2] ** 2, 0).mean(axis=0))
-    # A column that is constant within each arm is measured against its overall scale.
-    spread = np.where(spread > 1e-6, spread, 1.0)
-    population = max(population, 1e-300)
-    return Overlap(
-        propensity_range=top.values[:2] * [-1, 1],
-        clip=np.array([comparison.lower, comparison.upper]),
-        share_clipped=float(clipped / nobs),
-        effective_rows=totals[2:] ** 2 / squares,
-        largest_weight=top.values[2:] / totals[2:],
-        share_extrapolated=np.maximum(lost / population, 0),
-        share_unmatched=np.maximum(unmatched / population, 0),
-        share_extreme=float(extreme / population),
-        histogram=histogram / totals[:2, None],
-        balance_before=(means[1] - means[0]) / spread,
-        balance_after=(means[3] - means[2]) / spread,
-    )
+    def sums(self, block: Block) -> tuple[Counts, ...]:
+        """The block's share of a pass, by contrast."""
+        chances = block.cached(self.assignment).averaged()
+        x = np.hstack([self.scale(block.covariates), self.watched(block)])
+        segments = self.comparison.segments(block)
+        return tuple(
+            self._counts(block, chances, x, contrast.arm, segments[contrast.group or 0])
+            for contrast in self.comparison.contrasts
+        )
 
+    def _counts(
+        self, block: Block, chances: Chances, x: Array, arm: int, rows: Array | slice
+    ) -> Counts:
+        comparison, pair, x = self.comparison, [0, arm], x[rows]
+        raw, mass, own = chances.arm[:, rows], block.mass[rows], block.arm[rows]
+        response = None if chances.response is None else chances.response[:, rows]
+        weights = comparison.weights(own, Chances(raw, response), block.has_outcome[rows])
+        sampled = (own == np.c_[pair]) * mass
+        weighted, population = sampled * weights.residual, comparison.tilt(raw) * mass
+        # The weight that a row is expected to carry in each arm, before its arm is drawn.
+        expected = (raw / comparison.clip(raw))[pair] * (weights.tilt * mass)
+        extreme = (raw < self.extreme_below[:, None])[pair]
+        both, squares = np.vstack([sampled, weighted]), weighted**2
+        e = raw[arm] / np.maximum(raw[0] + raw[arm], 1e-300)
+        odds, inside = special.logit(np.clip(e, 1e-6, 1 - 1e-6)), sampled.sum(axis=0)
+        bins = np.minimum((e * BINS).astype(int), BINS - 1) + BINS * (own == arm)
+        unresponsive = (
+            np.zeros(2) if response is None else (response[pair] < RARE_RESPONSE) @ population
+        )
+        return Counts(
+            rows=len(own),
+            arm_rows=(own == np.c_[pair]).sum(axis=1),
+            totals=both.sum(axis=1),
+            firsts=np.vstack([both, squares]) @ x,
+            seconds=np.vstack([sampled, squares]) @ x**2,
+            squares=squares.sum(axis=1),
+            population=population.sum(),
+            strays=((weighted - weights.population * mass) ** 2).sum(axis=1),
+            estimated_population=float(weights.population @ mass),
+            lost=(population - expected).sum(axis=1),
+            unmatched=((population - weighted) * extreme).sum(axis=1),
+            extreme=float(population @ extreme.any(axis=0)),
+            clipped=int((raw < comparison.floors[:, None])[pair].any(axis=0).sum()),
+            agreement=np.array(
+                [(sampled[1] - inside / 2) @ odds, (inside * odds) ** 2 @ np.full(len(e), 0.25)]
+            ),
+            unresponsive=unresponsive,
+            histogram=np.bincount(bins, inside, 2 * BINS).reshape(2, BINS),
+            spread=np.bincount(bins % BINS, population, BINS),
+            top=Largest(np.column_stack([-e, e, *weighted]).max(axis=0, initial=-np.inf)),
+        )
 
-def share_near(source: Source, pilot: Block, nobs: int, targets: Targets, chosen: Array) -> float:
-    """The least effective share of the rows that make any location's kernel vary.
+    def finish(self, counts: Sequence[Counts]) -> list[Overlap]:
+        """From the sums over all rows, by contrast."""
+        return [
+            self._overlap(*pair) for pair in zip(counts, self.comparison.contrasts, strict=True)
+        ]
 
-    The pilot answers, unless it holds too few such rows to tell.
-    """
-    locations = targets.candidates[chosen]
-    values = targets.kernel(pilot.outcome, locations)
-    usual = np.median(values, axis=0)
+    def _empty_ends(self, sums: Counts) -> Array:
+        """By arm, the population at one end of the propensities that holds next to none of it.
 
-    def sums(values: Array) -> Array:
-        return np.stack([(np.abs(values - usual) ** power).sum(axis=0) for power in (1, 2)])
+        This counts rows, so it sees what a model that stops short of zero would not.
+        """
+        rare = EMPTY * np.minimum(1, 2.5 * sums.totals[:2] / sums.totals[:2].sum())
+        shares = []
+        for arm, order in enumerate((slice(None, None, -1), slice(None))):
+            rows, population = sums.histogram[:, order].cumsum(axis=1), sums.spread[order].cumsum()
+            empty = rows[arm] < rare[arm] * rows.sum(axis=0)
+            shares.append(population.max(where=empty, initial=0) / max(sums.population, 1e-300))
+        return np.array(shares)
 
-    def effective(total: Array) -> float:
-        return float((total[0] ** 2 / np.maximum(total[1], 1e-300)).min())
-
-    rows = effective(sums(values))
-    if rows >= 10 or len(pilot) == nobs:
-        return rows / len(pilot)
-    total = source.sum("rare outcomes", lambda b: sums(targets.kernel(b.outcome, locations)))
-    return effective(total) / nobs
+    def _overlap(self, sums: Counts, contrast: Contrast) -> Overlap:
+        totals, population = np.maximum(sums.totals, 1e-300), max(sums.population, 1e-300)
+        means = sums.firsts[:4] / totals[:, None]
+        spread = np.sqrt(
+            np.maximum(sums.seconds[:2] / totals[:2, None] - means[:2] ** 2, 0).mean(axis=0)
+        )
+        # A column that is constant within each arm is measured against its overall scale.
+        spread = np.where(spread > 1e-6, spread, 1.0)
+        scatter = (
+            sums.seconds[2:]
+            - 2 * means[2:] * sums.firsts[4:]
+            + means[2:] ** 2 * sums.squares[:, None]
+        )
+        # An arm that lacks a rare category does not know its share exactly.
+        variance = np.maximum(scatter, sums.squares[:, None] * spread**2) / totals[2:, None] ** 2
+        after, count = means[3] - means[2], len(self.scale.unit)
+        floors, inflation = self.comparison.floors, np.sqrt(self.design_effect)
+        stray = totals[2:] - sums.estimated_population
+        return Overlap(
+            arm_rows=sums.arm_rows,
+            propensity_range=sums.top.values[:2] * [-1, 1],
+            clip=np.array([floors[contrast.arm], 1 - floors[0]]),
+            share_clipped=float(sums.clipped / sums.rows),
+            effective_rows=totals[2:] ** 2 / sums.squares,
+            largest_weight=sums.top.values[2:] / totals[2:],
+            share_extrapolated=np.maximum(sums.lost / population, 0),
+            share_unmatched=np.maximum(sums.unmatched / population, self._empty_ends(sums)),
+            share_extreme=float(sums.extreme / population),
+            histogram=sums.histogram / totals[:2, None],
+            balance_before=((means[1] - means[0]) / spread)[:count],
+            balance_after=(after / spread)[:count],
+            watched_after=(after / spread)[count:],
+            imbalance_z=after / np.sqrt(variance.sum(axis=0)) / inflation,
+            mean_weight=totals[2:] / max(sums.estimated_population, 1e-300),
+            mean_weight_z=stray / np.sqrt(sums.strays + 1e-12) / inflation,
+            agreement_z=float(sums.agreement[0] / np.sqrt(sums.agreement[1] + 1e-12) / inflation),
+            share_unresponsive=sums.unresponsive / population,
+        )

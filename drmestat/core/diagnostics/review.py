@@ -6,18 +6,32 @@ from collections.abc import Iterator
 
 from ...exceptions import LearnerWarning
 from ..inference.decision import Decision
+from ..inference.whereabouts import Whereabouts
 from ..nuisances.models import Nuisances
+from ..outcomes.rarity import share_near
 from .cautions import Caution, about_overlap, about_size
-from .overlap import Overlap, share_near
+from .designs import about_attrition, about_instrument
+from .misfit import about_models
+from .overlap import Overlap
 
 
-def review(nuisances: Nuisances, overlap: Overlap, decision: Decision) -> Iterator[Caution]:
-    """The fit's warnings, gravest first."""
-    sample, pilot = nuisances.sample, nuisances.pilots.everyone
-    chosen = decision.test.choice.chosen
-    near = share_near(nuisances.source, pilot, sample.nobs, decision.targets, chosen)
+def review(
+    nuisances: Nuisances, overlap: Overlap, decision: Decision, place: Whereabouts | None
+) -> Iterator[Caution]:
+    """The warnings of one contrast, gravest first."""
+    study, effects, witness = nuisances.study, decision.effects, decision.witness
+    sample, kernel, chosen = study.sample, witness.kernel.function, decision.test.choice.chosen
+    if len(decision.scorer.targets.candidates):
+        near = share_near(study, lambda y: kernel(y, witness.candidates)[:, chosen])
+    else:
+        # Narrow bumps always have few rows, which the pooled variance allows for.
+        near = 1.0 if place is None else 1 - place.laws.counts.max() / place.laws.counts.sum()
+    tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
     yield from about_overlap(overlap, nuisances.comparison.estimand, sample)
-    yield from about_size(overlap, sample, decision.effects.rows / sample.nobs, near)
-    if not getattr(nuisances.propensity, "converged", True):
+    yield from about_attrition(overlap)
+    yield from about_models(nuisances, overlap)
+    yield from about_instrument(effects, None if place is None else place.laws)
+    yield from about_size(overlap, sample, tested_share, near, sample.clusters and effects.units)
+    if not all(getattr(fit, "converged", True) for fit in nuisances.assignment.models.values()):
         message = "The logistic propensity did not converge. Pass propensity=Logistic(penalty=1)."
         yield Caution.of(LearnerWarning, message)

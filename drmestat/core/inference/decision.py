@@ -5,88 +5,246 @@ The full-sample, split and fixed-location tests differ in nothing else.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from ...exceptions import InputError
 from ..nuisances.models import Nuisances
-from ..nuisances.regression import RidgeFit
-from ..outcomes.kernels import Metric
+from ..options import Options
+from ..outcomes.kernels import indicator
+from ..outcomes.rarity import share_near
+from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, width_in_units
+from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array
-from ..scores.scorer import Effects, Scorer
-from . import gradient
+from ..rows.preparation import Study
+from ..scores.effects import Effects, Estimate, Reading, Sums
+from ..scores.scorer import Scorer
+from .adaptive import adaptive_test
+from .gradient import refine
+from .joint import adjusted_pvalues, heterogeneity_pvalue, joint_noise
+from .null_law import Draws, normal_draws
 from .omnibus import (
-    RELATIVE_TAU,
     Choice,
     Test,
     Witness,
     choose,
+    effective_units,
     fixed_location_test,
     full_sample_test,
+    nothing_to_test,
 )
+from .variance import (
+    POOLED_SHARE,
+    TRACE,
+    Pooled,
+    base,
+    explained_by_shares,
+    interval_variances,
+    pool,
+    sample_covariance,
+)
+
+#: A candidate with fewer effective rows near it, in the smaller arm, is thin.
+THIN_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The witness as users see it: at the candidates of one kernel, with intervals' variances."""
+
+    kernel: ChosenKernel
+    candidates: Array
+    estimate: Estimate
+    covariance: Array  #: times the rows
+    drift: Array | None
+    reach: Array | None = None  #: the lowest and the highest outcome that each candidate covers
 
 
 @dataclass(frozen=True)
 class Decision:
-    """The test, and the estimates behind it."""
+    """The test of one contrast, and the estimates behind it."""
 
-    targets: Targets
+    scorer: Scorer
     effects: Effects  #: on the tested rows
-    witness: Witness
+    witness: Reported
     test: Test
     selection_covariance: Array  #: of the locations' scores, on the rows that chose them
 
 
-def decide(
-    nuisances: Nuisances, scorer: Scorer, parts: list[Effects], count: int, pooling: float
-) -> Decision:
-    """Choose `count` locations on the first of the `parts`, and test them on the last."""
-    options = nuisances.options
-    full_sample = options.method == "crossfit"
-    corrected = full_sample or nuisances.sample.clusters is not None
+def _for_intervals(estimate: Estimate, effects: Effects, bounded: bool) -> Array:
+    """The own covariance, scaled to variances that allow for thin cells."""
+    own = np.maximum(np.diag(estimate.covariance), 0)
+    if bounded and len(own) > 1:
+        per_row = interval_variances(
+            own / effects.rows, np.diag(estimate.shortfall) / effects.rows, effects.grain
+        )
+        variances = per_row * effects.rows
+    else:
+        shortfall = np.diag(estimate.shortfall)
+        variances = own + TRACE * shortfall + POOLED_SHARE * np.maximum(shortfall, 0)
+    stretch = np.sqrt(variances / np.maximum(own, 1e-12 * variances + 1e-300))
+    covariance = estimate.covariance * np.outer(stretch, stretch)
+    np.fill_diagonal(covariance, variances)
+    return covariance
 
-    def witness_of(effects: Effects) -> Witness:
-        return Witness.of(effects, len(scorer.targets.candidates), corrected, full_sample * pooling)
+
+def at_several_scales(
+    study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
+) -> Decision:
+    """The adaptive test."""
+    options, ruler, shown = study.options, scorer.targets.ruler, effects.compliers or effects
+    if ruler is None or effects.bins is None or shown.bins is None:
+        raise TypeError("Several scales need the outcome's bins.")
+    if noise is None:
+        noise = normal_draws(base(effects.bins), options.draws, options.seed)
+    outcome = study.sample.outcome
+    by_level = outcome.kind == "ordered" and len(ruler) <= FEW_LEVELS
+    attempt, test = adaptive_test(effects, space.families, noise, options, by_level)
+    family, chosen = attempt.family, test.choice.chosen
+    width = width_in_units(ruler, family.table[:, chosen])
+    kernel = Stepped(ruler.edges, ruler.values, family.table, width)
+    estimate, drift = shown.bins.through(family.table), None
+    if outcome.scalar:
+        drift = shown.bins.treated @ kernel.slopes(ruler.values[:, None]) / width
+    witness = Reported(
+        ChosenKernel(kernel, "levels" if by_level else f"{family.name}, of several scales", width),
+        ruler.values[family.centers, None],
+        estimate,
+        _for_intervals(estimate, shown, True),
+        drift,
+        ruler.values[coverage(family.table)],
+    )
+    return Decision(
+        scorer, effects, witness, test, attempt.witness.covariance[np.ix_(chosen, chosen)]
+    )
+
+
+def _is_thin(study: Study, targets: Targets, effects: Effects) -> bool:
+    near = share_near(study, lambda outcomes: targets.kernel(outcomes, targets.candidates))
+    return near / effects.grain < THIN_ROWS
+
+
+def _pools(study: Study, thin: Callable[[], bool]) -> bool:
+    """Whether a test with one kernel uses the pooled variance."""
+    options = study.options
+    if options.variance is not None:
+        return options.variance == "pooled"
+    return (
+        options.method == "crossfit" and (not options.pinned or study.sample.arms > 2)
+    ) or thin()
+
+
+def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Pooled:
+    estimate, ruler, count = effects.witness, targets.ruler, len(targets.candidates)
+    if count == 1:
+        # Upwards only, as for an interval, so that the interval and the test agree.
+        return pool(estimate, None)
+    if ruler is not None and effects.bins is not None:
+        table = targets.kernel(ruler.values[:, None], targets.candidates)
+        return pool(
+            estimate, explained_by_shares(effects.bins.value, effects.heft, ruler.shares, table)
+        )
+    if targets.kernel is indicator:
+        shares = estimate.treated - estimate.value / 2
+        return pool(
+            estimate, explained_by_shares(estimate.value, effects.heft, shares, np.eye(count))
+        )
+    return pool(estimate, None, thin())
+
+
+def with_one_kernel(
+    nuisances: Nuisances,
+    space: OutcomeSpace,
+    scorer: Scorer,
+    parts: Sequence[Effects],
+    noise: Array | None,
+    effective_rows: float,
+) -> Decision:
+    """Choose locations on the first of the `parts`, and test them on the last."""
+    study, options, count = nuisances.study, nuisances.study.options, space.count
+    thin = cache(partial(_is_thin, study, space.targets, parts[-1]))
+    full_sample, pooling = options.method == "crossfit", _pools(study, thin)
+    if pooling and len(space.targets.candidates) == 1 and options.tau is None:
+        options = replace(options, tau=0.0)
+
+    def weigh(effects: Effects) -> tuple[Witness, Pooled | None]:
+        estimate = effects.witness
+        scale = max(1.0, np.abs(estimate.treated).max() ** 2)
+        if not np.trace(estimate.covariance) > 1e-24 * scale:
+            raise nothing_to_test()
+        covariance, pooled = estimate.covariance, None
+        if pooling:
+            pooled = _pooled(scorer.targets, effects, thin)
+            covariance = pooled.covariance
+        elif full_sample:
+            weighted = study.pilots.everyone.weight is not None
+            covariance = sample_covariance(estimate, effective_rows, weighted)
+        units = effective_units(effects) if full_sample or study.sample.clusters else None
+        return Witness(estimate.value, covariance, effects.rows, units), pooled
 
     choice = Choice(np.arange(count))
     if options.method == "split":
-        selection = witness_of(parts[0])
+        selection = weigh(parts[0])[0]
         choice = choose(selection, count, options)
         if options.search.strategy == "gradient":
-            scorer, choice = _refine(nuisances, scorer, selection, choice)
-            parts = scorer.effects(nuisances.source)
-    witness = witness_of(parts[-1])
-    if full_sample:
-        test = full_sample_test(witness, count, options)
-    else:
+            scorer, choice = refine(nuisances, scorer, selection, choice)
+            tallies = study.source.sum("scores", scorer.sums).parts
+            parts = [Reading(scorer.layout, tally).effects(1) for tally in tallies]
+    (witness, pooled), effects, targets = weigh(parts[-1]), parts[-1], scorer.targets
+    if not full_sample:
         test = fixed_location_test(witness, choice, options)
-    chosen = np.ix_(test.choice.chosen, test.choice.chosen)
-    return Decision(scorer.targets, parts[-1], witness, test, parts[0].covariance[chosen])
-
-
-def _refine(
-    nuisances: Nuisances, scorer: Scorer, selection: Witness, choice: Choice
-) -> tuple[Scorer, Choice]:
-    """Move the chosen candidates by gradient search, and add where they end to the dictionary."""
-    options, targets, outcome = nuisances.options, scorer.targets, nuisances.sample.outcome
-    kernel, ridge = targets.kernel, scorer.regression
-    if not (isinstance(kernel, Metric) and isinstance(ridge, RidgeFit)):
-        raise InputError("search='gradient' needs the built-in regression; use search='greedy'.")
-    tau = selection.ridge(options.tau, RELATIVE_TAU)
-    criterion = gradient.Criterion(nuisances.rows, scorer, kernel, ridge, tau)
-    strongest = np.argsort(-np.abs(selection.estimate) / np.sqrt(selection.variances))
-    starts = [targets.candidates[at] for at in (choice.chosen, strongest[: len(choice.chosen)])]
-    if outcome.kind == "image":
-        end = gradient.ascend_images(
-            criterion, starts, kernel.lengths, options.search, outcome.shape
-        )
+    elif noise is None or pooled is None:
+        draws = Draws.of(witness.covariance, options.draws, options.seed)
+        test = full_sample_test(witness, count, options, draws)
     else:
-        end = gradient.ascend(criterion, starts, kernel.lengths, options.search)
-    everything = np.vstack([targets.candidates, end.locations])
-    candidates, position = np.unique(everything, axis=0, return_inverse=True)
-    targets = replace(targets, candidates=candidates, slope_map=None)
-    regression = nuisances.regression(targets, ridge.penalties)
-    chosen = np.unique(position.ravel()[-len(end.locations) :])
-    return replace(scorer, targets=targets, regression=regression), Choice(chosen, end.value)
+        test = full_sample_test(witness, count, options, pooled.draws(noise))
+
+    shown = effects.compliers or effects
+    covariance = witness.covariance if shown is effects else shown.witness.covariance
+    if pooling:
+        covariance = _for_intervals(shown.witness, shown, space.kernel.name != "user-defined")
+    drift, reach = targets.drift(shown.treated_level), space.reach(targets.candidates)
+    reported = Reported(space.kernel, targets.candidates, shown.witness, covariance, drift, reach)
+    chosen = np.ix_(test.choice.chosen, test.choice.chosen)
+    return Decision(scorer, effects, reported, test, parts[0].witness.covariance[chosen])
+
+
+def decide(
+    nuisances: Nuisances,
+    space: OutcomeSpace,
+    scorer: Scorer,
+    sums: Sums,
+    effective_rows: Sequence[float],
+) -> list[Decision]:
+    """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
+    study, contrasts = nuisances.study, scorer.comparison.contrasts
+    readings = [Reading(scorer.layout, tally) for tally in sums.parts]
+    parts = [
+        [r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])]
+        for c in contrasts
+    ]
+    noises: Iterable[Array | None] = [None] * len(contrasts)
+    if study.sample.arms > 2 and study.options.method == "crossfit":
+        noises = joint_noise(scorer.layout, readings[0], [p[0] for p in parts], study.options)
+    return [
+        at_several_scales(study, space, scorer, own[0], noise)
+        if space.families
+        else with_one_kernel(nuisances, space, scorer, own, noise, rows)
+        for own, noise, rows in zip(parts, noises, effective_rows, strict=True)
+    ]
+
+
+def joint_tests(
+    decisions: Sequence[Decision], sums: Sums, options: Options
+) -> tuple[Array, float | None]:
+    """Each contrast's p-value, paid for all; and that of equal effects in all subgroups."""
+    adjusted = adjusted_pvalues(
+        [d.test for d in decisions], shared_draws=sums.across_groups is None
+    )
+    if sums.across_groups is None:
+        return adjusted, None
+    units = [effective_units(decision.effects) for decision in decisions]
+    return adjusted, heterogeneity_pvalue(sums.across_groups, units, options)

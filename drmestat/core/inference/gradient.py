@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...exceptions import InputError
+from ..nuisances.models import Nuisances
 from ..nuisances.regression import RidgeFit
 from ..nuisances.ridge import penalized, solve
 from ..options import Search
@@ -14,6 +15,7 @@ from ..outcomes.kernels import Metric
 from ..rows.blocks import Array, Block
 from ..scores.moments import Moments
 from ..scores.scorer import Scorer
+from .omnibus import RELATIVE_TAU, Choice, Witness
 
 #: The first step of the image search, in bandwidths.
 IMAGE_STEP = 0.1
@@ -42,10 +44,10 @@ class Criterion:
         self._smoother = solve(gram, weighted)
 
         own, g = terms.matrix(rows, chosen, 0, plan.folds)
-        sign = 2 * self.rows.treated[:, None] - 1
-        self._own, self._other = own, own - sign * (g @ terms.contrast(np.eye(terms.width)))
-        propensity = rows.cached(scorer.propensity)[0, chosen]
-        r, d, _ = scorer.comparison.weights(self.rows.treated, propensity)
+        sign = 2.0 * self.rows.arm[:, None] - 1
+        self._own, self._other = own, own - sign * (g @ terms.contrasts(np.eye(terms.width))[0])
+        weights = scorer.comparison.weights(self.rows.arm, scorer.assignment(self.rows))
+        r, d = weights.residual[0] * sign[:, 0], weights.population[0]
         self._r, self._d = (r * self.rows.mass)[:, None], (d * self.rows.mass)[:, None]
         self._signed_d = sign * self._d
         self._unit = np.unique(self.rows.unit, return_inverse=True)[1]
@@ -62,6 +64,7 @@ class Criterion:
         numerator = self._r * (values - own) + self._signed_d * (own - other)
         moments = Moments.of(np.hstack([numerator, self._d]), rows.cluster, rows.cluster_size)
         mean, covariance = moments.ratio(count)
+        mean, covariance = mean[:count], covariance[:count, :count]
         direction = np.linalg.solve(covariance + self._tau * np.eye(count), mean)
 
         # With b = direction, the differential is 2 b'dmu - b'dS b. Carry it back to each
@@ -146,8 +149,7 @@ def ascend_images(
 
     rows = criterion.rows
     control, treated = (
-        np.average(rows.outcome, axis=0, weights=rows.mass * (rows.treated == arm))
-        for arm in (0, 1)
+        np.average(rows.outcome, axis=0, weights=rows.mass * (rows.arm == arm)) for arm in (0, 1)
     )
     lower, upper = _bounds(search, np.full(len(control), -np.inf), np.full(len(control), np.inf))
     start = np.clip(np.vstack([treated - control, starts[0][1:]]), lower, upper)
@@ -166,3 +168,31 @@ def ascend_images(
             break
         point, value, gradient = trial, trial_value, trial_gradient
     return Ascent(point, value)
+
+
+def refine(
+    nuisances: Nuisances, scorer: Scorer, selection: Witness, choice: Choice
+) -> tuple[Scorer, Choice]:
+    """Move the chosen candidates by gradient search, and add where they end to the dictionary."""
+    options, targets, outcome = (
+        nuisances.study.options,
+        scorer.targets,
+        nuisances.study.sample.outcome,
+    )
+    kernel, ridge = targets.kernel, scorer.regression
+    if not (isinstance(kernel, Metric) and isinstance(ridge, RidgeFit)):
+        raise InputError("search='gradient' needs the built-in regression; use search='greedy'.")
+    tau = selection.ridge(options.tau, RELATIVE_TAU)
+    criterion = Criterion(nuisances.study.rows, scorer, kernel, ridge, tau)
+    strongest = np.argsort(-np.abs(selection.estimate) / np.sqrt(selection.variances))
+    starts = [targets.candidates[at] for at in (choice.chosen, strongest[: len(choice.chosen)])]
+    if outcome.kind == "image":
+        end = ascend_images(criterion, starts, kernel.lengths, options.search, outcome.shape)
+    else:
+        end = ascend(criterion, starts, kernel.lengths, options.search)
+    everything = np.vstack([targets.candidates, end.locations])
+    candidates, position = np.unique(everything, axis=0, return_inverse=True)
+    targets = replace(targets, candidates=candidates, slope_map=None)
+    regression = nuisances.regress(targets, ridge.penalties)
+    chosen = np.unique(position.ravel()[-len(end.locations) :])
+    return replace(scorer, targets=targets, regression=regression), Choice(chosen, end.value)

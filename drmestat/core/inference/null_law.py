@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -101,3 +102,48 @@ class MaxLaw:
         if self.units is None:
             return -special.ndtri(one_tail)
         return -special.stdtrit(max(self.units - 1, 1), one_tail)
+
+
+STOCK = (10_000, 256)
+
+
+@cache
+def _stock() -> Array:
+    return np.random.default_rng(0).standard_normal(STOCK, np.float32)
+
+
+def normal_draws(covariance: Array, count: int, seed: int, stream: int = 2) -> Array:
+    """Draws from N(0, S) by its symmetric root, which is continuous in S where eigenvalues tie.
+
+    They are in single precision, whose rounding is far below their Monte Carlo error.
+    """
+    spectrum, vectors = np.linalg.eigh(covariance)
+    root = (vectors * np.sqrt(np.where(spectrum > 1e-12 * spectrum[-1], spectrum, 0))) @ vectors.T
+    rng, size = np.random.default_rng([seed, stream]), len(root)
+    if count > STOCK[0] or size > STOCK[1]:
+        return rng.standard_normal((count, size), np.float32) @ root.astype(np.float32)
+    # Drawing normals costs more than using them. So the seed turns a stock of them instead.
+    turn, triangle = np.linalg.qr(rng.standard_normal((size, size)))
+    turn = (turn * np.sign(np.diag(triangle))) @ root
+    rows = (rng.integers(STOCK[0]) + np.arange(count)) % STOCK[0]
+    start = rng.integers(STOCK[1] - size + 1)
+    return _stock()[rows, start : start + size] @ turn.astype(np.float32)
+
+
+def share_reaching(draws: Array, values: Array | float) -> Array:
+    """The Monte Carlo p-value of each of `values`."""
+    return (1 + len(draws) - np.searchsorted(np.sort(draws), values)) / (1 + len(draws))
+
+
+def own_pvalues(draws: Array) -> Array:
+    """The p-value that each draw would get among the others."""
+    ranks = np.empty(len(draws))
+    ranks[np.argsort(-draws)] = np.arange(1, len(draws) + 1)
+    return ranks / (1 + len(draws))
+
+
+def as_student(critical: Array, units: float | None) -> Array:
+    """Student's critical values at the levels of these normal ones."""
+    if units is None:
+        return critical
+    return -special.stdtrit(max(units - 1, 1), special.ndtr(-critical))

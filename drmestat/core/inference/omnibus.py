@@ -1,4 +1,4 @@
-"""From the moments of the scores to locations, a statistic and its p-value."""
+"""With one kernel: from the witness to locations, a statistic and its p-value."""
 
 from __future__ import annotations
 
@@ -10,21 +10,30 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import Options
 from ..rows.blocks import Array
-from ..scores.scorer import Effects
-from .null_law import SMALLEST_PVALUE, Draws, MaxLaw, hotelling_pvalue, on_chi_square_scale
+from ..scores.effects import Effects
+from .null_law import (
+    SMALLEST_PVALUE,
+    Draws,
+    MaxLaw,
+    hotelling_pvalue,
+    on_chi_square_scale,
+    own_pvalues,
+)
 from .selection import greedy, select
 
 #: Default ridges, as shares of the candidates' mean variance.
 RELATIVE_TAU = 1e-3
 RELATIVE_GAMMA = 1e-8
 
-POOLING_SHARE = 0.17
-WEIGHTED_POOLING_SHARE = 0.9
-POOLING_FADE = 300.0
 
 #: The share of the effective clusters that count as degrees of freedom. Cross-fitting ties the
 #: clusters' scores together a little, which their spread does not show.
 CLUSTER_FREEDOM = 0.75
+
+
+def effective_units(effects: Effects) -> float:
+    """The degrees of freedom behind the covariance, plus one."""
+    return (CLUSTER_FREEDOM if effects.units < effects.rows else 1.0) * effects.effective_units
 
 
 @dataclass(frozen=True)
@@ -32,26 +41,9 @@ class Witness:
     """The estimated witness at every candidate, from `rows` rows."""
 
     estimate: Array
-    covariance: Array  #: times the rows
+    covariance: Array  #: for the test, times the rows
     rows: int
     units: float | None  #: effective units, where a small-sample correction applies
-
-    @classmethod
-    def of(cls, effects: Effects, count: int, corrected: bool, pooling: float = 0.0) -> Witness:
-        covariance = effects.covariance[:count, :count]
-        if not np.trace(covariance) > 1e-24 * max(
-            1.0, np.abs(effects.treated_level[:count]).max() ** 2
-        ):
-            raise InputError(
-                "The kernel is the same for all tested rows at every location, so there is "
-                "nothing to test. Choose locations among the outcomes, or another bandwidth."
-            )
-        if pooling:
-            values, vectors = np.linalg.eigh(effects.shortfall)
-            covariance = covariance + pooling * (vectors * np.maximum(values, 0)) @ vectors.T
-        freedom = CLUSTER_FREEDOM if effects.units < effects.rows else 1.0
-        units = freedom * effects.effective_units if corrected else None
-        return cls(effects.estimate[:count], covariance, effects.rows, units)
 
     def ridge(self, given: float | None, relative: float) -> float:
         """The ridge given, or one relative to the covariance; never below rounding error."""
@@ -93,18 +85,8 @@ class Test:
     location_law: MaxLaw
     band_law: MaxLaw
     null_statistics: Array | None = None  #: sorted, where the null law was simulated
-
-
-def pooling_share(effective_rows: Array, weighted: bool) -> float:
-    """How much of `Effects.shortfall` to add to the covariance.
-
-    The few large weights that carry the variance in a tail are often absent from a sample, and
-    the test then over-rejects. The other arm's residuals show that variance. They show less of
-    it under sampling weights, which are unknown for the arm that a row did not get. The share
-    fades as the smaller arm grows.
-    """
-    fade = POOLING_FADE / (POOLING_FADE + effective_rows.min())
-    return float((WEIGHTED_POOLING_SHARE if weighted else POOLING_SHARE) * fade)
+    null_pvalues: Array | None = None  #: of each draw, in the draws' order
+    bounded: bool = False  #: no draw reached the statistic, so the p-value is an upper bound
 
 
 def choose(witness: Witness, count: int, options: Options) -> Choice:
@@ -133,7 +115,7 @@ def fixed_location_test(witness: Witness, choice: Choice, options: Options) -> T
         choice,
         statistic,
         hotelling_pvalue(statistic, count, witness.units),
-        _noncentrality(statistic, count, count, witness),
+        noncentrality(statistic, count, count, witness),
         gamma,
         gamma,
         MaxLaw.pointwise(witness.units),
@@ -141,34 +123,47 @@ def fixed_location_test(witness: Witness, choice: Choice, options: Options) -> T
     )
 
 
-def full_sample_test(witness: Witness, count: int, options: Options) -> Test:
+def union_bound(witness: Witness, statistic: float, count: int, options: Options) -> float:
+    """A p-value that pays for every set of `count` candidates."""
+    sets = 1 if options.search.strategy == "random" else comb(len(witness.estimate), count)
+    single = hotelling_pvalue(statistic, count, witness.units)
+    return single if single <= SMALLEST_PVALUE else min(sets * single, 1.0)
+
+
+def full_sample_test(witness: Witness, count: int, options: Options, draws: Draws) -> Test:
     """Select and test on the same rows, and repeat the selection on draws from the null law."""
     choice = choose(witness, count, options)
     ridged = witness.ridged(tau := witness.ridge(options.tau, RELATIVE_TAU))
     statistic = witness.hotelling(choice.chosen, tau)
-    draws = Draws.of(witness.covariance, options.draws, options.seed)
     null = select(draws.values, ridged, count, options.search, options.seed)[1]
     simulated = draws.tail(null, on_chi_square_scale(statistic, count, witness.units))
-    sets = 1 if options.search.strategy == "random" else comb(len(ridged), count)
-    single = hotelling_pvalue(statistic, count, witness.units)
-    union_bound = single if single <= SMALLEST_PVALUE else sets * single
+    bound = union_bound(witness, statistic, count, options)
     gamma = witness.ridge(options.gamma, RELATIVE_GAMMA)
     law = MaxLaw.of(draws, witness.variances, witness.units)
     return Test(
         choice,
         statistic,
-        min(simulated, union_bound, 1.0),
-        _noncentrality(statistic, count, float(null.mean()), witness),
+        min(simulated, bound),
+        noncentrality(statistic, count, float(null.mean()), witness),
         gamma,
         tau,
         law,
         law,
         np.sort(null).round(4),
+        own_pvalues(null),
+        len(ridged) > count and simulated <= 1 / (options.draws + 1),
     )
 
 
-def _noncentrality(statistic: float, count: int, null_mean: float, witness: Witness) -> float:
+def noncentrality(statistic: float, count: int, null_mean: float, witness: Witness) -> float:
     """The statistic less its null mean, per row. An estimated S inflates it, so that goes too."""
     units = witness.units or witness.rows
     deflation = max(units - count - 2, 1) / max(units - 1, 1)
     return max(deflation * statistic - null_mean, 0.0) / witness.rows
+
+
+def nothing_to_test() -> InputError:
+    return InputError(
+        "The kernel is the same for all tested rows at every location, so there is nothing to "
+        "test. Choose locations among the outcomes, or another bandwidth."
+    )

@@ -51,6 +51,25 @@ def greedy(means: Array, covariance: Array, count: int) -> tuple[Array, Array]:
     return sets, np.asarray(value)
 
 
+def greedy_values(means: Array, covariance: Array, count: int) -> tuple[Array, Array]:
+    """The largest squared t of each row, and the value that `greedy` reaches.
+
+    One or two steps need only a table of the correlations, which is several times faster.
+    """
+    deviations, rows = np.sqrt(np.diag(covariance)), np.arange(len(means))
+    t = means * (1 / deviations).astype(means.dtype)
+    best = np.abs(t).argmax(axis=1)
+    first = t[rows, best]
+    if count != 2:
+        return first**2, first**2 if count == 1 else greedy(means, covariance, count)[1]
+    correlation = covariance / np.outer(deviations, deviations)
+    scales = np.maximum(1 - correlation**2, 1e-12) ** -0.5 * (1 - np.eye(len(covariance)))
+    t -= correlation.astype(t.dtype)[best] * first[:, None]
+    np.abs(t, out=t)
+    t *= scales.astype(t.dtype)[best]
+    return first**2, first**2 + t[rows, t.argmax(axis=1)] ** 2
+
+
 def exhaustive(means: Array, covariance: Array, count: int) -> tuple[Array, Array]:
     """Try every set."""
     rows, columns = np.arange(len(means)), np.ascontiguousarray(means.T)

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import limits
+from ..options import KernelRidge
 from ..outcomes.kernels import median_distance
 from ..rows.blocks import Array, Block
-from ..rows.pilot import Scale
+from ..rows.pilot import Scale, draw_pilots
+from ..rows.preparation import Study
+from .covariates import Covariates
 
 #: The covariate kernel's bandwidth, in median distances between rows.
 BANDWIDTH_IN_MEDIANS = 1.5
@@ -17,6 +21,10 @@ BANDWIDTH_IN_MEDIANS = 1.5
 #: The weight of the linear kernel x'x / p that is added to the Gaussian one.
 LINEAR_WEIGHT = 0.05
 
+
+EXACT_ROWS = 200
+LOW_RANK = 64
+CONTRAST_RANK = 25
 
 #: Past this many rows, features and their products within a block are in single precision.
 #: That halves their cost. Sums over blocks, solves and the scores stay in double precision,
@@ -28,14 +36,14 @@ SINGLE_PRECISION_ROWS = 20_000
 class Basis:
     """Features of the standardised covariates. The first is the constant one."""
 
-    scale: Scale
+    covariates: Covariates
     expand: Callable[[Array], Array]  #: keeps its argument's precision
     precision: type
     width: int
     leading: int  #: how many of the first columns may differ between the arms
 
     def __call__(self, block: Block) -> Array:
-        return self.expand(block.cached(self.scale.covariates).astype(self.precision, copy=False))
+        return self.expand(block.cached(self.covariates).astype(self.precision, copy=False))
 
 
 def linear(x: Array) -> Array:
@@ -49,7 +57,8 @@ def linear(x: Array) -> Array:
 class Nystrom:
     """`linear`, then features whose inner products are a Gaussian kernel.
 
-    They are exact where every row is a landmark, and come largest eigenvalue first.
+    They are exact where every row is a landmark, and come largest eigenvalue first. The kernel
+    sees as many columns as the landmarks have.
     """
 
     exponents: Array  #: maps [x, |x|^2, 1] to the log kernel at each landmark
@@ -75,7 +84,8 @@ class Nystrom:
         first = 1 + x.shape[1]
         columns = np.empty((len(x), first + self.rotation.shape[1]), x.dtype)
         columns[:, :first] = linear(x)
-        np.matmul(self._kernel(x, self.exponents), self.rotation, out=columns[:, first:])
+        kernel = self._kernel(x[:, : len(self.exponents) - 2], self.exponents)
+        np.matmul(kernel, self.rotation, out=columns[:, first:])
         return columns
 
 
@@ -98,3 +108,32 @@ def paper_features(pilot: Array) -> Callable[[Array], Array]:
     """Ones, and standardised x, x^2, sin x, cos x and pairwise products."""
     scale = Scale.of(_paper_terms(pilot))
     return lambda x: np.column_stack([np.ones(len(x)), scale(_paper_terms(x))]).astype(x.dtype)
+
+
+def build_basis(study: Study, settings: KernelRidge, covariates: Covariates) -> Basis:
+    """The features that the settings name, with the pilot's first rows as landmarks."""
+    x, nobs = study.pilots.everyone.cached(covariates), study.sample.nobs
+    p, precision = x.shape[1], np.float32 if nobs > SINGLE_PRECISION_ROWS else np.float64
+    if settings.features == "kernel":
+        rank = kernel_rank(settings, nobs)
+        if rank > len(x):
+            (more,) = draw_pilots(study.source, (lambda b: np.ones(len(b), bool), nobs), rows=rank)
+            x = covariates(more)
+        expand = kernel_features(x[:rank, : covariates.count], settings.bandwidth, precision)
+    elif settings.features == "paper":
+        limits.refuse_past(
+            4 * p + p * (p - 1) // 2,
+            limits.KERNEL_RANK,
+            "The paper's regression features",
+            "Use fewer covariates, or the default regression.",
+        )
+        expand = paper_features(x)
+    else:
+        expand = linear
+    width = expand(x[:1].astype(precision)).shape[1]
+    return Basis(covariates, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
+
+
+def kernel_rank(settings: KernelRidge, nobs: int) -> int:
+    """The number of landmarks."""
+    return min(settings.rank or (nobs if nobs <= EXACT_ROWS else LOW_RANK), nobs)

@@ -8,43 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...exceptions import InputError
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, Progress
 from ..rows.folds import Plan
-from .propensity import Propensity
-
-
-def _fit(template: Any, rows: Block, y: Array, seed: int) -> Any:
-    """Fit a seeded copy; the user's estimator and the global random state are left alone."""
-    from sklearn.base import clone
-    from sklearn.pipeline import Pipeline
-    from sklearn.utils.validation import has_fit_parameter
-
-    learner = clone(template)
-    unseeded = [
-        name
-        for name, value in learner.get_params().items()
-        if name.split("__")[-1] == "random_state" and value is None
-    ]
-    learner.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-    if rows.weight is None:
-        return learner.fit(rows.covariates, y)
-    prefix, last = "", learner
-    while isinstance(last, Pipeline):
-        prefix, last = f"{prefix}{last.steps[-1][0]}__", last.steps[-1][1]
-    if not has_fit_parameter(getattr(last, "estimator", last), "sample_weight"):
-        raise InputError(
-            f"{type(last).__name__} takes no sample_weight, so it cannot use weights=. "
-            "Choose a learner that does, or the built-in model."
-        )
-    return learner.fit(rows.covariates, y, **{f"{prefix}sample_weight": rows.weight})
-
-
-def _finite(values: Array, keyword: str) -> Array:
-    if not np.isfinite(values).all():
-        raise InputError(f"The {keyword}= learner predicted NaN or infinity. Use another.")
-    return values
+from ..rows.preparation import Study
+from .estimators import Estimator
+from .propensity import Event
+from .regression import from_arms
 
 
 def _training_sets(
@@ -58,66 +28,92 @@ def _training_sets(
             progress(name, done / len(jobs))
 
 
-def fit_classifier(
-    rows: Block, plan: Plan, template: Any, seed: int, progress: Progress | None
-) -> Propensity:
-    """Out-of-fold propensities from a classifier."""
-    values = np.empty((plan.repeats, len(rows)))
-    for repeat, model, train in _training_sets(rows, plan, "propensity", progress):
-        learner = _fit(template, rows.take(train), rows.treated[train].astype(int), seed)
+@dataclass(frozen=True, eq=False)
+class ClassifierFit:
+    """A fitted `Propensity`."""
+
+    name: str
+    values: Array  #: by repeat and row
+
+    def __call__(self, block: Block) -> Array:
+        return self.values[:, block.row]
+
+
+def fit_classifier(study: Study, plan: Plan, event: Event) -> ClassifierFit:
+    """Out-of-fold probabilities from the user's classifier."""
+    options, rows, among = study.options, study.rows, event.rows(study.rows)
+    estimator = Estimator(options.propensity, "propensity", study.sample.covariates, options.seed)
+    values, label = np.empty((plan.repeats, len(rows))), event.label(among).astype(int)
+    for repeat, model, train in _training_sets(among, plan, "propensity", study.progress):
         scored = plan.models(rows)[repeat] == model
-        if scored.any():
-            values[repeat, rows.row[scored]] = learner.predict_proba(rows.covariates[scored])[:, 1]
-    _finite(values, "propensity")
-    return lambda block: values[:, block.row]
+        if np.ptp(label[train]) == 0:
+            values[repeat, rows.row[scored]] = label[train[0]]
+        elif scored.any():
+            fitted = estimator.fit(among.take(train), label[train])
+            chances = estimator.predict(fitted, "predict_proba", rows.covariates[scored])
+            values[repeat, rows.row[scored]] = chances[:, 1]
+    return ClassifierFit(estimator.name, values)
 
 
 @dataclass(frozen=True, eq=False)
 class RegressorFit:
     """A fitted `Regression`: for each model and arm, learners and the columns they predict."""
 
+    estimator: Estimator
     learners: dict[tuple[int, int, int], list[tuple[Any, slice]]]
-    width: int
+    arms: int
+    offsets: Array  #: taken off the columns before they were learnt
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        arms = np.zeros((2, len(rows), self.width))
-        for arm in (0, 1):
+        arms, x = np.tile(self.offsets, (self.arms, len(rows), 1)), block.covariates[rows]
+        for arm, fit in enumerate(arms):
             for learner, columns in self.learners[repeat, model, arm]:
-                predicted = learner.predict(block.covariates[rows])
-                arms[arm, :, columns] = np.reshape(predicted, (len(rows), -1))
-        control, treated = _finite(arms, "regression")
-        return np.where(block.treated[rows, None] == 1, treated, control), treated - control
+                fit[:, columns] += self.estimator.predict(learner, "predict", x)
+        return from_arms(arms, block.arm[rows])
 
 
-def fit_regressor(
-    rows: Block, plan: Plan, template: Any, targets: Targets, seed: int, progress: Progress | None
-) -> RegressorFit:
+def _column_groups(targets: Targets, arm: int, joint: bool) -> list[slice]:
+    """The columns that are learnt together."""
+    groups = [targets.witness, targets.means, targets.shape]
+    # The drift of a shift is a mean under treatment: controls need no slopes.
+    if arm or targets.instrumented:
+        groups.append(targets.slopes)
+    if targets.instrumented:
+        shift = targets.plain_width
+        groups += [slice(g.start + shift, g.stop + shift) for g in groups]
+        groups.append(slice(2 * shift, 2 * shift + 1))
+    if not joint:
+        return [slice(j, j + 1) for g in groups for j in range(g.start, g.stop)]
+    return [g for g in groups if g.stop > g.start]
+
+
+def fit_regressor(study: Study, plan: Plan, targets: Targets) -> RegressorFit:
     """A regression for each arm; a single-output learner is fitted once for each column."""
     from sklearn.utils import get_tags
 
-    values = targets(rows)
-    joint = get_tags(template).target_tags.multi_output
-    learners: dict[tuple[int, int, int], list[tuple[Any, slice]]] = {}
-    first = plan.folds if plan.is_split else 0
-    for repeat, model, train in _training_sets(rows, plan, "outcome regression", progress, first):
-        for arm in (0, 1):
-            index = train[rows.treated[train] == arm]
-            # The drift of a shift is a mean under treatment: controls need no slopes.
-            groups = [targets.witness, targets.means, targets.slopes][: 2 + arm]
-            if not joint:
-                groups = [slice(j, j + 1) for j in range(groups[-1].stop)]
-            subset = rows.take(index)
-            learners[repeat, model, arm] = [
-                (
-                    _fit(
-                        template,
-                        subset,
-                        values[index, g if g.stop - g.start > 1 else g.start],
-                        seed,
-                    ),
-                    g,
-                )
-                for g in groups
-                if g.stop > g.start
-            ]
-    return RegressorFit(learners, targets.width)
+    options, rows = study.options, study.rows.with_outcome()
+    estimator = Estimator(options.regression, "regression", study.sample.covariates, options.seed)
+    tags, final = get_tags(options.regression).target_tags, options.regression
+    while hasattr(final, "steps"):
+        final = final.steps[-1][1]
+    values, offsets = targets(rows), np.zeros(targets.width)
+    last = get_tags(final).target_tags
+    if last.positive_only or getattr(final, "loss", None) in ("poisson", "gamma"):
+        offsets = values.min(axis=0) - 1e-3
+        values = values - offsets
+
+    def learn(index: Array, columns: slice) -> tuple[Any, slice]:
+        flat = columns.stop - columns.start == 1 and last.single_output
+        y = values[index, columns.start if flat else columns]
+        return estimator.fit(rows.take(index), y), columns
+
+    learners = {}
+    first, name = plan.folds if plan.is_split else 0, "outcome regression"
+    for repeat, model, train in _training_sets(rows, plan, name, study.progress, first):
+        for arm in range(study.sample.arms):
+            index, groups = (
+                train[rows.arm[train] == arm],
+                _column_groups(targets, arm, tags.multi_output),
+            )
+            learners[repeat, model, arm] = [learn(index, columns) for columns in groups]
+    return RegressorFit(estimator, learners, study.sample.arms, offsets)

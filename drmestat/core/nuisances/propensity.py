@@ -1,63 +1,181 @@
-"""The built-in propensity: ridge logistic regression, all folds and repeats at once."""
+"""The built-in model of a yes-or-no event, such as being treated: all folds and repeats at once."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from ... import limits
 from ..options import Logistic
-from ..rows.blocks import Array, Block, Source
-from ..rows.dependence import Dependence
+from ..rows.blocks import Array, Block
 from ..rows.folds import Plan
-from ..rows.pilot import Scale
+from ..rows.preparation import Study
+from ..rows.sample import Sample
+from .covariates import Covariates
 from .features import SINGLE_PRECISION_ROWS
+from .logistic import derivatives_of, fit_one, newton, rejects_linear
 
-#: Maps a block to its rows' out-of-fold propensities, by repeat, before any clipping.
+#: Maps a block to its rows' out-of-fold probabilities, by repeat, before any clipping.
 Propensity = Callable[[Block], Array]
 
-NEWTON_STEPS = 60
-SPECIFICATION_LEVEL = 0.01
 FEW_COVARIATES = 12
 PRODUCT_WEIGHT = 0.3
 KNOTS = (-1.0, 0.0, 1.0)
 
-#: The share of the marginal likelihood's penalty that is applied. Shrinkage that is best for
-#: prediction leaves some confounding behind, so the fit errs towards less.
-PENALTY_SHARE = 0.75
+#: A score stands for many covariates, so it is scaled up to meet less of the penalty.
+SCORE_WEIGHT = 15.0
+SCORE_KNOTS = np.array([-1.5, -0.75, 0.0, 0.75, 1.5])
+
+
+@dataclass(frozen=True)
+class Event:
+    """Being in `arm`, among its rows and those of `other`; with no other, having an outcome."""
+
+    arm: int
+    other: int | None
+    everyone: bool = False  #: whether that is all rows
+
+    def _among(self, block: Block) -> Block:
+        return block.take((block.arm == self.arm) | (block.arm == self.other))
+
+    def rows(self, block: Block) -> Block:
+        """The rows that it can happen to."""
+        return block if self.everyone else block.cached(self._among)
+
+    def label(self, rows: Block) -> Array:
+        return (rows.has_outcome if self.other is None else rows.arm == self.arm) * 1.0
+
+    def share(self, sample: Sample) -> float:
+        """How often it happens."""
+        if self.other is None:
+            return 1 - sample.unobserved[self.arm] / sample.arm_rows[self.arm]
+        return float(sample.arm_shares[self.arm] / sample.arm_shares[[self.arm, self.other]].sum())
 
 
 @dataclass(frozen=True, eq=False)
-class _Terms:
+class Terms:
     """Ones and the standardised covariates; then products of `pairs`, and bends in `bent`."""
 
-    scale: Scale
+    covariates: Covariates
     pairs: tuple[Array, Array] | None = None
     bent: Array | None = None
 
     @classmethod
-    def nonlinear(cls, scale: Scale, x: Array) -> _Terms:
+    def nonlinear(cls, covariates: Covariates, pilot: Block) -> Terms:
         """Squares; and, while the covariates are few, products and linear splines."""
+        x = covariates.plain(pilot)
         few = x.shape[1] <= FEW_COVARIATES
         i, j = np.triu_indices(x.shape[1])
         binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
         kept = np.where(i == j, ~binary[i], few)
-        return cls(
-            scale, (i[kept], j[kept]), np.flatnonzero(~binary & (np.sum(~binary) <= FEW_COVARIATES))
-        )
+        bent = np.flatnonzero(~binary & (np.sum(~binary) <= FEW_COVARIATES))
+        return cls(covariates, (i[kept], j[kept]), bent)
 
     def __call__(self, block: Block) -> Array:
         """The terms as rows."""
-        x = block.cached(self.scale.covariates).T
-        terms = [np.ones((1, len(block))), x]
+        terms = [np.ones((1, len(block))), self.covariates.plain(block).T]
         if self.pairs is not None:
-            inner = np.clip(x, -3, 3)
+            warped = block.cached(self.covariates).T[: self.covariates.count]
+            inner = np.clip(warped, -3, 3)
+            terms.append(warped[list(self.covariates.warps)])
             terms.append(PRODUCT_WEIGHT * inner[self.pairs[0]] * inner[self.pairs[1]])
             terms += [np.maximum(1 - np.abs(inner[self.bent] - knot), 0) for knot in KNOTS]
         return np.vstack(terms)
+
+
+class ModelScore(Protocol):
+    """A score for each model."""
+
+    def by_model(self, block: Block) -> Array:
+        """By repeat, model and row."""
+
+    def held_out(self, block: Block) -> Array:
+        """By repeat and row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """`Terms`, then predicted log-odds, then prognostic scores with bends in them."""
+
+    terms: Terms
+    odds: Sequence[ModelScore] = ()
+    prognoses: Sequence[ModelScore] = ()
+
+    def _with(self, block: Block, values: Callable[[ModelScore], Array]) -> Array:
+        shared = block.cached(self.terms)
+        own = [SCORE_WEIGHT * values(score)[..., None, :] for score in self.odds]
+        for score in self.prognoses:
+            index = np.clip(values(score), -3, 3)[..., None, :]
+            bends = np.maximum(1 - np.abs(index - SCORE_KNOTS[:, None]) / 0.75, 0)
+            own += [SCORE_WEIGHT * index, bends]
+        if not own:
+            return shared
+        shared = np.broadcast_to(shared, (*own[0].shape[:-2], *shared.shape))
+        return np.concatenate([shared, *own], axis=-2)
+
+    def by_model(self, block: Block) -> Array:
+        """The terms of all models, repeat after repeat."""
+        terms = self._with(block, lambda score: score.by_model(block))
+        return terms if terms.ndim == 2 else np.concatenate(terms)
+
+    def held_out(self, block: Block) -> Array:
+        """The terms with each row's own scores, by repeat if there are any scores."""
+        return self._with(block, lambda score: score.held_out(block))
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A model fitted to a pilot: the terms, the penalty and a starting point for the real ones.
+
+    The pilot may over-sample either side of the event.
+    """
+
+    event: Event
+    pilot: Block
+    weights: Array
+    scored: Scored
+    start: Array
+    penalty: float
+
+    @classmethod
+    def of(cls, study: Study, event: Event, settings: Logistic, covariates: Covariates) -> Draft:
+        """Linear terms, or more if the settings ask for them or a score test rejects those."""
+        pilot = event.rows(study.pilots.arms)
+        label, weights = (
+            event.label(pilot),
+            pilot.mass / pilot.mass.mean() / study.dependence.in_pilot,
+        )
+        terms = Terms(covariates)
+        start, penalty = fit_one(pilot.cached(terms), label, weights, settings.penalty)
+        if settings.nonlinear is not False:
+            wide = Terms.nonlinear(covariates, pilot)
+            columns = pilot.cached(wide)
+            if len(columns) > len(start) and (
+                settings.nonlinear or rejects_linear(columns, label, weights, start)
+            ):
+                terms = wide
+                start, penalty = fit_one(columns, label, weights, settings.penalty)
+        return cls(event, pilot, weights, Scored(terms), start, penalty)
+
+    def with_scores(
+        self, odds: Sequence[ModelScore], prognoses: Sequence[ModelScore], settings: Logistic
+    ) -> Draft:
+        """The same, refitted with scores among its terms."""
+        if not (odds or prognoses):
+            return self
+        scored, label = Scored(self.scored.terms, odds, prognoses), self.event.label(self.pilot)
+        fitted = fit_one(scored.held_out(self.pilot)[0], label, self.weights, settings.penalty)
+        return replace(self, scored=scored, start=fitted[0], penalty=fitted[1])
+
+    def coefficients(self, sample: Sample) -> Array:
+        """The pilot's, with the constant moved to the sample's share."""
+        in_pilot = np.average(self.event.label(self.pilot), weights=self.weights)
+        shift = special.logit(self.event.share(sample)) - special.logit(in_pilot)
+        return np.r_[self.start[0] + shift, self.start[1:]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +183,19 @@ class LogisticFit:
     """A fitted `Propensity`."""
 
     plan: Plan
-    terms: _Terms
+    scored: Scored
     coefficients: Array
     converged: bool
 
     @property
-    def nonlinear(self) -> bool:
-        return self.terms.pairs is not None
+    def name(self) -> str:
+        if self.scored.odds or self.scored.prognoses:
+            return "logistic, boosted"
+        return "logistic" if self.scored.terms.pairs is None else "logistic, nonlinear"
 
     def __call__(self, block: Block) -> Array:
-        logits = self.coefficients @ block.cached(self.terms)
-        own = np.take_along_axis(logits, self.plan.models(block)[:, None], axis=1)
+        every = self.coefficients @ self.scored.held_out(block)
+        own = np.take_along_axis(every, self.plan.models(block)[:, None], axis=1)
         return special.expit(own[:, 0])
 
 
@@ -89,107 +209,9 @@ def known_propensity(plan: Plan, constant: float | None) -> Propensity:
     return known
 
 
-def _derivatives(
-    terms: Array, treated: Array, weights: Array, coefficients: Array
-) -> tuple[Array, Array, Array]:
-    """Negative log-likelihood, score and information of each model; `weights` is by model."""
-    sign = 2 * treated - 1
-    odds_against = np.exp(np.minimum((coefficients @ terms) * -sign, 300))
-    likelihood = 1 / (1 + odds_against)
-    miss = weights * odds_against * likelihood
-    curvature = miss * likelihood
-    p = len(terms)
-    if p <= 2 * len(coefficients):
-        information = np.empty((len(coefficients), p, p))
-        for j in range(p):
-            information[:, j, j:] = information[:, j:, j] = curvature @ (terms[j] * terms[j:]).T
-    else:
-        roots = (terms * row for row in np.sqrt(curvature))
-        information = np.stack([root @ root.T for root in roots])
-    loss = -np.einsum("ij,ij->i", weights, np.log(likelihood))
-    return loss, (miss * sign) @ terms.T, information
-
-
-def _newton(
-    derivatives: Callable[[Array], tuple[Array, Array, Array]],
-    start: Array,
-    penalty: float,
-    tolerance: float,
-) -> tuple[Array, Array, bool]:
-    """Newton's method with step halving, for several models in step.
-
-    Returns the coefficients, the penalised information, and whether all converged.
-    """
-    ridge = np.r_[1e-9, np.full(start.shape[1] - 1, penalty)]
-    best, lowest, trial = start.copy(), np.full(len(start), np.inf), start
-    for _ in range(NEWTON_STEPS):
-        loss, score, information = derivatives(trial)
-        loss, score = loss + trial**2 @ ridge / 2, score - ridge * trial
-        information = information + np.diag(ridge)
-        step = np.linalg.solve(information, score[..., None])[..., 0]
-        if (step * score).sum(axis=1).max() < tolerance:
-            return trial + step, information, True
-        better = loss <= lowest + 1e-10 * np.abs(loss)
-        best[better], lowest[better] = trial[better], loss[better]
-        trial = np.where(better[:, None], trial + step, (trial + best) / 2)
-    return best, information, False
-
-
-def _fit_pilot(
-    terms: Array, treated: Array, weights: Array, penalty: float | None
-) -> tuple[Array, float]:
-    """One model on the pilot; with no penalty given, MacKay's updates find one."""
-    fitted, current = np.zeros((1, len(terms))), penalty or 1.0
-    fitted[0, 0] = special.logit(np.average(treated, weights=weights))
-    for _ in range(1 if penalty or len(terms) == 1 else 4):
-        fitted, information, _ = _newton(
-            lambda b: _derivatives(terms, treated, weights[None], b), fitted, current, 1e-2
-        )
-        if penalty is None and len(terms) > 1:
-            used = len(terms) - 1 - current * np.trace(np.linalg.inv(information[0])[1:, 1:])
-            current = float(np.clip(used / (fitted[0, 1:] @ fitted[0, 1:] + 1e-12), 0.01, 1e4))
-    return fitted[0], penalty or PENALTY_SHARE * current
-
-
-def _rejects_linear(wide: Array, treated: Array, weights: Array, linear: Array) -> bool:
-    """Rao's score test of the terms that `wide` has beyond the fitted linear model."""
-    p = len(linear)
-    padded = np.r_[linear, np.zeros(len(wide) - p)]
-    _, (score,), (information,) = _derivatives(wide, treated, weights[None], padded[None])
-    information += 0.1 * np.eye(len(wide))
-    whole = score @ np.linalg.solve(information, score)
-    within = score[:p] @ np.linalg.solve(information[:p, :p], score[:p])
-    return bool(special.chdtrc(len(wide) - p, max(whole - within, 0)) < SPECIFICATION_LEVEL)
-
-
-def fit_logistic(
-    source: Source,
-    plan: Plan,
-    settings: Logistic,
-    scale: Scale,
-    pilot: Block,
-    share: float,
-    units: int,
-    dependence: Dependence,
-) -> LogisticFit:
-    """Fit every model of the plan on all its training rows.
-
-    The pilot, which may over-sample either arm, only settles the terms, the penalty and the
-    starting point. `share` is the sample's treated share.
-    """
-    weights = pilot.mass / pilot.mass.mean() / dependence.in_pilot
-    terms = _Terms(scale)
-    start, penalty = _fit_pilot(terms(pilot), pilot.treated, weights, settings.penalty)
-    if settings.nonlinear is not False:
-        wide = _Terms.nonlinear(scale, pilot.cached(scale.covariates))
-        columns = wide(pilot)
-        if len(columns) > len(start) and (
-            settings.nonlinear or _rejects_linear(columns, pilot.treated, weights, start)
-        ):
-            terms = wide
-            start, penalty = _fit_pilot(columns, pilot.treated, weights, settings.penalty)
-    start[0] += special.logit(share) - special.logit(np.average(pilot.treated, weights=weights))
-
+def fit_logistic(study: Study, plan: Plan, draft: Draft) -> LogisticFit:
+    """Fit every model of the plan on all its training rows."""
+    event, scored, start = draft.event, draft.scored, draft.coefficients(study.sample)
     training = plan.training
     models = plan.repeats * len(training)
     limits.refuse_past(
@@ -200,18 +222,20 @@ def fit_logistic(
     )
 
     def learning(block: Block) -> tuple[Array, Array, Array]:
-        block = plan.training_rows(block)
+        block = event.rows(plan.training_rows(block))
         mask = training[:, plan.parts(block)].swapaxes(0, 1).reshape(models, len(block))
-        return (
-            block.cached(terms),
-            block.treated,
-            mask if block.weight is None else mask * block.weight,
-        )
+        weights = mask if block.weight is None else mask * block.weight
+        return scored.by_model(block), event.label(block), weights
 
     def derivatives(coefficients: Array) -> tuple[Array, Array, Array]:
-        return source.sum("propensity", lambda b: _derivatives(*b.cached(learning), coefficients))
+        return study.source.sum(
+            "propensity", lambda b: derivatives_of(*b.cached(learning), coefficients)
+        )
 
     # After a step of decrement d, about d / sqrt(n) standard errors are left to go.
+    units = study.sample.clusters or study.sample.nobs
     tolerance = 0.005 * units**0.5 if units > SINGLE_PRECISION_ROWS else 1e-7
-    fitted, _, converged = _newton(derivatives, np.tile(start, (models, 1)), penalty, tolerance)
-    return LogisticFit(plan, terms, fitted.reshape(plan.repeats, len(training), -1), converged)
+    fitted, _, converged = newton(
+        derivatives, np.tile(start, (models, 1)), draft.penalty, tolerance
+    )
+    return LogisticFit(plan, scored, fitted.reshape(plan.repeats, len(training), -1), converged)

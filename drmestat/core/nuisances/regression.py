@@ -12,21 +12,12 @@ from ..options import KernelRidge
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, Source
 from ..rows.dependence import Dependence
-from ..rows.pilot import Scale, draw_pilots
+from ..rows.folds import Plan
 from .features import (
     LINEAR_WEIGHT,
-    SINGLE_PRECISION_ROWS,
-    Basis,
-    kernel_features,
-    linear,
-    paper_features,
 )
 from .regressors import Regressors
 from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
-
-EXACT_ROWS = 200
-LOW_RANK = 64
-CONTRAST_RANK = 25
 
 #: Noise in the fitted contrast is what makes separate regressions over-reject in small
 #: samples. This fixed penalty holds it near zero there, and fades as rows accumulate.
@@ -37,7 +28,18 @@ class Regression(Protocol):
     """Fitted regressions of the targets on covariates and treatment."""
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        """For the rows: the fit in each row's own arm, and treated minus control."""
+        """For the rows: the fit in each row's own arm; and, by arm, each minus the control."""
+
+
+def by_arm(fitted: Array, contrasts: Array, arm: Array) -> Array:
+    """Every arm's fit, from what `Regression.predict` returns."""
+    shifts = np.concatenate([np.zeros_like(contrasts[:1]), contrasts])
+    return fitted - shifts[arm, np.arange(len(arm))] + shifts
+
+
+def from_arms(arms: Array, arm: Array) -> tuple[Array, Array]:
+    """The inverse of `by_arm`."""
+    return arms[arm, np.arange(len(arm))], arms[1:] - arms[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,47 +55,20 @@ class RidgeFit:
         coefficients = self.coefficients[repeat, model]
         fitted, contrast = self.regressors.predict(block, rows, repeat, model, coefficients)
         if self.bounded is not None:
-            columns, sign = self.bounded, 2 * block.treated[rows, None] - 1
-            other = np.clip(fitted[:, columns] - sign * contrast[:, columns], 0, 1)
-            fitted[:, columns] = np.clip(fitted[:, columns], 0, 1)
-            contrast[:, columns] = sign * (fitted[:, columns] - other)
+            columns, arm = self.bounded, block.arm[rows]
+            arms = np.clip(by_arm(fitted[:, columns], contrast[..., columns], arm), 0, 1)
+            fitted[:, columns], contrast[..., columns] = from_arms(arms, arm)
         return fitted, contrast
-
-
-def build_basis(
-    source: Source, settings: KernelRidge, scale: Scale, pilot: Block, nobs: int
-) -> Basis:
-    """The features that the settings name, with the pilot's first rows as landmarks."""
-    x = pilot.cached(scale.covariates)
-    p, precision = x.shape[1], np.float32 if nobs > SINGLE_PRECISION_ROWS else np.float64
-    if settings.features == "kernel":
-        rank = settings.rank or (nobs if nobs <= EXACT_ROWS else LOW_RANK)
-        if min(rank, nobs) > len(x):
-            (more,) = draw_pilots(source, (lambda b: np.ones(len(b), bool), nobs), rows=rank)
-            x = scale.covariates(more)
-        expand = kernel_features(x[:rank], settings.bandwidth, precision)
-    elif settings.features == "paper":
-        limits.refuse_past(
-            4 * p + p * (p - 1) // 2,
-            limits.KERNEL_RANK,
-            "The paper's regression features",
-            "Use fewer covariates, or the default regression.",
-        )
-        expand = paper_features(x)
-    else:
-        expand = linear
-    width = expand(x[:1].astype(precision)).shape[1]
-    return Basis(scale, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
 
 
 def _best_penalty(
     regressors: Regressors, sums: tuple[Products, Array], columns: slice, clustered: bool
 ) -> float:
     """Cross-validate the penalty on f, in the regression that pools the arms."""
-    first, second = regressors.halves
+    first, others = regressors.positions
     pool = np.eye(regressors.width)[first]
     if not regressors.shared:
-        pool += np.eye(regressors.width)[second]
+        pool += np.eye(regressors.width)[others].sum(axis=0)
     if clustered:
         return cross_validated_penalty(
             sums[0], pool[: regressors.basis.width, : regressors.basis_width], columns
@@ -106,14 +81,27 @@ def _best_penalty(
     return gcv_penalty(pool @ gram @ pool.T / count, pool @ cross / count, squares)
 
 
-def _penalties(regressors: Regressors, penalty: float, design_effect: float) -> Array:
-    """The penalty on each regressor. A regression's constant has next to none."""
-    penalties, second = np.full(regressors.width, penalty), regressors.halves[1]
-    penalties[[0, second[0]]] = 1e-9
+def _penalties(regressors: Regressors, penalty: float, design_effect: float, free: bool) -> Array:
+    """The penalty on each regressor. A constant has next to none; a contrast's, if it is `free`."""
+    penalties, others = np.full(regressors.width, penalty), regressors.positions[1]
+    covariates = regressors.basis.covariates
     if regressors.shared:
-        penalties[second] = CONTRAST_PENALTY * design_effect
-        penalties[second[1 : 1 + len(regressors.basis.scale.unit)]] *= LINEAR_WEIGHT
+        penalties[others] = CONTRAST_PENALTY * design_effect
+        penalties[others[:, 1 : 1 + covariates.count + len(covariates.warps)]] *= LINEAR_WEIGHT
+    if free or not regressors.shared:
+        penalties[others[:, 0]] = 1e-9
+    penalties[0] = 1e-9
     return penalties
+
+
+def check_size(plan: Plan, regressors: int, targets: int) -> None:
+    """Refuse Gram matrices that are too large."""
+    limits.refuse_past(
+        plan.repeats * plan.folds * regressors * (regressors + targets),
+        limits.GRAM_CELLS,
+        "Entries in the regression's Gram matrices",
+        "Use fewer repeats, folds or candidates, or a lower rank.",
+    )
 
 
 def fit_ridge(
@@ -126,18 +114,13 @@ def fit_ridge(
 ) -> RidgeFit:
     """Fit every model of the plan, in one pass over the rows."""
     plan, precision = regressors.plan, regressors.basis.precision
-    limits.refuse_past(
-        plan.repeats * plan.folds * regressors.width * (regressors.width + targets.width),
-        limits.GRAM_CELLS,
-        "Entries in the regression's Gram matrices",
-        "Use fewer repeats, folds or candidates, or a lower rank.",
-    )
+    check_size(plan, regressors.width, targets.width)
     sums = source.sum("outcome regression", lambda block: regressors.sums(block, targets))
     if penalties is None:
         penalty = settings.penalty or _best_penalty(
-            regressors, sums, targets.witness, dependence.clustered
+            regressors, sums, targets.tested, dependence.clustered
         )
-        penalties = _penalties(regressors, penalty, dependence.design_effect)
+        penalties = _penalties(regressors, penalty, dependence.design_effect, settings.flexible)
     coefficients: dict[tuple[int, int], Array] = {
         (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)
         for repeat, model, gram, cross in regressors.systems(*sums)

@@ -11,28 +11,28 @@ import numpy as np
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block
 from ..rows.folds import Plan
+from .assignment import Assignment
+from .bumps import Bumps
 from .features import Basis
-from .prognostic import BUMPS, Prognostic
-from .propensity import Propensity
 from .ridge import Products
 
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """Regressors in pairs: f(x), shared by the arms, and (A - e(x)) g(x), for their contrast.
+    """f(x), shared by the arms; and (1(A = a) - e_a(x)) g(x), for each arm's contrast with control.
 
-    g is the leading part of f. With `shared` off the pairs are (1 - A) f(x) and A f(x): a
-    regression for each arm, as in the paper.
+    g is the leading part of f. With `shared` off they are 1(A = a) f(x) for every arm: a
+    regression for each, as in the paper.
 
-    The basis's pair comes first, and is the same for every model. The prognostic bumps' pair
-    follows, and is each model's own: a score that had seen the held-out outcomes would leak
-    them into the regression.
+    The basis's regressors come first, and are the same for every model. The bumps' follow, and
+    are each model's own: a score that had seen the held-out outcomes would leak them.
     """
 
     plan: Plan
     basis: Basis
-    prognostic: Prognostic | None
-    propensity: Propensity
+    bumps: Bumps | None
+    assignment: Assignment
+    arms: int
     shared: bool
 
     @property
@@ -40,71 +40,73 @@ class Regressors:
         return self.basis.leading if self.shared else self.basis.width
 
     @property
+    def _bump_count(self) -> int:
+        return 0 if self.bumps is None else self.bumps.width
+
+    @property
     def basis_width(self) -> int:
-        return self.basis.width + self._leading
+        return self.basis.width + (self.arms - 1) * self._leading
 
     @property
     def width(self) -> int:
-        return self.basis_width + 2 * BUMPS * (self.prognostic is not None)
+        return self.basis_width + self.arms * self._bump_count
 
     @cached_property
-    def halves(self) -> tuple[Array, Array]:
-        """The positions of the pairs' first members, and of their second."""
-        bumps = np.arange(self.basis_width, self.width).reshape(2, -1)
-        return (
-            np.r_[: self.basis.width, bumps[0]],
-            np.r_[self.basis.width : self.basis_width, bumps[1]],
-        )
+    def positions(self) -> tuple[Array, Array]:
+        """Those of f; and those of g, with a row for each arm after the control."""
+        bumps = np.arange(self.basis_width, self.width).reshape(self.arms, -1)
+        leading = np.arange(self.basis.width, self.basis_width).reshape(self.arms - 1, -1)
+        return np.r_[: self.basis.width, bumps[0]], np.hstack([leading, bumps[1:]])
 
     def _factors(self, block: Block, rows: Array, repeat: int) -> tuple[Array | None, Array]:
-        """What multiplies the first and the second member of a pair, row by row."""
-        treated, precision = block.treated[rows], self.basis.precision
+        """What multiplies f, and each arm's g, row by row."""
+        member, precision = block.arm[rows] == np.arange(self.arms)[:, None], self.basis.precision
         if not self.shared:
-            return (1 - treated).astype(precision), treated.astype(precision)
-        return None, (treated - block.cached(self.propensity)[repeat, rows]).astype(precision)
+            return member[0].astype(precision), member[1:].astype(precision)
+        propensities = block.cached(self.assignment).arm[repeat, 1:][:, rows]
+        return None, (member[1:] - propensities).astype(precision)
 
-    def _paired(self, features: Array, leading: int, factors: tuple[Array | None, Array]) -> Array:
+    def _crossed(self, features: Array, leading: int, factors: tuple[Array | None, Array]) -> Array:
         """Features by column, with the rows along the last axis."""
-        first, second = factors
-        return np.concatenate(
-            [features if first is None else features * first, features[..., :leading, :] * second],
-            axis=-2,
-        )
+        first, others = factors
+        own = features if first is None else features * first
+        return np.concatenate([own, *(features[..., :leading, :] * f for f in others)], axis=-2)
 
     def matrix(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         """The rows' regressors, and their g(x)."""
         features, factors = block.cached(self.basis)[rows].T, self._factors(block, rows, repeat)
-        own, g = [self._paired(features, self._leading, factors)], [features[: self._leading]]
-        if self.prognostic is not None:
-            bumps = self.prognostic.bumps(features, repeat, [model])[0]
-            own.append(self._paired(bumps, BUMPS, factors))
+        own, g = [self._crossed(features, self._leading, factors)], [features[: self._leading]]
+        if self.bumps is not None:
+            bumps = self.bumps(block, rows, repeat, np.array([model]))[0]
+            own.append(self._crossed(bumps, len(bumps), factors))
             g.append(bumps)
         return np.vstack(own).T, np.vstack(g).T
 
     def predict(
         self, block: Block, rows: Array, repeat: int, model: int, coefficients: Array
     ) -> tuple[Array, Array]:
-        """The rows' fit and contrast, without forming their regressors."""
-        features, base = block.cached(self.basis)[rows], coefficients[self.halves[0]]
-        difference, leading = self.contrast(coefficients), self._leading
+        """The rows' fit and contrasts, without forming their regressors."""
+        features, base = block.cached(self.basis)[rows], coefficients[self.positions[0]]
+        differences, leading = self.contrasts(coefficients), self._leading
         fitted = features @ base[: self.basis.width]
-        contrast = features[:, :leading] @ difference[:leading]
-        if self.prognostic is not None:
-            bumps = self.prognostic.bumps(features.T, repeat, [model])[0].T
-            fitted += bumps @ base[-BUMPS:]
-            contrast += bumps @ difference[-BUMPS:]
-        fitted += self._factors(block, rows, repeat)[1][:, None] * contrast
-        return fitted, contrast
+        contrasts = features[:, :leading] @ differences[:, :leading]
+        if self.bumps is not None:
+            bumps = self.bumps(block, rows, repeat, np.array([model]))[0].T
+            fitted += bumps @ base[self.basis.width :]
+            contrasts += bumps @ differences[:, leading:]
+        for factor, contrast in zip(self._factors(block, rows, repeat)[1], contrasts, strict=True):
+            fitted += factor[:, None] * contrast
+        return fitted, contrasts
 
-    def contrast(self, coefficients: Array) -> Array:
-        """The coefficients on g(x) of treated minus control."""
-        first, second = self.halves
-        return coefficients[second] if self.shared else coefficients[second] - coefficients[first]
+    def contrasts(self, coefficients: Array) -> Array:
+        """The coefficients on g(x) of each arm minus the control."""
+        first, others = self.positions
+        return coefficients[others] if self.shared else coefficients[others] - coefficients[first]
 
     def sums(self, block: Block, targets: Targets) -> tuple[Products, Array]:
         """The basis's products by fold, and each model's products that involve its bumps."""
-        plan, block = self.plan, self.plan.training_rows(block)
-        values: Array = block.cached(targets).astype(self.basis.precision)
+        plan, block = self.plan, self.plan.training_rows(block).with_outcome()
+        values: Array = block.cached(targets).astype(self.basis.precision, copy=False)
         learners = plan.training.T > 0
         if plan.is_split:
             learners[:, : plan.folds] = False
@@ -116,19 +118,15 @@ class Regressors:
                 for fold, rows in enumerate(members[: plan.folds]):
                     features = block.cached(self.basis)[rows].T
                     factors = self._factors(block, rows, repeat)
-                    shared, aims = self._paired(features, self._leading, factors), values[rows].T
-                    root = (
-                        None
-                        if block.weight is None
-                        else np.sqrt(block.weight[rows], dtype=aims.dtype)
-                    )
-                    if root is not None:
+                    shared, aims = self._crossed(features, self._leading, factors), values[rows].T
+                    root = None
+                    if block.weight is not None:
+                        root = np.sqrt(block.weight[rows], dtype=aims.dtype)
                         shared, aims = shared * root, aims * root
-                    if self.prognostic is not None:
+                    if self.bumps is not None:
                         models = np.flatnonzero(learners[fold])
-                        bumps = self._paired(
-                            self.prognostic.bumps(features, repeat, models), BUMPS, factors
-                        )
+                        bumps = self.bumps(block, rows, repeat, models)
+                        bumps = self._crossed(bumps, self.bumps.width, factors)
                         if root is not None:
                             bumps *= root
                         flat = bumps.reshape(len(models) * extra, len(rows))

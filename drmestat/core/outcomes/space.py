@@ -10,7 +10,8 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import KernelRidge, Options
 from ..rows.blocks import Array
-from ..rows.pilot import Scale, tame
+from ..rows.pilot import PILOT_ROWS, Scale, tame
+from ..rows.preparation import Study
 from ..rows.sample import OutcomeType
 from . import dictionary
 from .kernels import (
@@ -25,6 +26,8 @@ from .kernels import (
     indicator,
     median_distance,
 )
+from .ruler import Ruler
+from .scales import Family, Stepped, coverage, families
 from .targets import Targets
 
 DEFAULT_LOCATIONS = 2
@@ -54,6 +57,20 @@ class OutcomeSpace:
     kernel: ChosenKernel
     targets: Targets
     count: int
+    families: tuple[Family, ...] = ()  #: for a test at several scales
+
+    def reach(self, candidates: Array) -> Array | None:
+        """For one ordered outcome, the stretch within one bandwidth of each candidate."""
+        ruler, kernel = self.targets.ruler, self.kernel.function
+        if ruler is None or isinstance(kernel, UserKernel | Lookup):
+            return None
+        if isinstance(kernel, Stepped):
+            return kernel.values[coverage(kernel.table)]
+        return candidates + (self.kernel.bandwidth or 0.0) * np.array([-1, 1])
+
+
+def _name(shape: Radial) -> str:
+    return f"Matern {shape.nu}" if type(shape) is Matern else shape.name
 
 
 def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
@@ -71,8 +88,7 @@ def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKerne
             f"The bandwidth, {bandwidth:.3g}, is over {WIDEST_IN_SPANS} times the outcome's range, "
             f"{span:.3g}, so the kernel cannot tell outcomes apart. Check its units, or drop it."
         )
-    name = f"Matern {shape.nu}" if type(shape) is Matern else shape.name
-    return ChosenKernel(Metric(shape, bandwidth * units), name, bandwidth, standardized)
+    return ChosenKernel(Metric(shape, bandwidth * units), _name(shape), bandwidth, standardized)
 
 
 def _without_bandwidth(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
@@ -97,6 +113,12 @@ def _without_bandwidth(outcome: OutcomeType, options: Options, pilot: Array) -> 
 
 
 def _kernel(outcome: OutcomeType, options: Options, pilot: Array, binary: bool) -> ChosenKernel:
+    if isinstance(options.kernel, Stepped):
+        return ChosenKernel(options.kernel, "Gaussian, in ranks", options.kernel.width)
+    if isinstance(fixed := options.kernel, Metric):
+        return ChosenKernel(
+            fixed, _name(fixed.shape), options.bandwidth, bool(np.ptp(fixed.lengths))
+        )
     width_given = options.bandwidth is not None or options.bandwidth_scale != 1
     has_distances = outcome.euclidean or outcome.kind == "ordered"
     if isinstance(options.kernel, Radial) or (options.kernel is None and width_given):
@@ -139,10 +161,19 @@ def _dictionary(
     return dictionary.centers(pilot, count, kernel.function.lengths)
 
 
-def build_space(
-    outcome: OutcomeType, options: Options, pilot: Array, source: Array
-) -> OutcomeSpace:
-    """The kernel is set on the `pilot` outcomes, and candidates come from the `source` ones."""
+def _is_adaptive(outcome: OutcomeType, options: Options, binary: bool) -> bool:
+    if options.adaptive and not outcome.ordinal:
+        raise InputError(
+            "bandwidth='adaptive' works on ranks, so it needs one numeric or ordered outcome. "
+            "Drop bandwidth=."
+        )
+    return outcome.ordinal and not binary and options.adaptive is not False
+
+
+def build_space(study: Study) -> OutcomeSpace:
+    """Set the kernel and the dictionary, from the pilots' outcomes."""
+    sample, options = study.sample, study.options
+    outcome, pilot = sample.outcome, study.pilots.outcomes.outcome
     values = len(outcome.levels) or len(dictionary.observed(pilot, 64))
     if len(dictionary.observed(pilot, 2)) < 2:
         raise InputError(
@@ -150,6 +181,19 @@ def build_space(
             "few rows differ from it; use method='crossfit', or more data."
         )
     binary = values == 2 and (outcome.scalar or bool(outcome.levels))
+    ruler = mean_scale = unit = None
+    if outcome.ordinal:
+        complete = len(pilot) == sample.nobs - sum(sample.unobserved) and len(pilot) <= PILOT_ROWS
+        ruler = Ruler.of(pilot[:, 0], complete, len(outcome.levels))
+    if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
+        mean_scale = Scale.of(pilot)
+    if _is_adaptive(outcome, options, binary) and ruler is not None:
+        count = min(
+            options.n_locations or DEFAULT_LOCATIONS, int(np.count_nonzero(ruler.counts)) - 1
+        )
+        targets = Targets(indicator, pilot[:0], mean_scale, None, None, ruler, sample.instrumented)
+        kernel = ChosenKernel(indicator, "several scales")
+        return OutcomeSpace(kernel, targets, count, tuple(families(ruler, count)))
     kernel = _kernel(outcome, options, pilot, binary)
     if options.locations is not None:
         candidates, count = options.locations, len(options.locations)
@@ -159,16 +203,15 @@ def build_space(
                 f"{count} were given. Drop some."
             )
     else:
-        candidates = _dictionary(outcome, options, kernel, source)
+        candidates = _dictionary(outcome, options, kernel, study.pilots.candidates.outcome)
         if binary and outcome.scalar and not isinstance(options.candidates, np.ndarray):
             candidates = pilot.max(keepdims=True)
         count = min(options.n_locations or DEFAULT_LOCATIONS, values - 1, len(candidates))
-    mean_scale = unit = None
-    if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
-        mean_scale = Scale.of(pilot)
-        if outcome.scalar and kernel.function is not indicator:
-            unit = kernel.bandwidth or float(mean_scale.unit[0])
-    targets = Targets(kernel.function, candidates, mean_scale, unit)
+    if mean_scale is not None and outcome.scalar and kernel.function is not indicator:
+        unit = kernel.bandwidth or float(mean_scale.unit[0])
+    targets = Targets(
+        kernel.function, candidates, mean_scale, unit, None, ruler, sample.instrumented
+    )
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:
         targets = targets.without_slope_columns(pilot)

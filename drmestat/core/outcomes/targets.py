@@ -9,6 +9,8 @@ import numpy as np
 from ..rows.blocks import Array, Block
 from ..rows.pilot import Scale
 from .kernels import Kernel
+from .ruler import Ruler
+from .scales import Stepped
 
 #: The step of the central difference in Y, in units of `Targets.shift_unit`.
 STEP = 1e-4
@@ -16,19 +18,24 @@ STEP = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Columns of three kinds, side by side so that one regression serves them all.
+    """Columns of several kinds, side by side so that one regression serves them all.
 
     First k(v, Y) for each candidate v. Then, if `mean_scale` is set, the outcome itself, for
-    the mean effect. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under
-    treatment is the drift of the witness when the treated outcome is shifted. With a
-    `slope_map` the slopes are combinations of the first columns, and need none of their own.
+    the mean effect. Then, if there is a `ruler`, its shape. Last, if `shift_unit` is set, the
+    slopes dk(v, Y)/dY, whose mean under treatment is the drift of the witness when the treated
+    outcome is shifted. With a `slope_map` the slopes are combinations of the first columns, and
+    need none of their own.
+
+    With an instrument, all those are repeated times the uptake, and the uptake itself follows.
     """
 
     kernel: Kernel
-    candidates: Array
+    candidates: Array  #: none where the witness is read off the ruler
     mean_scale: Scale | None = None
     shift_unit: float | None = None  #: slopes are per this much of Y
     slope_map: Array | None = None
+    ruler: Ruler | None = None
+    instrumented: bool = False
 
     @property
     def witness(self) -> slice:
@@ -40,32 +47,66 @@ class Targets:
         return slice(self.witness.stop, self.witness.stop + width)
 
     @property
+    def shape(self) -> slice:
+        width = 0 if self.ruler is None else self.ruler.shape.shape[1]
+        return slice(self.means.stop, self.means.stop + width)
+
+    @property
     def slopes(self) -> slice:
         needed = self.shift_unit is not None and self.slope_map is None
-        return slice(self.means.stop, self.means.stop + needed * len(self.candidates))
+        return slice(self.shape.stop, self.shape.stop + needed * len(self.candidates))
+
+    @property
+    def tested(self) -> slice:
+        """The columns that the test rests on, and so those that the regression is tuned for."""
+        return self.witness if len(self.candidates) else self.shape
+
+    @property
+    def plain_width(self) -> int:
+        return self.slopes.stop
 
     @property
     def width(self) -> int:
-        return self.slopes.stop
+        return 2 * self.plain_width + 1 if self.instrumented else self.plain_width
 
     def _slopes(self, outcomes: Array, unit: float) -> Array:
+        if isinstance(self.kernel, Stepped):
+            return self.kernel.slopes(outcomes)
         up, down = (self.kernel(outcomes + s * unit, self.candidates) for s in (STEP, -STEP))
         return (up - down) / (2 * STEP)
 
     def __call__(self, block: Block) -> Array:
-        columns = np.empty((len(block), self.width))
-        if not len(block):
+        if not block.has_outcome.all():
+            columns = np.zeros((len(block), self.width))
+            columns[block.has_outcome] = block.with_outcome().cached(self)
             return columns
-        columns[:, self.witness] = self.kernel(block.outcome, self.candidates)
-        if self.mean_scale is not None:
-            columns[:, self.means] = self.mean_scale(block.outcome)
-        if self.shift_unit is not None and self.slope_map is None:
-            columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
-        return columns
+        columns = np.empty((len(block), self.plain_width))
+        if len(block):
+            if len(self.candidates):
+                columns[:, self.witness] = self.kernel(block.outcome, self.candidates)
+            if self.mean_scale is not None:
+                columns[:, self.means] = self.mean_scale(block.outcome)
+            if self.ruler is not None:
+                columns[:, self.shape] = self.ruler.shape[block.cached(self.ruler)]
+            if self.shift_unit is not None and self.slope_map is None:
+                columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
+        if block.uptake is None:
+            return columns
+        return np.column_stack([columns, columns * block.uptake[:, None], block.uptake])
+
+    def components(self, pilot: Block, count: int) -> Array:
+        """Maps the tested columns to their first principal components, each of variance one."""
+        values = self(pilot)[:, self.tested]
+        centred = values - values.mean(axis=0)
+        spectrum, vectors = np.linalg.eigh(centred.T @ centred / len(pilot))
+        kept = np.flatnonzero(spectrum > 1e-4 * spectrum[-1])[::-1][:count]
+        vectors = vectors[:, kept] / np.sqrt(spectrum[kept])
+        # Eigenvectors have arbitrary signs.
+        return vectors * np.where(np.sqrt(np.arange(2, len(vectors) + 2)) @ vectors < 0, -1, 1)
 
     def without_slope_columns(self, pilot: Array) -> Targets:
         """Halve the columns if the dictionary is dense enough to span the slopes, to 0.1%."""
-        if self.shift_unit is None:
+        if self.shift_unit is None or isinstance(self.kernel, Stepped):
             return self
         # Outcomes between and beyond the pilot's must be covered too.
         reach = 4 * self.shift_unit

@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -29,12 +29,15 @@ class Block:
 
     row: Array  #: position among the rows used
     outcome: Array  #: (m, d) floats, or m objects
-    treated: Array  #: 0.0 or 1.0
+    arm: Array  #: 0 for the control, then 1, 2, ...
     covariates: Array  #: (m, p)
     weight: Array | None = None  #: sampling weights, of mean one in the whole sample
     cluster: Array | None = None  #: codes 0..G-1
     cluster_size: Array | None = None  #: rows of each row's cluster, in the whole sample
     propensity: Array | None = None  #: known values
+    observed: Array | None = None  #: False where `outcome` only holds the place
+    uptake: Array | None = None  #: 0.0 or 1.0: the treatment, where `arm` is its instrument
+    group: Array | None = None  #: subgroup codes
     memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __len__(self) -> int:
@@ -49,6 +52,18 @@ class Block:
     def mass(self) -> Array:
         """The sampling weights, or ones."""
         return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def has_outcome(self) -> Array:
+        return np.ones(len(self), bool) if self.observed is None else self.observed
+
+    def with_outcome(self) -> Block:
+        """The rows that have an outcome."""
+        return self if self.observed is None else self.cached(_observed_rows)
+
+    def with_columns(self, columns: Array) -> Block:
+        """The same rows, with only some of the covariates."""
+        return replace(self, covariates=self.covariates[:, columns], memo={})
 
     def _arrays(self) -> dict[str, Array]:
         return {k: v for k, v in vars(self).items() if k != "memo" and v is not None}
@@ -73,6 +88,20 @@ class Block:
         return Block(**joined)
 
 
+def _observed_rows(block: Block) -> Block:
+    return block.take(block.has_outcome)
+
+
+@dataclass(frozen=True)
+class Largest:
+    """A running maximum that merges like a sum."""
+
+    values: Array
+
+    def __add__(self, other: Largest) -> Largest:
+        return Largest(np.maximum(self.values, other.values))
+
+
 def merge(left: Any, right: Any) -> Any:
     """Add two partial results. Tuples add element by element, and None is zero."""
     if left is None or right is None:
@@ -87,6 +116,19 @@ class Source(Protocol):
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """The `merge` of `term(block)` over all blocks. `name` labels the pass."""
+
+
+@dataclass(frozen=True)
+class FewerColumns:
+    """A source with only some of its covariates."""
+
+    source: Source
+    columns: Array
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        """See `Source.sum`."""
+        columns = self.columns
+        return self.source.sum(name, lambda block: term(block.with_columns(columns)))
 
 
 def usable_cores() -> int:
@@ -127,14 +169,14 @@ class LocalSource:
             return term(self._kept[index] if self._kept else self._load(self._spans[index]))
 
         total: Any = None
-        for done, part in enumerate(_in_order(work, range(len(self._spans)), self._threads), 1):
+        for done, part in enumerate(in_order(work, range(len(self._spans)), self._threads), 1):
             total = merge(total, part)
             if self._progress:
                 self._progress(name, done / len(self._spans))
         return total
 
 
-def _in_order(work: Callable[[int], T], items: Iterable[int], threads: int) -> Iterator[T]:
+def in_order(work: Callable[[Any], T], items: Iterable[Any], threads: int) -> Iterator[T]:
     """Map on threads with few tasks queued, so that memory is bounded and Ctrl-C is prompt."""
     if threads <= 1:
         yield from map(work, items)

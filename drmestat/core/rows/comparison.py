@@ -1,12 +1,14 @@
-"""The populations whose two outcome laws can be compared.
+"""What is compared: which arms, in which population, under which weights.
 
-A population is the sample's, tilted by h(e): 1 for "ate", e for "att", e(1 - e) for
-"overlap". Its witness is sum(numerator) / sum(d), where, with r = h (A/e - (1 - A)/(1 - e)),
+A population is the sample's, tilted by a function h of the arms' propensities e: 1 for "ate",
+e_1 for "att", e_0 for "atc", and 1 / sum(1 / e) for "overlap". There, the mean of a target t
+under arm a is sum(numerator) / sum(d), where
 
-    numerator = r (k(v, Y) - m_A(X)) + d (m_1(X) - m_0(X)),    d = h + h'(e) (A - e).
+    numerator = 1(A = a, observed) r (t(Y) - m_a(X)) + d m_a(X),
+    r = h / (e_A P(observed | A, X)),    d = dh / de_A.
 
-The second term of d accounts for the population itself being estimated. The influence
-function is (numerator - d * witness) / E[d], at the null and away from it.
+That d, in place of h, accounts for the population itself being estimated. The influence
+function is (numerator - d * mean) / E[d], at the null and away from it.
 """
 
 from __future__ import annotations
@@ -15,57 +17,129 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .blocks import Array
+from .blocks import Array, Block
 
-ESTIMANDS = ("ate", "att", "overlap")
+ESTIMANDS = ("ate", "att", "atc", "overlap")
 USUAL_CLIP = 0.05
 
 #: No propensity is closer than this to 0 or 1, even with clipping off.
 FLOOR = 1e-9
 
 
-def usual_bounds(share: float) -> tuple[float, float]:
-    """[0.05, 0.95] for equal arms; a rarer arm's bound falls with its share of the sample."""
-    return (
-        USUAL_CLIP * min(1.0, 2.5 * share),
-        1 - USUAL_CLIP * min(1.0, 2.5 * (1 - share)),
-    )
+def shrinking_clip(nobs: int) -> float:
+    """Rows below a bound c are a share of order c at most, and the regression alone stands for
+    them. With c of order n^-1/2 their bias fades at least as fast as the standard error."""
+    return float(min(USUAL_CLIP, 1.75 / np.sqrt(nobs)))
+
+
+def usual_floors(shares: Array, clip: float = USUAL_CLIP) -> Array:
+    """`clip` for each of two equal arms; a rarer arm's floor falls with its share."""
+    return clip * np.minimum(1.0, 2.5 * shares)
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """A population, and the bounds to which its propensities are clipped."""
+class Contrast:
+    """One arm against the control, in everyone or in one subgroup."""
 
-    estimand: str
-    lower: float
-    upper: float
+    arm: int = 1
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class Chances:
+    """Unclipped probabilities given the covariates. The last two axes are arm and row."""
+
+    arm: Array
+    response: Array | None = None  #: of having an outcome, under each arm
 
     @classmethod
-    def clipped_at(cls, name: str, bounds: tuple[float, float]) -> Comparison:
-        """Clip only on the sides where this population's weights can explode."""
-        lower = bounds[0] if name == "ate" else 0.0
-        return cls(name, lower, bounds[1] if name != "overlap" else 1.0)
+    def of_treatment(cls, propensity: Array) -> Chances:
+        """For two arms."""
+        return cls(np.stack([1 - propensity, propensity], axis=-2))
 
-    def clip(self, propensity: Array) -> Array:
-        return np.clip(propensity, max(self.lower, FLOOR), min(self.upper, 1 - FLOOR))
+    def averaged(self) -> Chances:
+        """The mean over the repeats."""
+        response = None if self.response is None else self.response.mean(axis=0)
+        return Chances(self.arm.mean(axis=0), response)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The weights of some rows. Leading axes are those of their `Chances`."""
+
+    residual: Array  #: r, or 0 for a row with no outcome
+    population: Array  #: d
+    tilt: Array  #: h
+    by_arm: Array  #: the r that the row would have in each arm
+    square: Array  #: by arm: sums of this stand for sums of that arm's r^2, from all arms' rows
+
+
+def of_own_arm(values: Array, arm: Array) -> Array:
+    """From values by arm and row, each row's own."""
+    return values[..., arm, np.arange(len(arm))]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A population, the contrasts in it, and the floors at which probabilities are clipped."""
+
+    estimand: str
+    floors: Array  #: by arm
+    response_floor: float = 0.0
+    groups: int = 0
+
+    @classmethod
+    def clipped_at(
+        cls, estimand: str, floors: Array, response_floor: float = 0.0, groups: int = 0
+    ) -> Comparison:
+        """Clip only the arms whose weights can explode in this population."""
+        control = np.arange(len(floors)) == 0
+        exposed = {"ate": True, "att": control, "atc": ~control, "overlap": False}[estimand]
+        return cls(estimand, floors * exposed, response_floor, groups)
+
+    @property
+    def arms(self) -> int:
+        return len(self.floors)
+
+    @property
+    def contrasts(self) -> list[Contrast]:
+        groups = range(self.groups) if self.groups else [None]
+        return [Contrast(arm, group) for group in groups for arm in range(1, self.arms)]
+
+    def segments(self, block: Block) -> list[Array | slice]:
+        """The block's rows, subgroup by subgroup."""
+        if block.group is None:
+            return [slice(None)]
+        return [np.flatnonzero(block.group == group) for group in range(self.groups)]
+
+    def clip(self, propensities: Array) -> Array:
+        """Raise each arm's propensity to its floor, at the others' expense."""
+        floors = np.maximum(self.floors, FLOOR)[:, None]
+        above = np.maximum(propensities - floors, 0)
+        return floors + above * ((1 - floors.sum()) / above.sum(axis=-2, keepdims=True))
 
     def tilt(self, e: Array) -> Array:
         """h(e)."""
-        return (
-            np.ones_like(e)
-            if self.estimand == "ate"
-            else e
-            if self.estimand == "att"
-            else e * (1 - e)
-        )
-
-    def weights(self, treated: Array, propensity: Array) -> tuple[Array, Array, Array]:
-        """r, d, and E[r^2 | X]."""
-        e = self.clip(propensity)
-        tilt, variance = self.tilt(e), e * (1 - e)
-        residual = tilt * (treated - e) / variance
         if self.estimand == "overlap":
-            population = (treated - e) ** 2
+            return 1 / (1 / np.maximum(e, 1e-300)).sum(axis=-2)
+        if self.estimand == "ate":
+            return np.ones_like(e[..., 0, :])
+        return e[..., int(self.estimand == "att"), :]
+
+    def weights(self, arm: Array, chances: Chances, observed: Array | None = None) -> Weights:
+        """The weights of rows that got `arm`."""
+        e = self.clip(chances.arm)
+        tilt = self.tilt(e)
+        by_arm = tilt[..., None, :] / e
+        if self.estimand == "overlap":
+            population = of_own_arm(by_arm, arm) ** 2
+        elif self.estimand == "ate":
+            population = tilt
         else:
-            population = tilt if self.estimand == "ate" else np.broadcast_to(treated, e.shape)
-        return residual, population, tilt**2 / variance
+            population = np.broadcast_to((arm == int(self.estimand == "att")) * 1.0, tilt.shape)
+        if chances.response is None or observed is None:
+            return Weights(of_own_arm(by_arm, arm), population, tilt, by_arm, e * by_arm**2)
+        response = np.maximum(chances.response, max(self.response_floor, FLOOR))
+        by_arm = by_arm / response
+        square = e * response * by_arm**2 * (observed / of_own_arm(response, arm))[..., None, :]
+        return Weights(of_own_arm(by_arm, arm) * observed, population, tilt, by_arm, square)

@@ -20,7 +20,8 @@ class Dependence:
     @classmethod
     def of(cls, pilot: Block, training_rows: int) -> Dependence:
         weight = pilot.mass / pilot.mass.mean()
-        surprise = pilot.treated - np.average(pilot.treated, weights=weight)
+        treated = pilot.arm > 0
+        surprise = treated - np.average(treated, weights=weight)
         totals = np.bincount(np.unique(pilot.unit, return_inverse=True)[1], weight * surprise)
         effect = max(float(totals @ totals / (weight @ surprise**2)), 1.0)
         clustered = pilot.cluster is not None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Plan:
     edges: Array
     salts: tuple[int, ...]
     table: Array | None
+    by_row: bool = False  #: folds cut across the clusters
 
     @classmethod
     def draw(
@@ -44,6 +45,7 @@ class Plan:
         shares: Sequence[float] | None,
         strata: Array | None,
         seed: int,
+        by_row: bool = False,
     ) -> Plan:
         """Cross-fitting folds, or with `shares` the nuisance, selection and test parts."""
         sizes = [1 / folds] * folds if shares is None else [shares[0] / folds] * folds
@@ -57,7 +59,7 @@ class Plan:
                 parts = np.searchsorted(edges, (np.arange(len(units)) + 0.5) / len(units))
                 for row, salt in zip(table, salts, strict=True):
                     row[units[np.argsort(hashed_uniform(units, salt))]] = parts
-        return cls(folds, edges, tuple(salts), table)
+        return cls(folds, edges, tuple(salts), table, by_row)
 
     @property
     def repeats(self) -> int:
@@ -82,10 +84,19 @@ class Plan:
         learns[:, : self.folds] = 1 - np.eye(len(learns), self.folds)
         return learns
 
+    def first(self, repeats: int) -> Plan:
+        """The same plan with at most this many repeats."""
+        table = None if self.table is None else self.table[:repeats]
+        return replace(self, salts=self.salts[:repeats], table=table)
+
+    def units(self, block: Block) -> Array:
+        """What is dealt into folds."""
+        return block.row if self.by_row else block.unit
+
     def _assign(self, block: Block) -> Array:
         if self.table is not None:
-            return self.table[:, block.unit]
-        draws = [hashed_uniform(block.unit, salt) for salt in self.salts]
+            return self.table[:, self.units(block)]
+        draws = [hashed_uniform(self.units(block), salt) for salt in self.salts]
         return np.searchsorted(self.edges, draws).astype(np.int8)
 
     def parts(self, block: Block) -> Array:

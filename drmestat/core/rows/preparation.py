@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...exceptions import InputError
 from ..options import Options
-from .blocks import Array, Block, Source
-from .folds import Plan
-from .pilot import PILOT_ROWS, draw_pilots
+from .blocks import Array, Block, FewerColumns, Progress, Source, gather
+from .dependence import Dependence
+from .folds import STRATIFIED_UNITS, Plan
+from .nested import adjusts_for_clusters
+from .pilot import PILOT_ROWS, Scale, draw_pilots
 from .sample import Sample
 
 #: Cross-fitting is repeated until about this many rows have been scored.
@@ -18,14 +22,19 @@ REPEATED_ROWS = 4000
 MOST_REPEATS = 10
 
 
-def draw_plan(sample: Sample, options: Options) -> Plan:
+def draw_plan(source: Source, sample: Sample, options: Options) -> Plan:
     """The folds, or the split. Each part must leave the models both arms to learn from."""
     split = options.method == "split"
+    by_row = adjusts_for_clusters(source, sample)
+    if by_row and split:
+        raise InputError(
+            "The covariates name groups that are also clusters. A split keeps clusters whole, so "
+            "it cannot adjust for them. Use method='crossfit' with a dictionary search."
+        )
+    units = sample.nobs if by_row else sample.clusters or sample.nobs
     repeats = options.repeats or 1
     if options.repeats is None and not (split or options.uses_learners):
-        repeats = int(
-            np.clip(round(REPEATED_ROWS / (sample.clusters or sample.nobs)), 1, MOST_REPEATS)
-        )
+        repeats = int(np.clip(round(REPEATED_ROWS / units), 1, MOST_REPEATS))
         repeats = max(min(repeats, 5 * REPEATED_ROWS // sample.nobs), 1)
     fewest = min(sample.arm_clusters or sample.arm_rows)
     needed = int(np.ceil(3 / min(options.shares) - 1e-9)) if split else 3
@@ -36,7 +45,16 @@ def draw_plan(sample: Sample, options: Options) -> Plan:
             + (", or method='crossfit'." if split else ".")
         )
     shares = options.shares if split else None
-    return Plan.draw(options.folds, repeats, shares, sample.strata, options.seed)
+    strata = sample.strata
+    if by_row:
+        strata = _cells(source) if sample.nobs <= STRATIFIED_UNITS else None
+    return Plan.draw(options.folds, repeats, shares, strata, options.seed, by_row)
+
+
+def _cells(source: Source) -> Array:
+    """Each row's cluster as its stratum, so that every fold holds a share of every cluster."""
+    rows, clusters = np.hstack(source.sum("clusters", lambda b: [np.stack([b.row, b.unit])]))
+    return clusters[np.argsort(rows)]
 
 
 @dataclass(frozen=True)
@@ -58,39 +76,83 @@ def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options
         parts = plan.parts(block)[0]
         return (parts >= first) & (parts <= last)
 
+    def in_arm(arm: int, block: Block) -> Array:
+        return within(block, 0, plan.folds - 1) & (block.arm == arm)
+
+    def with_outcome(first: int, block: Block) -> Array:
+        return within(block, first, plan.selection_part) & block.has_outcome
+
     nuisance, selection, _ = options.shares if plan.is_split else (1, 0, 0)
-    last_fold, nobs = plan.folds - 1, sample.nobs
     # Clusters can be so unequal that the sizes of a split's parts are unknown.
     sized = not (plan.is_split and sample.clusters)
-    groups = [
-        (lambda b: np.ones(len(b), bool), nobs),
-        (
-            lambda b: within(b, 0, last_fold) & (b.treated == 0),
-            sized * nuisance * sample.arm_rows[0],
-        ),
-        (
-            lambda b: within(b, 0, last_fold) & (b.treated == 1),
-            sized * nuisance * sample.arm_rows[1],
-        ),
+    observed = sized * (sample.nobs - sum(sample.unobserved))
+    groups: list[tuple[Callable[[Block], Array], float]] = [
+        (lambda block: np.ones(len(block), bool), sample.nobs),
+        *((partial(in_arm, a), sized * nuisance * n) for a, n in enumerate(sample.arm_rows)),
     ]
+    if plan.is_split or sample.unobserved:
+        groups.append((partial(with_outcome, 0), (nuisance + selection) * observed))
     if plan.is_split:
-        groups += [
-            (lambda b: within(b, 0, plan.selection_part), sized * (nuisance + selection) * nobs),
-            (
-                lambda b: within(b, plan.selection_part, plan.selection_part),
-                sized * selection * nobs,
-            ),
-        ]
-    everyone, control, treated, *rest = draw_pilots(source, *groups)
-    outcomes, candidates = rest or (everyone, everyone)
-    if not (len(control) and len(treated) and len(candidates) > 2):
+        groups.append((partial(with_outcome, plan.selection_part), selection * observed))
+    everyone, *rest = draw_pilots(source, *groups)
+    arms, rest = rest[: sample.arms], rest[sample.arms :] or [everyone]
+    outcomes, candidates = rest[0], rest[-1]
+    if not (all(map(len, arms)) and len(candidates) > 2):
         raise InputError("A part of the split is left without an arm. Use method='crossfit'.")
     if len(outcomes) == PILOT_ROWS and outcomes.outcome.ndim == 2:
         usual = np.median(outcomes.outcome[:99], axis=0)
         if (outcomes.outcome == usual).all(axis=1).mean() > 0.99:
-            unusual = (
-                (lambda b: within(b, 0, plan.selection_part) & (b.outcome != usual).any(axis=1)),
-                0,
-            )
+            unusual = (lambda b: with_outcome(0, b) & (b.outcome != usual).any(axis=1), 0)
             outcomes = candidates = Block.join([outcomes, *draw_pilots(source, unusual, rows=200)])
-    return Pilots(everyone, Block.join([control, treated]), outcomes, candidates)
+    return Pilots(everyone, Block.join(arms), outcomes, candidates)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The rows of one fit, with their folds and pilots."""
+
+    source: Source
+    sample: Sample
+    plan: Plan
+    pilots: Pilots
+    options: Options
+    progress: Progress | None
+    threads: int
+
+    @classmethod
+    def open(
+        cls, sample: Sample, options: Options, progress: Progress | None, threads: int
+    ) -> Study:
+        source = sample.open(threads, progress)
+        plan = draw_plan(source, sample, options)
+        pilots = draw_all_pilots(source, sample, plan, options)
+        return cls(source, sample, plan, pilots, options, progress, threads)
+
+    @cached_property
+    def rows(self) -> Block:
+        """All rows in one block."""
+        return gather(self.source)
+
+    @cached_property
+    def scale(self) -> Scale:
+        """Of the covariates."""
+        return Scale.of(self.pilots.everyone.covariates)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        share = self.options.shares[0] if self.plan.is_split else 1
+        if self.plan.by_row:
+            # Given their own group's column, a cluster's rows are as good as independent.
+            return Dependence.of(replace(self.pilots.arms, cluster=None), self.sample.nobs)
+        return Dependence.of(self.pilots.arms, round(self.sample.nobs * share))
+
+    def without(self, columns: Collection[int]) -> Study:
+        """The same rows and folds, less some covariate columns."""
+        names = self.sample.covariates
+        kept = np.setdiff1d(np.arange(len(names)), list(columns))
+        return replace(
+            self,
+            source=FewerColumns(self.source, kept),
+            sample=replace(self.sample, covariates=tuple(names[j] for j in kept)),
+            pilots=Pilots(*(pilot.with_columns(kept) for pilot in vars(self.pilots).values())),
+        )

@@ -20,10 +20,15 @@ class OutcomeType:
     names: tuple[str, ...]
     levels: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
+    units: tuple[str, ...] = ()  #: by column, if any is in days: "date", "duration" or ""
 
     @property
     def euclidean(self) -> bool:
         return self.kind in ("numeric", "image")
+
+    @property
+    def ordinal(self) -> bool:
+        return self.scalar or self.kind == "ordered"
 
     @property
     def scalar(self) -> bool:
@@ -32,19 +37,26 @@ class OutcomeType:
 
 @dataclass(frozen=True)
 class Sample:
-    """What is known of the rows before a fit, and the way to them. Pairs are (control, treated)."""
+    """What is known of the rows before a fit, and the way to them. Tuples are by arm."""
 
     open: Callable[[int, Progress | None], Source]  #: given threads, and where to report
     outcome: OutcomeType
     covariates: tuple[str, ...]
-    arm_rows: tuple[int, int]
-    treated_share: float  #: weighted
+    arm_rows: tuple[int, ...]
+    arm_shares: Array  #: weighted
     strata: Array | None  #: of each unit, if there are few enough for stratified folds
     clusters: int | None
-    arm_clusters: tuple[int, int] | None  #: clusters with a row in each arm
+    arm_clusters: tuple[int, ...] | None  #: clusters with a row in each arm
     distributed: bool
     spread_clusters: int = 0  #: clusters whose rows lie in several partitions
+    unobserved: tuple[int, ...] = ()  #: rows kept without an outcome; empty if there are none
+    groups: int = 0  #: subgroups
+    instrumented: bool = False  #: the arms are an instrument's, and blocks have `uptake`
 
     @property
     def nobs(self) -> int:
         return sum(self.arm_rows)
+
+    @property
+    def arms(self) -> int:
+        return len(self.arm_rows)

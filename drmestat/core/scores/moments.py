@@ -5,8 +5,57 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..rows.blocks import Array
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A matrix: `dense`, then `count` columns in which row i holds `values[i]` at `cells[i]`."""
+
+    dense: Array
+    cells: Array | None = None
+    values: Array | None = None
+    count: int = 0
+
+    def take(self, rows: Array | slice) -> Columns:
+        if self.cells is None or self.values is None:
+            return Columns(self.dense[rows])
+        return Columns(self.dense[rows], self.cells[rows], self.values[rows], self.count)
+
+    def total(self) -> Array:
+        dense = np.ones(len(self.dense)) @ self.dense
+        if self.cells is None:
+            return dense
+        return np.r_[dense, np.bincount(self.cells, self.values, self.count)]
+
+    def gram(self, weights: Array | None = None) -> Array:
+        """The sum of the rows' outer products."""
+        dense = self.dense if weights is None else self.dense * weights[:, None]
+        if self.cells is None or self.values is None:
+            return self.dense.T @ dense
+        width, values = dense.shape[1], self.values * (1 if weights is None else weights)
+        gram = np.zeros((width + self.count,) * 2)
+        gram[:width, :width] = self.dense.T @ dense
+        gram[width:, :width] = _sum_by(self.cells, self.count, dense, self.values)
+        gram[:width, width:] = gram[width:, :width].T
+        np.fill_diagonal(
+            gram[width:, width:], np.bincount(self.cells, values * self.values, self.count)
+        )
+        return gram
+
+    def sum_by(self, codes: Array, count: int) -> Array:
+        """The rows of each code, added up."""
+        dense = _sum_by(codes, count, self.dense, np.ones(len(codes)))
+        if self.cells is None:
+            return dense
+        cells = np.bincount(codes * self.count + self.cells, self.values, count * self.count)
+        return np.hstack([dense, cells.reshape(count, self.count)])
+
+
+def _sum_by(codes: Array, count: int, rows: Array, weights: Array) -> Array:
+    return sparse.csc_array((weights, codes, np.arange(len(codes) + 1)), (count, len(codes))) @ rows
 
 
 @dataclass(frozen=True)
@@ -16,21 +65,17 @@ class Unfinished:
     cluster: Array
     size: Array
     seen: Array
+    counted: Array  #: of those rows
     scores: Array
 
     def pooled(self) -> Unfinished:
         """The same, with one entry for each cluster."""
-        if not len(self.cluster):
+        cluster, first, codes = np.unique(self.cluster, return_index=True, return_inverse=True)
+        if len(cluster) == len(codes):
             return self
-        order = np.argsort(self.cluster, kind="stable")
-        starts = np.flatnonzero(np.diff(self.cluster[order], prepend=-1))
-        first = order[starts]
-        return Unfinished(
-            self.cluster[first],
-            self.size[first],
-            np.add.reduceat(self.seen[order], starts),
-            np.add.reduceat(self.scores[order], starts),
-        )
+        seen, counted = (np.bincount(codes, rows) for rows in (self.seen, self.counted))
+        scores = Columns(self.scores).sum_by(codes, len(cluster))
+        return Unfinished(cluster, self.size[first], seen, counted, scores)
 
 
 @dataclass(frozen=True)
@@ -48,12 +93,26 @@ class Moments:
     unfinished: Unfinished | None = None
 
     @classmethod
-    def of(cls, scores: Array, cluster: Array | None = None, size: Array | None = None) -> Moments:
-        """From one score for each row."""
-        rows, total = len(scores), np.ones(len(scores)) @ scores
+    def of(
+        cls,
+        scores: Array | Columns,
+        cluster: Array | None = None,
+        size: Array | None = None,
+        counted: Array | slice = slice(None),
+    ) -> Moments:
+        """From one score for each row, of which only the `counted` ones enter."""
+        columns = (scores if isinstance(scores, Columns) else Columns(scores)).take(counted)
+        rows, total = len(columns.dense), columns.total()
         if cluster is None or size is None:
-            return cls(rows, rows, total, scores.T @ scores)
-        started = Unfinished(cluster, size, np.ones(rows, int), scores)
+            return cls(rows, rows, total, columns.gram())
+        labels, first, codes = np.unique(cluster, return_index=True, return_inverse=True)
+        started = Unfinished(
+            labels,
+            size[first],
+            np.bincount(codes),
+            np.bincount(codes[counted], minlength=len(labels)),
+            columns.sum_by(codes[counted], len(labels)),
+        )
         return cls._finish(rows, 0, total, np.zeros((len(total), len(total))), started)
 
     @classmethod
@@ -62,7 +121,7 @@ class Moments:
     ) -> Moments:
         parts = parts.pooled()
         done = parts.seen == parts.size
-        whole = parts.scores[done]
+        whole = parts.scores[done & (parts.counted > 0)]
         rest = Unfinished(*(values[~done] for values in vars(parts).values()))
         return cls(rows, units + len(whole), total, outer + whole.T @ whole, rest)
 
@@ -78,14 +137,17 @@ class Moments:
         pairs = zip(vars(self.unfinished).values(), vars(other.unfinished).values(), strict=True)
         return self._finish(*sums, Unfinished(*map(np.concatenate, pairs)))
 
-    def ratio(self, width: int) -> tuple[Array, Array]:
-        """The first `width` sums over the next, and that ratio's covariance times the rows."""
-        estimate = self.total[:width] / self.total[width]
-        mixed = np.outer(self.outer[:width, width], estimate)
-        spread = self.outer[:width, :width] - mixed - mixed.T
-        spread += self.outer[width, width] * np.outer(estimate, estimate)
-        factor = self.rows * self.units / (self.units - 1) / self.total[width] ** 2
-        return estimate, spread * factor
+    def ratio(self, denominator: Array | int) -> tuple[Array, Array]:
+        """Each sum over that in its `denominator` column; and their covariance times the rows."""
+        below = np.broadcast_to(denominator, self.total.shape)
+        total = self.total[below]
+        estimate = self.total / total
+        mixed = self.outer[:, below] * estimate
+        spread = self.outer - mixed - mixed.T
+        spread += self.outer[below][:, below] * np.outer(estimate, estimate)
+        return estimate, spread * (
+            self.rows * self.units / (self.units - 1) / np.outer(total, total)
+        )
 
     def effective_units(self, column: int) -> float:
         """Kish's effective number of units, for a column of non-negative weights."""

@@ -1,116 +1,168 @@
-"""Doubly robust features of the rows, reduced to their moments."""
+"""Doubly robust scores of the rows, and their sums. `comparison` has the formula."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..nuisances.models import Nuisances
-from ..nuisances.propensity import Propensity
 from ..nuisances.regression import Regression
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block, Source
-from ..rows.comparison import Comparison
+from ..rows.blocks import Array, Block
+from ..rows.comparison import Chances, Comparison, Weights
 from ..rows.folds import Plan
-from .moments import Moments
+from .effects import Sums, Tally
+from .layout import ScoreLayout
+from .moments import Columns, Moments
+
+#: Subgroups are compared on this many principal components of the witness.
+COMPARED_COMPONENTS = 6
 
 
 @dataclass(frozen=True)
-class Effects:
-    """Estimated effects on the targets (witness, then means) from one set of rows."""
+class RowScores:
+    """Averaged over the repeats. Those marked * are times the sampling weights."""
 
-    rows: int
-    units: int
-    effective_units: float
-    estimate: Array
-    covariance: Array  #: of the estimate, times the rows
-    treated_level: Array  #: the mean of every target under treatment
-    shortfall: Array  #: the covariance had each row's arm been averaged out, less the above
+    contrasts: Array  #: * by arm after the control, row and target
+    control: Array  #: * by row and target
+    residuals: Array
+    weight: Array  #: * r
+    weights: Weights  #: by repeat
 
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Turns rows into scores (see `comparison`), averaged over the repeats."""
+    """Turns rows into scores."""
 
     plan: Plan
     targets: Targets
-    propensity: Propensity
+    assignment: Callable[[Block], Chances]
     regression: Regression
     comparison: Comparison
-    pool_arms: bool = False  #: whether `Effects.shortfall` is needed
+    components: Array | None = None  #: of the tested targets, where there are subgroups
 
     @classmethod
-    def of(
-        cls, nuisances: Nuisances, targets: Targets, regression: Regression | None = None
-    ) -> Scorer:
-        """Fit the nuisances, or the propensity alone if a `regression` is given."""
+    def of(cls, nuisances: Nuisances, regression: Regression | None = None) -> Scorer:
+        """Fit the nuisances, or the propensities alone if a `regression` is given."""
+        targets, study, components = nuisances.targets, nuisances.study, None
+        if study.sample.groups:
+            components = targets.components(study.pilots.outcomes, COMPARED_COMPONENTS)
+        regression = regression or nuisances.regress(targets)
         return cls(
             nuisances.plan,
             targets,
-            nuisances.propensity,
-            regression or nuisances.regression(targets),
+            nuisances.assignment,
+            regression,
             nuisances.comparison,
-            pool_arms=nuisances.options.method == "crossfit",
+            components,
         )
 
-    def residuals(self, values: Array, fitted: Array) -> Array:
-        """What the weights multiply. It may overwrite `fitted`."""
-        return np.subtract(values, fitted, out=fitted)
+    @cached_property
+    def layout(self) -> ScoreLayout:
+        return ScoreLayout(self.targets, self.comparison.arms)
 
-    def _sums(self, block: Block) -> tuple[Moments, Array, Array]:
-        plan, width, witness = self.plan, self.targets.means.stop, self.targets.witness
-        weight = block.mass / plan.repeats
-        values = block.cached(self.targets)
-        r, d, expected_square = self.comparison.weights(
-            block.treated, block.cached(self.propensity)
-        )
-        # Columns: the numerators, the denominator, and the size of the row's weight.
-        scores = np.zeros((len(block), width + 2))
-        scores[:, width], scores[:, width + 1] = weight * d.sum(0), weight * np.abs(r).sum(0)
-        excess = (expected_square - r**2).mean(axis=0) * weight**2
-        r, d = r * weight, d * weight
-        level = np.zeros(self.targets.width)
-        pooled = np.zeros((len(block) * self.pool_arms, witness.stop))
+    def correction(self, residuals: Array, weight: Array) -> Array:
+        """The weighted residuals, which make the scores doubly robust."""
+        return residuals * weight[:, None]
+
+    def rows(self, block: Block) -> RowScores:
+        """Each row's scores."""
+        plan, arms, values = self.plan, self.comparison.arms, block.cached(self.targets)
+        weights = self.comparison.weights(block.arm, block.cached(self.assignment), block.observed)
+        r, d = (w * (block.mass / plan.repeats) for w in (weights.residual, weights.population))
+        corrections, control, residuals = np.zeros((3, *values.shape))
+        contrasts = np.zeros((arms - 1, *values.shape))
+        fitted, shifts = np.empty(values.shape), np.empty(contrasts.shape)
         for repeat, members in enumerate(plan.members(block)):
-            fitted, contrast = np.empty((2, *values.shape))
             for part, rows in enumerate(members):
                 if len(rows):
                     model = min(part, plan.folds)
-                    fitted[rows], contrast[rows] = self.regression.predict(
+                    fitted[rows], shifts[:, rows] = self.regression.predict(
                         block, rows, repeat, model
                     )
-            level += d[repeat] @ fitted + (d[repeat] * (1 - block.treated)) @ contrast
-            residual = self.residuals(values, fitted)
-            level += (r[repeat] * block.treated) @ residual
-            if self.pool_arms:
-                pooled += residual[:, witness]
-            residual *= r[repeat, :, None]
-            contrast *= d[repeat, :, None]
-            scores[:, :width] += np.add(residual, contrast, out=residual)[:, :width]
-        shortfall = pooled.T @ (pooled * excess[: len(pooled), None])
-        return Moments.of(scores, block.cluster, block.cluster_size), level, shortfall
+            control += fitted * d[repeat, :, None]
+            contrasts += np.multiply(shifts, d[repeat, :, None], out=shifts)
+            residuals += np.subtract(values, fitted, out=fitted)
+            corrections += self.correction(fitted, r[repeat])
+        is_control = (block.arm == 0) * 1.0
+        control += corrections * is_control[:, None]
+        for arm, contrast in enumerate(contrasts, 1):
+            member = (block.arm == arm) * 1.0
+            control -= contrast * member[:, None]
+            contrast += corrections * (member - is_control)[:, None]
+        return RowScores(contrasts, control, residuals / plan.repeats, r.sum(axis=0), weights)
 
-    def effects(self, source: Source) -> list[Effects]:
-        """In one pass: the effects on all rows, or on a split's selection and test parts."""
-        plan = self.plan
+    def _columns(self, block: Block, scores: RowScores) -> Columns:
+        layout, ruler = self.layout, self.targets.ruler
+        in_contrast = (block.arm == 0) | (block.arm == np.arange(1, layout.arms)[:, None])
+        dense = np.column_stack(
+            [
+                *scores.contrasts[..., layout.scored],
+                scores.control[:, self.targets.shape],
+                scores.weights.population.mean(axis=0) * block.mass,
+                *(scores.weight * in_contrast),
+            ]
+        )
+        if ruler is None:
+            return Columns(dense)
+        return Columns(
+            dense, layout.cell_of(block, block.cached(ruler)), scores.weight, layout.cells
+        )
 
-        def term(block: Block) -> tuple[tuple[Moments, Array, Array], ...]:
-            if not plan.is_split:
-                return (self._sums(block),)
-            members = plan.members(block)[0]
-            return tuple(self._sums(block.take(rows)) for rows in members[plan.folds :])
+    def _tallies(self, block: Block) -> tuple[Tally, ...]:
+        """One for each subgroup."""
+        scores, targets, ruler = block.cached(self.rows), self.targets, self.targets.ruler
+        columns, weights, arms = self._columns(block, scores), scores.weights, self.layout.arms
+        expected = weights.square.mean(axis=0) * block.mass**2
+        realised = (weights.residual**2).mean(axis=0) * block.mass**2
+        excess = expected - realised * (block.arm == np.arange(arms)[:, None])
+        bins = np.zeros(len(block), int) if ruler is None else block.cached(ruler)
+        residuals = Columns(scores.residuals[:, : targets.shape.stop])
+        if ruler is not None:
+            residuals = Columns(residuals.dense, bins, np.ones(len(block)), len(ruler))
+        masses = np.vstack([weights.tilt.mean(axis=0) * block.mass * block.has_outcome, expected])
 
-        sums = source.sum("scores", term)
-        width = self.targets.means.stop
-        return [
-            Effects(
-                moments.rows,
-                moments.units,
-                moments.effective_units(width + 1),
-                *moments.ratio(width),
-                level / moments.total[width],
-                shortfall * moments.rows / moments.total[width] ** 2,
+        def tally(rows: Array | slice) -> Tally:
+            own, count = residuals.take(rows), self.layout.bins or 1
+            return Tally(
+                Moments.of(columns, block.cluster, block.cluster_size, rows),
+                np.vstack(
+                    [scores.control[rows].sum(axis=0), scores.contrasts[:, rows].sum(axis=1)]
+                ),
+                np.array([own.gram(extra[rows] + excess[0, rows]) for extra in excess[1:]]),
+                np.array([np.bincount(bins[rows], mass[rows], count) for mass in masses]),
             )
-            for moments, level, shortfall in sums
-        ]
+
+        return tuple(map(tally, self.comparison.segments(block)))
+
+    def _across_groups(self, block: Block) -> Moments | None:
+        """The joint moments of every subgroup's components, each followed by its denominator."""
+        if block.group is None or self.components is None:
+            return None
+        scores, rows = block.cached(self.rows), np.arange(len(block))
+        stacked = np.zeros((len(block), self.comparison.groups, self.components.shape[1] + 1))
+        stacked[rows, block.group, :-1] = (
+            scores.contrasts[0, :, self.targets.tested] @ self.components
+        )
+        stacked[rows, block.group, -1] = scores.weights.population.mean(axis=0) * block.mass
+        return Moments.of(stacked.reshape(len(block), -1), block.cluster, block.cluster_size)
+
+    def _held_out(self, block: Block) -> list[Block]:
+        return [block.take(rows) for rows in self.plan.members(block)[0][self.plan.folds :]]
+
+    def tested_rows(self, block: Block) -> Block:
+        """All rows, or a split's test part."""
+        return block.cached(self._held_out)[-1] if self.plan.is_split else block
+
+    def sums(self, block: Block) -> Sums:
+        """The block's share of a pass."""
+        ruler = self.targets.ruler
+        if self.plan.is_split:
+            parts = tuple(self._tallies(part)[0] for part in block.cached(self._held_out))
+        else:
+            parts = self._tallies(block)
+        extremes = None if ruler is None else ruler.extremes(self.tested_rows(block).with_outcome())
+        return Sums(parts, self._across_groups(block), extremes)

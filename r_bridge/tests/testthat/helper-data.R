@@ -18,6 +18,10 @@ fit <- function(formula, data, ...) {
   drme(formula, data, repeats = 1, draws = 500, ...)
 }
 
+refused <- function(code, message) {
+  testthat::expect_error(code, message, class = "drmestat_input_error")
+}
+
 expect_same <- function(left, right) {
   fields <- c("statistic", "p.value", "nobs")
   testthat::expect_equal(unclass(left)[fields], unclass(right)[fields], tolerance = 1e-8)

@@ -20,9 +20,9 @@ test_that("NA in integer, logical and character columns is missing", {
 
 test_that("factors keep their level order", {
   d <- study()
-  d$arm <- factor(d$a, 1:0, c("drug", "placebo"))
+  d$arm <- factor(d$a, 1:0, c("red", "blue"))
   expect_equal(coef(fit(y ~ arm | x, d)), -coef(fit(y ~ a | x, d)), tolerance = 1e-8)
-  expect_same(fit(y ~ arm | x, d, treated = "drug"), fit(y ~ a | x, d))
+  expect_same(fit(y ~ arm | x, d, treated = "red"), fit(y ~ a | x, d))
   d$grade <- cut(d$y, c(-Inf, -1, 1, Inf), c("low", "mid", "high"), ordered_result = TRUE)
   expect_identical(witness(fit(grade ~ a | x, d))$grade, sort(unique(d$grade)))
 })
@@ -111,5 +111,8 @@ test_that("faults are classed conditions with no traceback", {
   error <- expect_error(fit(y ~ g | x, d), "^Treatment 'g' has 3 levels", class = "drmestat_error")
   expect_false(grepl("Traceback", conditionMessage(error)))
   d$z <- d$a + d$x / 100
-  expect_warning(fit(y ~ a | z, d), "^Poor overlap", class = "drmestat_overlap_warning")
+  suppressWarnings(
+    expect_warning(fit(y ~ a | z, d), "^Poor overlap", class = "drmestat_overlap_warning"),
+    classes = "drmestat_model_warning"
+  )
 })

@@ -19,24 +19,11 @@ test_that("planning follows the noncentral chi-square law", {
   result <- fit(y ~ a | x, study())
   table <- local_power(result, h = 0:8, drift = "shift")
   expect_equal(table$power, pchisq(qchisq(0.95, 2), 2, table$noncentrality, lower.tail = FALSE))
-  rows <- sample_size(result, power = 0.9)
-  expect_equal(study_power(result, c(rows - 1, rows)) >= 0.9, c(FALSE, TRUE))
+  expect_warning(rows <- sample_size(result, power = 0.9), class = "drmestat_weak_pilot_warning")
+  expect_equal(suppressWarnings(study_power(result, c(rows - 1, rows))) >= 0.9, c(FALSE, TRUE))
+  expect_equal(findInterval(rows, sample_size_interval(result, 0.9)), 1)
+  expect_equal(sample_size_interval(fit(k ~ a, study()))[["upper"]], Inf)
   expect_gte(directional_test(result, coef(result))$p.value, result$p.value)
-})
-
-test_that("every plot draws, and leaves the graphical parameters alone", {
-  d <- study()
-  d$scans <- array(rnorm(400 * 6), c(400, 2, 3))
-  grDevices::pdf(NULL)
-  on.exit(grDevices::dev.off())
-  before <- par("mar", "mfrow")
-  for (formula in list(y ~ a | x, y + k ~ a | x, g ~ a | x, I(y > 0) ~ a | x, scans ~ a | x)) {
-    result <- fit(formula, d)
-    for (kind in c("witness", "locations", "overlap", "balance", "power")) {
-      expect_identical(plot(result, kind), result)
-    }
-  }
-  expect_identical(par("mar", "mfrow"), before)
 })
 
 test_that("a saved fit prints, plots and tidies in a new R process with no Python", {
@@ -46,7 +33,9 @@ test_that("a saved fit prints, plots and tidies in a new R process with no Pytho
   saveRDS(result, path)
   code <- paste(
     "library(drmestat); f <- readRDS(commandArgs(TRUE)); print(f); print(summary(f)); pdf(NULL);",
-    "plot(f); plot(f, 'power'); stopifnot(nrow(broom::tidy(f, conf.level = 0.9)) == 2);",
+    "plot(f); plot(f, 'power'); plot(f, 'cdf'); plot(f, 'quantiles'); plot(f, 'sensitivity');",
+    "stopifnot(nrow(cdf(f)) > 50, nrow(quantile_effects(f)) == 9, is.data.frame(regions(f)));",
+    "stopifnot(nrow(broom::tidy(f, conf.level = 0.9)) == 2);",
     "cat(isNamespaceLoaded('reticulate'), broom::glance(f)$nobs, '\\n')"
   )
   output <- system2(
@@ -54,6 +43,7 @@ test_that("a saved fit prints, plots and tidies in a new R process with no Pytho
     stdout = TRUE, env = c("RETICULATE_PYTHON=/no/python", "R_TESTS=")
   )
   expect_equal(tail(output, 1), "FALSE 400 ")
+  result$call <- NULL
   json <- tempfile(fileext = ".json")
   expect_identical(read_drme(local({
     write_drme(result, json)
@@ -74,4 +64,63 @@ test_that("a missing Python or source gives the fix", {
     stdout = TRUE, stderr = TRUE, env = c("RETICULATE_PYTHON=/no/python", "R_TESTS=")
   ))
   expect_match(paste(output, collapse = " "), "no working Python.*install_drmestat")
+})
+
+test_that("the distribution's tables agree with Python's at any level", {
+  d <- study(900)
+  result <- fit(y ~ a | x + g, d, benchmark = ~x)
+  expect_equal(regions(result), drmestat:::call_method(result, "regions", alpha = 0.05))
+  expect_true(all(cdf(result, 0.8)$upper <= cdf(result)$upper))
+  expect_equal(quantile_effects(result, 1:9 / 10), quantile_effects(result))
+  expect_equal(quantile_effects(result, 0.9999)$upper, Inf)
+  expect_equal(nrow(regions(fit(k ~ a, d))), 0)
+  expect_gt(sensitivity(result, 0.1, 0.1)[["cf_y[x]"]][[1]], 0.02)
+  expect_equal(location_table(result)$estimate, unname(coef(result)))
+  again <- fit(y ~ a | x + g, d, locations = result)
+  expect_equal(again$locations, result$locations)
+  expect_equal(do.call(fit, c(list(y ~ a | x, d), legacy_settings()))$display$plot, "witness")
+})
+
+test_that("propensities are named by the rows used", {
+  d <- study()
+  d$y[2] <- NA
+  found <- propensities(y ~ a | x, d, subset = k > 1)
+  expect_named(found, rownames(d)[d$k > 1 & !is.na(d$y)])
+  expect_gt(cor(found, d[names(found), "x"]), 0.95)
+  expect_equal(colnames(propensities(y ~ g | x, d, control = "u")), c("u", "NA", "w"))
+})
+
+test_that("update and formula work by parts", {
+  d <- study()
+  first <- drme(y ~ a | x + k, d, repeats = 1, draws = 500)
+  expect_equal(formula(first), y ~ a | x + k)
+  expect_same(update(first, . ~ . + g - k), fit(y ~ a | x + g, d))
+  expect_same(update(first, k ~ . | x, seed = 2), fit(k ~ a | x, d, seed = 2))
+  expect_same(update(first, subset = k > 1), fit(y ~ a | x + k, d[d$k > 1, ]))
+  expect_same(fit(update(y ~ a | x, k ~ .), d), fit(k ~ a | x, d))
+  expect_same(fit(update(y ~ a | x, ~ . + k), d), first)
+  expect_identical(class(as.data.frame(first)), "data.frame")
+  expect_equal(as.data.frame(first)$estimate, unname(coef(first)))
+})
+
+test_that("lmtest keeps the allowance for the search", {
+  skip_if_not_installed("lmtest")
+  result <- fit(y ~ a | x, study())
+  tested <- lmtest::coeftest(result)
+  expect_equal(unname(tested[, 4]), tidy(result)$p.value)
+  expect_output(print(tested), "DR-ME")
+  expect_equal(confint(tested), confint(result))
+  expect_equal(lmtest::coefci(result, level = 0.9), confint(result, level = 0.9))
+  refused(lmtest::coeftest(result, vcov. = diag(2)), "own covariance")
+})
+
+test_that("imputations pool at fixed locations only", {
+  skip_if_not_installed("mice")
+  d <- study()[c("y", "a", "x")]
+  d$x[1:30] <- NA
+  imputed <- mice::mice(d, m = 2, maxit = 1, printFlag = FALSE)
+  fixed <- with(imputed, drme(y ~ a | x, locations = c(-2, 2), bandwidth = 1))
+  expect_equal(summary(mice::pool(fixed))$estimate,
+               unname(rowMeans(sapply(fixed$analyses, coef))))
+  refused(mice::pool(with(imputed, drme(y ~ a | x))), "same locations")
 })

@@ -1,8 +1,11 @@
+import re
+
 import causaldata
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import SHORT, fit
+from sklearn.dummy import DummyClassifier
 
 import drmestat
 from drmestat import datasets, drme, simulate
@@ -54,3 +57,33 @@ def test_diagnostics_with_known_propensities(frame):
     assert found.effective_sample_size["treated"] == pytest.approx(
         weights.sum() ** 2 / (weights @ weights)
     )
+
+
+def test_a_region_with_no_treated_rows_is_seen():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((3000, 15))
+    a = (rng.random(3000) < 0.45) & (np.abs(x[:, 0]) > 0.2)
+    model = drmestat.DRME(x[:, 1] + rng.standard_normal(3000), a, x)
+    assert model.propensities(propensity=drmestat.Logistic(nonlinear=False)).min() > 0.2
+    with pytest.warns(drmestat.DRMEWarning) as raised:
+        model.fit()
+    assert raised[0].category is drmestat.OverlapWarning
+    assert re.search(r"1\d\.\d% of the population has no treated rows", str(raised[0].message))
+    assert not model.fit(estimand="att").warnings
+
+
+def test_weights_that_do_not_balance_or_average_one_warn():
+    data = simulate.scalar(2000, seed=1)
+    with pytest.warns(drmestat.ModelWarning, match=r"differ in .* by 0\.\d\d standard deviations"):
+        result = fit(simulate.FORMULA, data, propensity=DummyClassifier())
+    assert "(poor models!)" in result.summary().as_text()
+    with pytest.warns(drmestat.ModelWarning, match=r"treated arm's weights average 1\.[34]"):
+        fit("y ~ a", data.assign(a=np.arange(2000) % 100 < 40), propensity=0.3)
+
+
+def test_known_propensities_of_the_other_arm_warn(frame):
+    e = simulate.propensity(frame.filter(regex="^x").to_numpy())
+    assert not fit(SHORT, frame, propensity=e).warnings
+    for keywords in ({"propensity": 1 - e}, {"propensity": e, "treated": 0}):
+        with pytest.warns(drmestat.ModelWarning, match="contradict the treatment"):
+            fit(SHORT, frame, **keywords)

@@ -4,6 +4,7 @@ from helpers import SHORT, fit, internals
 
 from drmestat import KernelRidge, Matern, Search, simulate
 from drmestat.core.inference.gradient import Criterion
+from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
 
 
@@ -24,12 +25,12 @@ from drmestat.core.scores.scorer import Scorer
 @pytest.mark.parametrize("formula", [SHORT, "y + z ~ a | x1"])
 def test_gradient_matches_finite_differences(frame, formula, keywords):
     nuisances, space = internals(formula, frame, method="split", **keywords)
-    targets, ridge = space.targets, nuisances.regression(space.targets)
-    scorer = Scorer(nuisances.plan, targets, nuisances.propensity, ridge, nuisances.comparison)
-    criterion = Criterion(nuisances.rows, scorer, targets.kernel, ridge, 1e-3)
+    targets, scorer = space.targets, Scorer.of(nuisances)
+    criterion = Criterion(nuisances.study.rows, scorer, targets.kernel, scorer.regression, 1e-3)
 
-    selection, at = scorer.effects(nuisances.source)[0], [3, 17]
-    mean, block = selection.estimate[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
+    tally = nuisances.study.source.sum("scores", scorer.sums).parts[0]
+    selection, at = Reading(scorer.layout, tally).effects(1).witness, [3, 17]
+    mean, block = selection.value[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
     assert criterion(targets.candidates[at])[0] == pytest.approx(
         mean @ np.linalg.solve(block, mean)
     )

@@ -5,6 +5,7 @@ import pytest
 from helpers import SHORT, internals
 from sklearn.linear_model import Ridge
 
+import drmestat
 from drmestat.core.nuisances import ridge
 from drmestat.core.rows.folds import Plan
 
@@ -28,7 +29,7 @@ def test_cross_validation_from_gram_matrices_matches_refitting():
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_default_regression_is_a_ridge_on_its_training_rows(frame, weighted):
     nuisances, space = internals(SHORT, frame, repeats=2, weights="age" if weighted else None)
-    fitted, rows = nuisances.regression(space.targets), nuisances.rows
+    fitted, rows = nuisances.regress(space.targets), nuisances.study.rows
     train = np.flatnonzero(nuisances.plan.parts(rows)[1] != 3)
     design = fitted.regressors.matrix(rows, train, 1, 3)[0]
     weighted_design = design.T * rows.mass[train]
@@ -40,11 +41,13 @@ def test_the_default_regression_is_a_ridge_on_its_training_rows(frame, weighted)
 
 
 def test_held_out_outcomes_do_not_reach_their_own_model(frame):
-    nuisances, space = internals(SHORT, frame, repeats=1)
-    first = nuisances.regression(space.targets)
-    held = nuisances.plan.parts(nuisances.rows)[0] == 2
+    settings = drmestat.legacy_settings(repeats=1)
+    nuisances, space = internals(SHORT, frame, **settings)
+    first = nuisances.regress(space.targets)
+    held = nuisances.plan.parts(nuisances.study.rows)[0] == 2
     # A tiny change keeps the chosen penalties, which are tuned on all rows, as they are.
-    changed, _ = internals(SHORT, frame.assign(y=frame["y"] + 1e-3 * held), repeats=1)
-    second = replace(changed, pilots=nuisances.pilots).regression(space.targets)
+    changed, _ = internals(SHORT, frame.assign(y=frame["y"] + 1e-3 * held), **settings)
+    study = replace(changed.study, pilots=nuisances.study.pilots)
+    second = replace(changed, study=study).regress(space.targets)
     np.testing.assert_allclose(first.coefficients[0, 2], second.coefficients[0, 2], atol=1e-7)
     assert not np.allclose(first.coefficients[0, 1], second.coefficients[0, 1], atol=1e-7)

@@ -1,16 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from helpers import SHORT, assert_same, fit
 
-from benchmarks import designs
-from drmestat import DRME, simulate
+import drmestat
+from benchmarks.designs import hard, smooth
+from drmestat import DRME, InputError, simulate
 
 
 def test_clusters_stay_whole_and_widen_the_errors():
     from helpers import parts_of
 
-    arguments = designs.clustered(100, 1, seed=15)
+    arguments = smooth.clustered(100, 1, seed=15)
     data = simulate.numeric.as_frame(
         {"y": arguments["outcome"][:, 0]}, arguments["treatment"], arguments["covariates"]
     )
@@ -18,7 +20,10 @@ def test_clusters_stay_whole_and_widen_the_errors():
     for method in ("crossfit", "split"):
         parts = pd.Series(parts_of(SHORT, data, cluster="c", method=method))
         assert (parts.groupby(data["c"].to_numpy()).nunique() == 1).all()
-    clustered, plain = fit(simulate.FORMULA, data, cluster="c"), fit(simulate.FORMULA, data)
+    clustered, plain = (
+        fit(simulate.FORMULA, data, cluster="c"),
+        fit(simulate.FORMULA, data, **drmestat.legacy_settings()),
+    )
     assert (
         clustered.mean_effect()["std_error"].item() > 1.7 * plain.mean_effect()["std_error"].item()
     )
@@ -26,7 +31,7 @@ def test_clusters_stay_whole_and_widen_the_errors():
 
 
 def test_weights_undo_informative_sampling():
-    arguments = designs.sampled(8000, seed=16)
+    arguments = smooth.sampled(8000, seed=16)
     weighted = DRME(**arguments).fit()
     assert_same(weighted, DRME(**{**arguments, "weights": 1e6 * arguments["weights"]}).fit())
     assert weighted.pvalue > 0.01 > 1e-10 > DRME(**{**arguments, "weights": None}).fit().pvalue
@@ -39,3 +44,25 @@ def test_weights_undo_informative_sampling():
         (means[1] - means[0]) / np.sqrt(np.mean(variances))
     )
     assert balance["after"].abs().max() < 0.1
+
+
+def test_groups_that_are_also_clusters_are_adjusted_for():
+    arguments = hard.sites(0)
+    adjusted = DRME(**arguments).fit()
+    assert adjusted.pvalue > 0.01 > DRME(**{**arguments, "covariates": None}).fit().pvalue
+    site, y, a = (arguments[name] for name in ("cluster", "outcome", "treatment"))
+    within = sm.OLS(y, np.column_stack([a, np.eye(40)[site]])).fit(
+        cov_type="cluster", cov_kwds={"groups": site}
+    )
+    assert adjusted.mean_effect()["estimate"].item() == pytest.approx(
+        within.params[0], abs=within.bse[0]
+    )
+    assert adjusted.mean_effect()["std_error"].item() == pytest.approx(within.bse[0], rel=0.35)
+    with pytest.raises(InputError, match="method='crossfit'"):
+        DRME(**arguments).fit(method="split")
+    with pytest.raises(InputError, match="does not vary within"):
+        DRME(**{**arguments, "treatment": site % 2}).fit()
+
+
+def test_equal_weights_are_no_weights(frame):
+    assert fit(SHORT, frame, weights=np.full(400, 2.5)).pvalue == fit(SHORT, frame).pvalue

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drmestat.core.rows.comparison import Comparison
+from drmestat.core.rows.comparison import Chances, Comparison
 from drmestat.core.scores.moments import Moments
 
 
@@ -18,7 +18,7 @@ def test_cluster_sums_do_not_depend_on_the_blocks():
     np.testing.assert_allclose(merged.outer, totals.T @ totals)
 
 
-@pytest.mark.parametrize("name", ["ate", "att", "overlap"])
+@pytest.mark.parametrize("name", ["ate", "att", "atc", "overlap"])
 def test_scores_are_the_influence_function_away_from_the_null(name):
     """On a finite law, the influence function is the derivative towards each atom."""
     mass = np.random.default_rng(3).dirichlet(np.full(12, 5.0)).reshape(3, 2, 2)  # x, a, y
@@ -28,11 +28,12 @@ def test_scores_are_the_influence_function_away_from_the_null(name):
 
     def effect(p):
         e, m = nuisances(p)
-        tilt = {"ate": 1, "att": e, "overlap": e * (1 - e)}[name] * p.sum(axis=(1, 2))
+        tilt = {"ate": 1, "att": e, "atc": 1 - e, "overlap": e * (1 - e)}[name] * p.sum(axis=(1, 2))
         return tilt @ (m[:, 1] - m[:, 0]) / tilt.sum()
 
     (e, m), (x, a, y) = nuisances(mass), np.indices(mass.shape).reshape(3, -1)
-    r, d, _ = Comparison(name, 0, 1).weights(a * 1.0, e[x])
+    weights = Comparison(name, np.zeros(2)).weights(a, Chances.of_treatment(e[x]))
+    r, d = weights.residual * (2 * a - 1), weights.population
     ours = (r * (y - m[x, a]) + d * (m[x, 1] - m[x, 0] - effect(mass))) / (mass.ravel() @ d)
     steps = (1e-6 * (atom.reshape(mass.shape) - mass) for atom in np.eye(12))
     np.testing.assert_allclose(

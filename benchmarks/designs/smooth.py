@@ -1,4 +1,4 @@
-"""Designs beyond the paper's. Each returns the arguments of `DRME`."""
+"""The paper's designs, and variations whose confounding is smooth."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
@@ -17,14 +18,14 @@ from drmestat.core.rows.blocks import Array
 Arguments = dict[str, Any]
 
 
-def _arguments(y: Array, a: Array, x: Array, **more: Array) -> Arguments:
+def arguments(y: Any, a: Any, x: Any, **more: Array) -> Arguments:
     return {"outcome": y, "treatment": a, "covariates": x, **more}
 
 
 def of_frame(data: pd.DataFrame) -> Arguments:
     """From one of `drmestat.simulate`'s frames."""
     y, x = (data.filter(regex=pattern).to_numpy() for pattern in ("^y", "^x"))
-    return _arguments(y, data["a"].to_numpy(), x)
+    return arguments(y, data["a"].to_numpy(), x)
 
 
 def _propensity(name: str, x: Array) -> Array:
@@ -64,7 +65,7 @@ def scalar(name: str, n: int, seed: int) -> Arguments:
         y = rng.poisson(np.exp(0.5 * mean))
     elif name == "spike":
         y = np.where(a & (rng.random(n) < 0.1), 0.5 + 0.05 * noise, y)
-    return _arguments(y, a, x)
+    return arguments(y, a, x)
 
 
 def vector(d: int, effect: bool, n: int, seed: int) -> Arguments:
@@ -73,7 +74,7 @@ def vector(d: int, effect: bool, n: int, seed: int) -> Arguments:
 
 
 @cache
-def _real_rows(name: str) -> tuple[Array, Array, Array]:
+def real_rows(name: str) -> tuple[Array, Array, Array]:
     if name == "NHEFS":
         data, outcome, treatment = datasets.load_nhefs().dropna(), "wt82_71", "qsmk"
         data = pd.get_dummies(data, columns=["education", "exercise", "active"])
@@ -88,8 +89,8 @@ def _real_rows(name: str) -> tuple[Array, Array, Array]:
 
 def placebo(name: str, seed: int) -> Arguments:
     """Real covariates and outcomes, with treatment redrawn from the fitted propensity."""
-    y, propensity, x = _real_rows(name)
-    return _arguments(y, np.random.default_rng(seed).random(len(y)) < propensity, x)
+    y, propensity, x = real_rows(name)
+    return arguments(y, np.random.default_rng(seed).random(len(y)) < propensity, x)
 
 
 def clustered(clusters: int, d: int, seed: int) -> Arguments:
@@ -102,7 +103,7 @@ def clustered(clusters: int, d: int, seed: int) -> Arguments:
     a = (rng.random(clusters) < expit(0.6 * shared))[cluster]
     noise = 0.3**0.5 * rng.standard_normal((clusters, d))[cluster]
     noise += 0.7**0.5 * rng.standard_normal((len(cluster), d))
-    return _arguments(
+    return arguments(
         simulate.prognostic(x)[:, None] * np.cos(np.arange(d)) + noise, a, x, cluster=cluster
     )
 
@@ -138,3 +139,16 @@ def true_witness(effect: str, estimand: str, locations: Array, bandwidth: float)
         jump = 1 / np.sqrt(0.12 * 0.88)
         return 0.12 * level(0.88 * jump) + 0.88 * level(-0.12 * jump) - level()
     return (level(shift=0.35) if effect == "mean" else level(spread=1.45)) - level()
+
+
+def true_cdf_gap(effect: str, estimand: str, outcomes: Array) -> Array:
+    """The treated distribution function of `simulate.scalar` less the control's, given g(X)."""
+    atoms, masses = _prognostic_law(estimand)
+
+    def cdf(shift: float = 0.0, spread: float = 1.0) -> Array:
+        return special.ndtr((outcomes[:, None] - atoms - shift) / spread) @ masses
+
+    if effect == "bump":
+        jump = 1 / np.sqrt(0.12 * 0.88)
+        return 0.12 * cdf(0.88 * jump) + 0.88 * cdf(-0.12 * jump) - cdf()
+    return (cdf(shift=0.35) if effect == "mean" else cdf(spread=1.45)) - cdf()

@@ -1,0 +1,1 @@
+"""Size, power and coverage with default settings."""

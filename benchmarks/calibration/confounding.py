@@ -1,0 +1,100 @@
+"""Size under cut-offs, real covariates, thin cells and careless learners."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from drmestat import DRME
+
+from ..designs import hard
+from ..montecarlo import Simulator, rate
+from .common import cell_of, figures, rejections, table
+
+
+def _row(name: str, cell: pd.DataFrame) -> list[object]:
+    rejected = cell["p"] <= 0.05
+    return [
+        name,
+        len(cell),
+        rate(rejected),
+        rate(rejected & ~cell["warned"]),
+        f"{cell['warned'].mean():.0%}",
+    ]
+
+
+HEADER = ["null", "runs", "rejected", "rejected with no warning", "warned"]
+
+
+def thresholds(sim: Simulator) -> None:
+    cases = [
+        (2000, kind, 0.3)
+        for kind in ("plain", "50 covariates", "5 outcomes", "weights", "clusters")
+    ]
+    rows = []
+    for n, kind, share in [
+        *cases,
+        (500, "plain", 0.3),
+        (2000 if sim.args.quick else 50_000, "plain", 0.1),
+    ]:
+        name = f"thresholds, n = {n:,}" + f", {kind}" * (kind != "plain")
+        rows.append(_row(name, cell_of(sim, name, partial(hard.thresholds, n, kind=kind), share)))
+    table(sim, "thresholds", HEADER, rows)
+    rows = []
+    for kind, name in (("plain", "default"), ("given s", "default, with s among the covariates")):
+        design = partial(hard.thresholds, 2000, kind=kind, shift=0.17)
+        rows.append([name, rejections(cell_of(sim, f"thresholds, shifted, {kind}", design, 0.3))])
+    table(sim, "thresholds-power", ["fit", "power, 300 runs"], rows)
+
+
+def _run_acic(estimand: str, seed: int) -> dict[str, Any]:
+    return figures(DRME(**hard.acic(seed)).fit(estimand=estimand, threads=1))
+
+
+def acic(sim: Simulator) -> None:
+    rows = []
+    for estimand in ("att", "ate"):
+        cell = sim.cell(f"ACIC, {estimand}", partial(_run_acic, estimand), min(sim.runs, 20))
+        rejected = cell["p"] <= 0.05
+        counts = [rejected.sum(), (rejected & ~cell["warned"]).sum(), cell["warned"].sum()]
+        rows.append([estimand, *counts, f"{cell['p'].min():.2g}"])
+    table(sim, "acic", ["estimand", *HEADER[2:], "smallest p"], rows)
+
+
+def other_nulls(sim: Simulator) -> None:
+    from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestRegressor
+
+    learners = {
+        "propensity": HistGradientBoostingClassifier(),
+        "regression": RandomForestRegressor(25, max_features="sqrt"),
+    }
+    cases: dict[str, tuple[Any, float, dict[str, Any]]] = {
+        "drawn steps, products and polynomials": (hard.drawn, 0.3, {}),
+        "40 sites, as covariate and cluster": (hard.sites, 1, {}),
+        "20 categories, 100 against 900": (hard.categories, 1, {}),
+        "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {}),
+        "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 0.3, {}),
+        "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
+        "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),
+        "boosting and a forest as learners, n = 1,000": (
+            partial(hard.diagonal, 1000),
+            0.3,
+            learners,
+        ),
+        "steep propensity, linear regression, n = 20,000": (
+            partial(hard.steep, 20_000),
+            1,
+            {"regression": "linear"},
+        ),
+    }
+    rows = []
+    for name, (design, share, keywords) in cases.items():
+        cell = cell_of(sim, name, design, share, **keywords)
+        rows.append(_row(name, cell))
+        if design is hard.rare:
+            rows.append(
+                ["the same, at level 0.001", len(cell), rate(cell["p"] <= 0.001, 4), "", ""]
+            )
+    table(sim, "other-nulls", HEADER, rows)

@@ -1,0 +1,1 @@
+"""Simulation designs. Each returns the arguments of `DRME`."""

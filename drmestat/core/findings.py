@@ -1,0 +1,39 @@
+"""What a fit found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from .diagnostics.cautions import Caution
+from .diagnostics.overlap import Overlap
+from .inference.decision import Decision
+from .inference.whereabouts import Robustness, Whereabouts
+from .rows.blocks import Array
+
+
+@dataclass(frozen=True)
+class Finding:
+    """For one contrast."""
+
+    decision: Decision
+    place: Whereabouts | None
+    robustness: Robustness | None
+    overlap: Overlap
+    cautions: tuple[Caution, ...]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """For all of them."""
+
+    contrasts: tuple[Finding, ...]
+    adjusted_pvalues: Array
+    heterogeneity_pvalue: float | None
+    models: tuple[str, str]
+    repeats: int
+
+    def warned(self, first: Sequence[Caution] = (), last: Sequence[Caution] = ()) -> Findings:
+        """With more warnings on every contrast."""
+        found = (replace(f, cautions=(*first, *f.cautions, *last)) for f in self.contrasts)
+        return replace(self, contrasts=tuple(found))

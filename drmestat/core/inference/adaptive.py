@@ -1,0 +1,175 @@
+"""The test at several scales: one p-value that pays for the whole search.
+
+Each family of `scales` gets its own statistic and p-value, on the data and on the same draws from
+the null law. The families' weights over their p-values are combined, and that combination is
+itself ranked among the draws'.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..options import Options, Search
+from ..outcomes.scales import Family
+from ..rows.blocks import Array
+from ..scores.effects import Effects, Estimate
+from .null_law import MaxLaw, hotelling_pvalue, on_chi_square_scale, own_pvalues, share_reaching
+from .omnibus import (
+    RELATIVE_GAMMA,
+    RELATIVE_TAU,
+    Choice,
+    Test,
+    Witness,
+    choose,
+    effective_units,
+    noncentrality,
+    nothing_to_test,
+    union_bound,
+)
+from .selection import greedy_values, select
+from .variance import base, explained_by_shares, pool
+
+#: The power of weight / p that is summed. Infinity would be the smallest weighted p-value; this
+#: lets families that agree help each other a little.
+SHARPNESS = 2
+
+#: The power of the added precision by which a smooth family's weight grows; chosen by simulation.
+SMOOTH = {"location": 1, "wide": 2.5, "spread": 2.5, "skew": 2.5}
+MOST_FAVOUR = 5.0
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One family on the data and on the draws."""
+
+    family: Family
+    witness: Witness
+    maxima: Array  #: the largest squared t of each draw
+    choice: Choice
+    statistic: float
+    null: Array
+    bound: float  #: on the p-value, for where no draw reaches the statistic
+    pvalue: float
+
+
+def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> Array:
+    """Each family's share of the level.
+
+    Covariates sharpen the smooth families only, so those gain by the precision that is added.
+    """
+    weights = np.array([attempt.family.weight for attempt in attempts])
+    shares = np.maximum(bins.treated - bins.value / 2, 0)
+    for attempt in attempts:
+        if attempt.family.name == "location":
+            table = attempt.family.table[:, 0]
+            unadjusted = (shares * effects.heft.sum(axis=0)) @ (table - shares @ table) ** 2
+            favour = max(unadjusted / attempt.witness.covariance.item(), 1.0)
+            weights *= [min(favour ** SMOOTH.get(a.family.name, 0), MOST_FAVOUR) for a in attempts]
+    return weights / weights.sum()
+
+
+def _try(
+    family: Family, effects: Effects, bins: Estimate, noise: Array, options: Options
+) -> Attempt:
+    estimate, units = bins.through(family.table), effective_units(effects)
+    pooled_shares = bins.treated - bins.value / 2
+    pooled = pool(
+        estimate, explained_by_shares(bins.value, effects.heft, pooled_shares, family.table)
+    )
+    witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
+    draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)
+    if family.count is None:
+        variances, choice = (
+            np.diag(witness.ridged(witness.ridge(None, RELATIVE_TAU))),
+            Choice(np.arange(0)),
+        )
+        # Each squared t is too large by this factor, on average.
+        statistic = float(effects.rows * estimate.value**2 @ (1 / variances)) * max(
+            1 - 2 / units, 0
+        )
+        null, largest = (
+            draws**2 @ (1 / variances).astype(draws.dtype),
+            np.linalg.norm(pooled.root / np.sqrt(variances), 2),
+        )
+        bound = hotelling_pvalue(statistic / float(largest) ** 2, len(variances), units)
+        reached, maxima = statistic, null
+    else:
+        settings = options if family.centers is not None else replace(options, search=Search())
+        ridge = witness.ridge(options.tau, RELATIVE_TAU)
+        choice = choose(witness, family.count, settings)
+        statistic = witness.hotelling(choice.chosen, ridge)
+        maxima, null = greedy_values(draws, witness.ridged(ridge), family.count)
+        if settings.search != Search():
+            null = select(
+                draws, witness.ridged(ridge), family.count, settings.search, options.seed
+            )[1]
+        bound = union_bound(witness, statistic, family.count, settings)
+        reached = on_chi_square_scale(statistic, family.count, units)
+    pvalue = min(float(share_reaching(null, reached)), bound)
+    return Attempt(
+        family,
+        witness,
+        maxima,
+        choice,
+        statistic,
+        null.astype(float),
+        bound,
+        pvalue,
+    )
+
+
+def _varies(family: Family, bins: Estimate) -> bool:
+    """A subgroup may have no rows where a family varies."""
+    return bool(np.einsum("ij,ij", family.table, base(bins) @ family.table) > 1e-12)
+
+
+def adaptive_test(
+    effects: Effects, families: Sequence[Family], noise: Array, options: Options, by_level: bool
+) -> tuple[Attempt, Test]:
+    """The test, and the family of bumps whose locations are reported.
+
+    `noise` holds draws of the bins' `base` covariance. `by_level` reports the narrowest bumps.
+    """
+    if (bins := effects.bins) is None:
+        raise TypeError("Several scales need the outcome's bins.")
+    attempts = [_try(f, effects, bins, noise, options) for f in families if _varies(f, bins)]
+    bumps = [attempt for attempt in attempts if attempt.family.centers is not None]
+    if not bumps:
+        raise nothing_to_test()
+    weights, floor = _weights(attempts, effects, bins), 1 / (len(noise) + 1)
+    observed = np.maximum([attempt.pvalue for attempt in attempts], 1e-100)
+    null = (
+        weights**SHARPNESS
+        @ np.array([own_pvalues(attempt.null) for attempt in attempts]) ** -SHARPNESS
+    )
+    pvalue = float(share_reaching(null, weights**SHARPNESS @ observed**-SHARPNESS))
+    # A statistic past all its family's draws may still rank below other families' best draws.
+    bound = min(attempt.bound / weight for attempt, weight in zip(attempts, weights, strict=True))
+    bounded = bound < pvalue <= len(attempts) * floor or pvalue == floor
+
+    shown = (
+        bumps[-1]
+        if by_level
+        else min(bumps, key=lambda t: (t.pvalue / (1 + (t.family.name == "wide")), -t.statistic))
+    )
+    witness, count = shown.witness, len(shown.choice.chosen)
+    maxima = np.sqrt(np.max([attempt.maxima for attempt in bumps], axis=0), dtype=float)
+    law = MaxLaw(
+        np.sort(maxima).round(4), sum(len(t.witness.estimate) for t in bumps), witness.units
+    )
+    return shown, Test(
+        shown.choice,
+        shown.statistic,
+        min(pvalue, bound) if bounded else pvalue,
+        noncentrality(shown.statistic, count, float(shown.null.mean()), witness),
+        witness.ridge(options.gamma, RELATIVE_GAMMA),
+        witness.ridge(options.tau, RELATIVE_TAU),
+        law,
+        law,
+        np.sort(shown.null).round(4),
+        own_pvalues(null),
+        bounded,
+    )

@@ -1,0 +1,139 @@
+"""How far an unmeasured confounder could move an effect.
+
+Its bias is at most |rho| sqrt(cf_y cf_d / (1 - cf_d)) sigma nu, where sigma^2 is the target's
+residual variance and nu^2 the second moment of the weights (Chernozhukov, Cinelli, Newey, Sharma
+and Syrgkanis, 2022). One pass over the rows gives sigma nu, and its joint law with the effect.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..rows.blocks import Array, Block, Source
+from ..rows.comparison import Contrast
+from ..scores.moments import Moments
+from ..scores.scorer import Scorer
+from .decision import Decision
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Functions of the outcome for one contrast: of the targets, plus of the row's bin."""
+
+    contrast: Contrast
+    of_targets: Array
+    of_bins: Array | None
+
+    @classmethod
+    def of(cls, contrast: Contrast, decision: Decision, stretches: Array | None) -> Probe:
+        """The locations; the `stretches`, as columns over the bins; and the means."""
+        targets, chosen = decision.scorer.targets, decision.test.choice.chosen
+        every, ruler, kernel = (
+            np.eye(targets.width),
+            targets.ruler,
+            decision.witness.kernel.function,
+        )
+        if ruler is None or stretches is None:
+            return cls(contrast, np.hstack([every[:, chosen], every[:, targets.means]]), None)
+        dense, binned = every[:, :0], stretches
+        if len(targets.candidates):
+            dense = every[:, chosen]
+        else:
+            binned = np.hstack(
+                [kernel(ruler.values[:, None], decision.witness.candidates)[:, chosen], stretches]
+            )
+        means = every[:, targets.means]
+        of_targets = np.hstack([dense, every[:, targets.shape] @ ruler.spread @ binned, means])
+        of_bins = np.pad(ruler.remainder @ binned, ((0, 0), (dense.shape[1], means.shape[1])))
+        return cls(contrast, of_targets, of_bins)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """For each probed function. Variances and covariances are those of the estimates."""
+
+    estimate: Array
+    variance: Array
+    scale: Array  #: sigma nu
+    scale_variance: Array
+    covariance: Array
+    residual_variance: Array  #: sigma^2
+    weight_moment: float  #: nu^2
+
+
+def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moments, ...]:
+    """Columns: the effects, the squared residuals, two forms of nu^2, d, and two masses."""
+    block, ruler, found = scorer.tested_rows(block), scorer.targets.ruler, []
+    scores, segments = block.cached(scorer.rows), scorer.comparison.segments(block)
+    weights, mass = scores.weights, block.mass
+    d = weights.population.mean(axis=0) * mass
+    for probe in probes:
+        arm, rows = probe.contrast.arm, segments[probe.contrast.group or 0]
+        sign = (block.arm == arm) * 1.0 - (block.arm == 0)
+        effect, residual = (
+            scores.contrasts[arm - 1] @ probe.of_targets,
+            scores.residuals @ probe.of_targets,
+        )
+        if ruler is not None and probe.of_bins is not None:
+            rest = probe.of_bins[block.cached(ruler)]
+            effect, residual = effect + rest * (sign * scores.weight)[:, None], residual + rest
+        counted = np.abs(sign) * block.has_outcome * mass
+        square = (weights.residual**2).mean(axis=0) * counted
+        reach = (weights.population * (weights.by_arm[:, 0] + weights.by_arm[:, arm])).mean(
+            axis=0
+        ) * mass
+        columns = [
+            effect,
+            residual**2 * counted[:, None],
+            2 * reach - square,
+            square,
+            d,
+            counted,
+            mass,
+        ]
+        found.append(Moments.of(np.column_stack(columns), block.cluster, block.cluster_size, rows))
+    return tuple(found)
+
+
+def _exposure(moments: Moments) -> Exposure:
+    count = (len(moments.total) - 5) // 2
+    debiased, plain, d, counted, mass = 2 * count + np.arange(5)
+    below = np.r_[np.full(count, d), np.full(count, counted), np.full(5, mass)]
+    mean, covariance = moments.ratio(below)
+    # Independent rows get no small-sample factor, as in DoubleML.
+    covariance /= moments.rows * (
+        moments.rows / (moments.rows - 1) if moments.units == moments.rows else 1
+    )
+    weight = debiased if mean[debiased] > 0 else plain
+    # The bound is taken over the rows that have a residual in this contrast.
+    factor = mean[counted] / mean[d] ** 2
+    effects, squares = np.arange(count), count + np.arange(count)
+    sigma2, nu2 = np.maximum(mean[squares], 1e-24), mean[weight] * factor
+    scale = np.sqrt(sigma2 * nu2)
+    slopes = np.zeros((len(mean), count))
+    slopes[squares, effects], slopes[weight] = nu2 / (2 * scale), sigma2 * factor / (2 * scale)
+    mixed = covariance @ slopes
+    return Exposure(
+        mean[effects],
+        np.maximum(covariance[effects, effects], 0),
+        scale,
+        np.maximum((slopes * mixed).sum(axis=0), 0),
+        mixed[effects, effects],
+        sigma2,
+        float(nu2),
+    )
+
+
+def measure_exposure(source: Source, scorer: Scorer, probes: Sequence[Probe]) -> list[Exposure]:
+    """One pass over the rows."""
+    return [_exposure(m) for m in source.sum("sensitivity", partial(_sums, scorer, probes))]
+
+
+def strengths(long: Exposure, short: Exposure) -> tuple[Array, float]:
+    """cf_y and cf_d of the covariates that the `short` fit lacks."""
+    cf_y = np.clip(short.residual_variance / long.residual_variance - 1, 0, 1)
+    return cf_y, float(np.clip(long.weight_moment / short.weight_moment - 1, 0, 1))

@@ -1,0 +1,107 @@
+"""The covariance of a witness whose cells may be thin in one arm.
+
+The scores' own covariance takes a cell that is empty in the small arm for a precise zero. The
+covariance pooled over the arms does not, but it understates a cell that is full by chance. Their
+errors are of first order in the skewness, in the ratio two to one and of opposite signs. So two
+parts pooled to one part own cancel that term, as the signed likelihood ratio does for a count.
+
+Pooling is right only if the arms' residuals are alike, which the null does not promise. So that
+share is applied to the part of the gap between the two covariances that the estimated difference
+itself explains. Under any null that difference vanishes, and the test stays valid.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rows.blocks import Array
+from ..scores.effects import Estimate
+from .null_law import Draws
+
+POOLED_SHARE = 2 / 3
+
+#: Where the pooled covariance is larger for no such reason, heavy weights may be absent from the
+#: sample. This much of that is added too; the share was chosen by simulation.
+CAUTION = 0.2
+
+#: A trace of the pooled covariance gives an empty cell a direction to be restored along.
+TRACE = 1e-3
+
+#: Intervals are widened for a mean that lies about this many standard errors from the estimate.
+REACH = 3.0
+
+# The rule of version 0.1, which variance="sample" keeps.
+SAMPLE_SHARE = 0.17
+WEIGHTED_SAMPLE_SHARE = 0.9
+SAMPLE_FADE = 300.0
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """A covariance for a test, and the way from draws of `base(estimate)` to draws of it."""
+
+    covariance: Array
+    whiten: Array
+    root: Array
+
+    def draws(self, noise: Array) -> Draws:
+        normals = noise @ self.whiten
+        return Draws(normals @ self.root, np.einsum("ij,ij->i", normals, normals), len(self.root))
+
+
+def base(estimate: Estimate) -> Array:
+    """The scores' own covariance, but of full rank."""
+    return estimate.covariance + TRACE * estimate.shortfall
+
+
+def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pooled:
+    """Move towards the pooled covariance, direction by direction.
+
+    `explained` is the change in the covariance that equal distributions alone would bring. Where
+    that is unknown the covariance only moves up: by the full share if cells are `thin`.
+    """
+    start = base(estimate)
+    spectrum, vectors = np.linalg.eigh(start)
+    kept = spectrum > 1e-7 * max(spectrum[-1], 1e-300)
+    vectors, lengths = vectors[:, kept], np.sqrt(spectrum[kept])
+    moves, turn = np.linalg.eigh((vectors / lengths).T @ estimate.shortfall @ (vectors / lengths))
+    whiten, back = (vectors / lengths) @ turn, ((vectors * lengths) @ turn).T
+    if explained is None:
+        moves = (POOLED_SHARE if thin else CAUTION) * np.maximum(moves, 0)
+    else:
+        due = np.einsum("ij,ij->j", whiten, explained @ whiten)
+        due = np.clip(due, np.clip(moves, -1, 0), np.maximum(moves, 1))
+        moves = POOLED_SHARE * due + CAUTION * np.maximum(moves - due, 0)
+    return Pooled(start + (back.T * moves) @ back, whiten, np.sqrt(1 + moves)[:, None] * back)
+
+
+def explained_by_shares(difference: Array, heft: Array, shares: Array, table: Array) -> Array:
+    """How the covariance of `table`'s columns would change if both arms had the pooled shares.
+
+    `difference` is treated minus control, by cell. The arm with the heavier weights moves more.
+    """
+    centred = table - shares @ table
+    return (centred.T * (difference * (heft[0] - heft[1]))) @ centred
+
+
+def interval_variances(own: Array, shortfall: Array, grain: float) -> Array:
+    """Variances for intervals about shares, which must hold away from the null too.
+
+    They move up towards the pooled ones, but no further than a count at the interval's far end
+    would vary. That limit fades as the rows grow. `grain` is the weight of one row, and no
+    standard error is below it.
+    """
+    own, slope = np.maximum(own, 0), POOLED_SHARE * REACH * grain
+    limit = (slope + np.sqrt(slope**2 + 4 * own)) ** 2 / 4
+    return np.maximum(np.clip(own + POOLED_SHARE * shortfall, own, limit), grain**2)
+
+
+def sample_covariance(estimate: Estimate, effective_rows: float, weighted: bool) -> Array:
+    """The own covariance, plus a small and fading share of what the pooled one has more."""
+    share = (WEIGHTED_SAMPLE_SHARE if weighted else SAMPLE_SHARE) * (
+        SAMPLE_FADE / (SAMPLE_FADE + effective_rows)
+    )
+    values, vectors = np.linalg.eigh(estimate.shortfall)
+    return estimate.covariance + share * (vectors * np.maximum(values, 0)) @ vectors.T

@@ -1,0 +1,115 @@
+"""Recalibrating users' learners, where their held-out predictions show the need.
+
+A flexible learner is often overconfident. Its weights then do not average one, and its noise
+times the other nuisance's error biases the test. A learner that passes is used as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..options import Logistic
+from ..outcomes.targets import Targets
+from ..rows.blocks import Array, Block
+from ..rows.folds import Plan, hashed_uniform
+from ..rows.preparation import Study
+from .assignment import Assignment
+from .covariates import Covariates
+from .learners import ClassifierFit, RegressorFit
+from .propensity import Draft, Event, Propensity, fit_logistic
+from .regression import Regression
+
+#: The p-value below which a learner's predictions are not taken at face value.
+LEVEL = 0.01
+JUDGED_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class _LogOdds:
+    """A classifier's out-of-fold log-odds, as a `ModelScore`."""
+
+    fit: ClassifierFit
+    models: int
+
+    def held_out(self, block: Block) -> Array:
+        return special.logit(np.clip(self.fit(block), 1e-3, 1 - 1e-3))
+
+    def by_model(self, block: Block) -> Array:
+        return np.repeat(self.held_out(block)[:, None], self.models, axis=1)
+
+
+def _pvalue(rows: Block, scores: Array) -> float:
+    """Of the null that each column of the rows' scores has mean zero."""
+    units = np.unique(rows.unit, return_inverse=True)[1]
+    totals = np.array([np.bincount(units, column * rows.mass) for column in scores.T])
+    mean = totals.sum(axis=1)
+    return float(special.chdtrc(len(mean), mean @ np.linalg.pinv(totals @ totals.T) @ mean))
+
+
+def calibrate_classifier(study: Study, plan: Plan, event: Event, fit: ClassifierFit) -> Propensity:
+    """The classifier's own probabilities; or a logistic model on them and on the covariates."""
+    rows, odds = event.rows(plan.training_rows(study.rows)), _LogOdds(fit, len(plan.training))
+    score = odds.held_out(rows)[0]
+    surprise = event.label(rows) - special.expit(score)
+    scores = np.column_stack([surprise, surprise * score])
+    # A constant is the user's way to leave the covariates out.
+    if score.std() < 0.05 or _pvalue(rows, scores) > LEVEL:
+        return fit
+    settings = Logistic(nonlinear=False)
+    draft = Draft.of(study, event, settings, Covariates(study.scale))
+    return fit_logistic(study, plan, draft.with_scores([odds], [], settings))
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled:
+    """A `Regression` whose level and contrasts are each scaled about their means."""
+
+    fit: RegressorFit
+    assignment: Assignment
+    centers: dict[tuple[int, int], tuple[Array, Array]]  #: by repeat and model
+    slopes: Array
+
+    def parts(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, ...]:
+        """The fit with the arm averaged out, the contrasts, and each contrast's factor."""
+        fitted, contrasts = self.fit.predict(block, rows, repeat, model)
+        member = block.arm[rows] == np.arange(1, self.fit.arms)[:, None]
+        factors = (member - block.cached(self.assignment).arm[repeat, 1:][:, rows])[..., None]
+        return fitted - (factors * contrasts).sum(axis=0), contrasts, factors
+
+    def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
+        level, contrasts, factors = self.parts(block, rows, repeat, model)
+        mean_level, mean_contrasts = self.centers[repeat, model]
+        level = mean_level + self.slopes[0] * (level - mean_level)
+        contrasts = mean_contrasts + self.slopes[1] * (contrasts - mean_contrasts)
+        return level + (factors * contrasts).sum(axis=0), contrasts
+
+
+def calibrate_regressor(
+    study: Study, plan: Plan, fit: RegressorFit, assignment: Assignment, targets: Targets
+) -> Regression:
+    """The regressor's own predictions; or those rescaled by two slopes, common to all columns."""
+    rows = study.rows.with_outcome()
+    rows = rows.take(hashed_uniform(rows.row, 2) * len(rows) < JUDGED_ROWS)
+    rescaled, tested = Rescaled(fit, assignment, {}, np.ones(2)), targets.tested
+    values = targets(rows)[:, tested]
+    terms, residual = np.zeros((2, *values.shape)), np.zeros(values.shape)
+    for repeat, members in enumerate(plan.members(rows)):
+        # A split is judged on its selection rows, so that the tested rows have no say.
+        for model in [plan.folds] if plan.is_split else range(plan.folds):
+            if not len(at := members[model]):
+                return fit
+            level, contrasts, factors = rescaled.parts(rows, at, repeat, model)
+            means = level.mean(axis=0), contrasts.mean(axis=1, keepdims=True)
+            rescaled.centers[repeat, model] = means
+            terms[0, at] = (level - means[0])[:, tested]
+            terms[1, at] = (factors * (contrasts - means[1])).sum(axis=0)[:, tested]
+            residual[at] = values[at] - (level + (factors * contrasts).sum(axis=0))[:, tested]
+    scores = np.einsum("kij,ij->ik", terms, residual)
+    if np.abs(terms).max() < 1e-9 or _pvalue(rows, scores) > LEVEL:
+        return fit
+    gram = np.einsum("kij,lij,i->kl", terms, terms, rows.mass)
+    slopes = 1 + np.linalg.pinv(gram) @ (rows.mass @ scores)
+    return replace(rescaled, slopes=np.clip(slopes, 0, 2))

@@ -1,0 +1,178 @@
+"""Prognostic scores for any outcome: a smooth regression, and boosted trees where they help.
+
+E[t(Y) | X] is usually a smooth function of one or a few such scores, whatever t is. So a few
+first-stage predictions serve all targets, and the propensity can balance them too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from operator import attrgetter
+
+import numpy as np
+
+from ..outcomes.targets import Targets
+from ..rows.blocks import Array, Block
+from ..rows.preparation import Study
+from .covariates import Covariates
+from .features import Basis
+from .nesting import Nesting, Score
+from .smooth import Index, SmoothFit, SmoothStage
+from .trees import FEWEST_LEAVES, Forest, Grower, Growth, Trees, Trial, evidence
+
+FEWEST_ROWS = 150
+
+#: Trees are used where they foretell the smooth regression's held-out residuals this surely.
+SURE = 3.0
+
+#: Bias is at most sqrt(n) standard errors times the root of the product of the shares that the
+#: two nuisances miss. Where the regression alone is seen to miss less than this, it is let be.
+LEAST_GAIN = 0.02
+
+#: Held-out errors within this share of each other are a tie, which the simpler trees win.
+MARGIN = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How one index is predicted."""
+
+    error: float  #: the held-out residual's standard deviation
+    growth: Growth | None = None
+    on_residuals: bool = False  #: whether the trees start from the smooth regression
+    weights: tuple[float, float, float] = (1.0, 0.0, 0.0)  #: see `_Blend`
+    missed: Trees | None = None  #: what the smooth regression misses, by one learner
+
+
+@dataclass(frozen=True, eq=False)
+class _Blend:
+    """A `Predictor`."""
+
+    smooth: SmoothFit
+    forest: Forest
+    weights: tuple[float, float, float]  #: of those two, and a constant
+
+    def __call__(self, block: Block, repeat: int, wanted: Array) -> Array:
+        smooth, boosted, constant = self.weights
+        return (
+            smooth * self.smooth(block, repeat)
+            + boosted * self.forest(block, repeat, wanted)
+            + constant
+        )
+
+
+class Prognosis:
+    """The first-stage regressions of one fit, on the learning sample."""
+
+    def __init__(self, study: Study, rows: Block, basis: Basis, targets: Targets) -> None:
+        self._study, self._basis, self._rows = study, basis, rows.with_outcome()
+        self._nesting = Nesting.of(study.plan, study.sample.nobs)
+        self._index = Index.of(targets, study.pilots.outcomes)(self._rows)
+        self._smooth = SmoothStage(study, self._rows, self._nesting, basis, self._index)
+
+    def _training(self, repeat: int, learner: int) -> Array:
+        return np.flatnonzero(self._nesting.training(self._rows, repeat, learner))
+
+    @cached_property
+    def _grower(self) -> Grower:
+        x = self._basis.covariates.plain(self._rows)
+        return Grower(x, self._rows.weight, len(self._training(0, 0)), binary=False)
+
+    def _screen(self, column: int) -> Trial | None:
+        """Trees on the smooth regression's residuals, if they predict the held-out ones."""
+        train, held = self._training(0, 0), self._held
+        if len(train) + len(held) < FEWEST_ROWS or not self._nesting.fills(self._rows):
+            return None
+        label, smooth = self._smooth.parts(0, 0, column)
+        trial = self._grower.trial(train, held, label, smooth, patience=2)
+        sureness, gain = evidence(self._rows.take(held), (label - smooth)[held], trial.predicted)
+        return trial if sureness >= SURE and gain >= LEAST_GAIN else None
+
+    @cached_property
+    def _held(self) -> Array:
+        return np.flatnonzero(self._nesting.validating(self._rows))
+
+    @cached_property
+    def _screens(self) -> list[Trial | None]:
+        return [self._screen(column) for column in range(self._index.shape[1])]
+
+    @property
+    def misfit(self) -> bool:
+        """Whether trees predict what the smooth regression misses."""
+        return any(self._screens)
+
+    def _recipe(self, column: int, after: Trial | None) -> Recipe:
+        """How best to use trees, where the screen found them of use."""
+        train, held = self._training(0, 0), self._held
+        label, smooth = self._smooth.parts(0, 0, column)
+        if after is None:
+            return Recipe(float(np.std((label - smooth)[held])) if len(held) else 1.0)
+        grower, root = self._grower, np.sqrt(self._rows.mass[held])
+
+        def judge(growth: Growth, on_residuals: bool, predicted: Array) -> Recipe:
+            terms = np.column_stack([smooth[held], predicted, np.ones(len(held))])
+            weights = np.linalg.lstsq(terms * root[:, None], label[held] * root)[0]
+            error = float(np.std((label[held] - terms @ weights) * root))
+            return Recipe(error, growth, on_residuals, tuple(weights.tolist()), after.trees)
+
+        def attempt(on_residuals: bool, leaves: int) -> Recipe:
+            trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves)
+            return judge(trial.growth, on_residuals, trial.predicted)
+
+        error = attrgetter("error")
+        best = min(
+            judge(after.growth, True, after.predicted), attempt(False, FEWEST_LEAVES), key=error
+        )
+        if grower.most_leaves >= 2 * FEWEST_LEAVES:
+            deeper = attempt(best.on_residuals, grower.most_leaves)
+            best = deeper if deeper.error < (1 - MARGIN) * best.error else best
+        growth = replace(best.growth or after.growth, sharpened=True)
+        trees = grower.grow(train, label, smooth * best.on_residuals, growth)
+        sharper = judge(growth, best.on_residuals, trees(grower.x[held]))
+        return sharper if sharper.error < (1 + MARGIN) * best.error else best
+
+    @cached_property
+    def recipes(self) -> list[Recipe]:
+        """One for each index."""
+        return [self._recipe(*screened) for screened in enumerate(self._screens)]
+
+    def _grow(self, column: int, growth: Growth, repeat: int, learner: int) -> Trees:
+        recipe, (label, smooth) = self.recipes[column], self._smooth.parts(repeat, learner, column)
+        rows = self._training(repeat, learner)
+        return self._grower.grow(rows, label, smooth * recipe.on_residuals, growth)
+
+    def scores(self, nesting: Nesting, trees: bool) -> list[Score]:
+        """A score for each index. `nesting` may have fewer repeats than the study's plan."""
+        study, scores = self._study, []
+        for column, recipe in enumerate(self.recipes):
+            smooth = self._smooth.fit(column, range(nesting.plan.repeats))
+            if trees and recipe.growth:
+                grow = partial(self._grow, column, recipe.growth)
+                forest = Forest.grow(study, nesting, self._basis.covariates, grow)
+                scores.append(
+                    Score(nesting, _Blend(smooth, forest, recipe.weights)).remembered(study)
+                )
+            else:
+                scores.append(Score(nesting, smooth))
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """Prognostic scores, and what smooth models miss of them where no trees are in use."""
+
+    scores: Sequence[Score]
+    missed: Sequence[Trees]
+    covariates: Covariates
+
+    @property
+    def names(self) -> list[str]:
+        rough = "the part of the outcome that only trees predict"
+        return ["the prognostic score"] * len(self.scores) + [rough] * len(self.missed)
+
+    def __call__(self, block: Block) -> Array:
+        columns = [score.held_out(block).mean(axis=0) for score in self.scores]
+        columns += [trees(self.covariates.plain(block)) for trees in self.missed]
+        return np.reshape(columns, (len(columns), len(block))).T

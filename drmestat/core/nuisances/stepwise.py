@@ -1,0 +1,82 @@
+"""Stepwise selection: of products and powers for the smooth first stage, and of trees' leaves.
+
+A kernel spreads its flexibility over all covariates, so with many it misses one sharp product.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from ..rows.blocks import Array, Block
+from .covariates import Covariates
+
+MOST_STEPS = 30
+
+#: Products of pairs are tried while there are at most this many, and this many times the rows.
+MOST_PRODUCTS = 900
+MOST_PRODUCT_CELLS = 40_000_000
+
+
+def forward_selection(gram: Array, cross: Array, squares: Array, rows: Array, bar: float) -> Array:
+    """For a stack of regressions, the coefficients of those columns that each gain a chi-square
+    of `bar` in turn; the others' are zero. `squares` is each target's sum of squares."""
+    each, (count, width) = np.arange(len(gram)), cross.shape
+    diagonal = np.einsum("lii->li", gram)
+    left, floor, order = diagonal.copy(), 1e-4 * diagonal + 1e-2, 1 - 1e-6 * np.arange(width)
+    kept, factors, gains = np.zeros(cross.shape, bool), np.empty((count, 0, width)), cross
+    for _ in range(MOST_STEPS):
+        gain = np.where(left > floor, gains**2 / np.maximum(left, floor), 0)
+        best = (gain * order).argmax(axis=1)
+        taken = gain[each, best] * rows > bar * np.maximum(squares - gain[each, best], 1e-6)
+        if not taken.any():
+            break
+        kept[each[taken], best[taken]] = True
+        scale = taken / np.sqrt(np.maximum(left[each, best], 1e-300))
+        factor = (
+            gram[each, best] - np.einsum("lk,lkc->lc", factors[each, :, best], factors)
+        ) * scale[:, None]
+        gains, left = gains - factor * (gains[each, best] * scale)[:, None], left - factor**2
+        squares, factors = (
+            squares - taken * gain[each, best],
+            np.concatenate([factors, factor[:, None]], 1),
+        )
+    coefficients, used = np.zeros(cross.shape), np.flatnonzero(kept.any(axis=0))
+    own = kept[:, used]
+    system = np.where(own[:, None] & own[..., None], gram[:, used][..., used], np.eye(len(used)))
+    coefficients[:, used] = np.linalg.solve(system, (cross[:, used] * own)[..., None])[..., 0]
+    return coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Products of up to three covariates. Position 0 stands for a factor of one."""
+
+    covariates: Covariates
+    factors: Array  #: by factor and term
+
+    @classmethod
+    def candidates(cls, covariates: Covariates, pilot: Block, rows: int) -> Polynomials:
+        """Squares and cubes, and the products of pairs unless there are too many."""
+        x = covariates.plain(pilot)
+        binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+        graded = (1 + np.flatnonzero(~binary))[: MOST_PRODUCTS // 2]
+        terms = [(j, j, last) for j in graded for last in (0, j)]
+        if comb(x.shape[1], 2) <= min(MOST_PRODUCTS, MOST_PRODUCT_CELLS / rows):
+            terms += [(*pair, 0) for pair in combinations(range(1, x.shape[1] + 1), 2)]
+        return cls(covariates, np.array(terms, int).reshape(-1, 3).T)
+
+    def __len__(self) -> int:
+        return self.factors.shape[1]
+
+    def take(self, terms: Array) -> Polynomials:
+        return Polynomials(self.covariates, self.factors[:, terms])
+
+    def __call__(self, block: Block) -> Array:
+        """By term and row."""
+        x = np.vstack([np.ones(len(block)), np.clip(self.covariates.plain(block).T, -3.5, 3.5)])
+        first, second, third = self.factors
+        return x[first] * x[second] * x[third]

@@ -1,0 +1,199 @@
+"""Small boosted trees, from LightGBM. Their depth and their resolution grow with the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..rows.blocks import Array, Block, in_order
+from ..rows.preparation import Study
+from .covariates import Covariates
+from .nesting import Nesting
+from .stepwise import forward_selection
+
+LEARNING_RATE = 0.15
+STEP = 8  #: rounds between looks at the validation rows
+MOST_ROUNDS = 320
+FEWEST_LEAVES = 3
+
+#: Rules are picked from the leaves of this many first trees, each if it gains this chi-square.
+RULE_TREES = 32
+RULE_GAIN = 16.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """A fitted ensemble."""
+
+    booster: Any
+
+    def __call__(self, x: Array, start: int = 0) -> Array:
+        if not len(x):
+            return np.zeros(0)
+        return self.booster.predict(x, start_iteration=start, raw_score=True, num_threads=1)
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How an ensemble is grown."""
+
+    rounds: int
+    leaves: int
+    sharpened: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How many rounds predicted held-out rows best, and what they predicted."""
+
+    growth: Growth
+    predicted: Array
+    trees: Trees  #: as far as they were grown
+
+
+class Grower:
+    """Grows ensembles on subsets of one set of rows, which is binned once."""
+
+    def __init__(self, x: Array, weight: Array | None, training_rows: int, binary: bool) -> None:
+        import lightgbm
+
+        self._library, self.x, self._weight, self._binary = lightgbm, x, weight, binary
+        self.most_leaves = int(
+            np.clip(training_rows**0.5 / (9 if binary else 6), FEWEST_LEAVES, 16)
+        )
+        self._settings = {
+            "objective": "binary" if binary else "regression",
+            "learning_rate": LEARNING_RATE,
+            "min_data_in_leaf": 20 if binary else 10,
+            "lambda_l2": 2.0 if binary else 5.0,
+            # Where a cut-off falls between two bins, the rows in between stay confounded.
+            "max_bin": int(np.clip(training_rows / max(x.shape[1] / 4, 3), 63, 2047)),
+            "feature_pre_filter": False,
+            "boost_from_average": False,
+            "force_col_wise": True,
+            "deterministic": True,
+            "num_threads": 1,
+            "metric": "none",
+            "verbosity": -1,
+        }
+        self._binned = lightgbm.Dataset(x, params=self._settings).construct()
+
+    def _start(self, rows: Array, label: Array, offset: Array, leaves: int) -> Any:
+        data = self._binned.subset(rows.tolist()).construct()
+        data.set_label(label[rows] if self._binary else (label - offset)[rows])
+        if self._binary:
+            data.set_init_score(offset[rows])
+        if self._weight is not None:
+            data.set_weight(self._weight[rows])
+        return self._library.Booster({**self._settings, "num_leaves": leaves}, data)
+
+    def grow(self, rows: Array, label: Array, offset: Array, growth: Growth) -> Trees:
+        """Trees for what `offset` leaves of the label, or of its log-odds."""
+        booster = self._start(rows, label, offset, growth.leaves)
+        for _ in range(growth.rounds):
+            booster.update()
+        booster.free_dataset()
+        if growth.sharpened:
+            self._sharpen(booster, rows, (label - offset)[rows], growth)
+        return Trees(booster)
+
+    def _sharpen(self, booster: Any, rows: Array, residual: Array, growth: Growth) -> None:
+        """Add a least-squares fit on a few of the leaves, which doubles the ensemble's scale.
+
+        Boosting blurs a cut-off over many trees, and what it blurs stays confounded.
+        """
+        first = min(RULE_TREES, growth.rounds)
+        leaves = booster.predict(self.x[rows], num_iteration=first, pred_leaf=True, num_threads=1)
+        members = (leaves.reshape(len(rows), -1, 1) == np.arange(growth.leaves)).reshape(
+            len(rows), -1
+        )
+        weight = np.ones(len(rows)) if self._weight is None else self._weight[rows]
+        root, share = np.sqrt(weight), weight / max(weight.sum(), 1e-300)
+        columns = ((members - share @ members) * root[:, None]).astype(np.float32)
+        y = (residual - share @ residual) * root
+        gram, sums = (columns.T @ columns).astype(float), np.array([[y @ y], [len(y)]])
+        (values,) = forward_selection(gram[None], (y @ columns)[None], sums[0], sums[1], RULE_GAIN)
+        for rule in np.flatnonzero(values):
+            at, value = divmod(int(rule), growth.leaves), values[rule]
+            booster.set_leaf_output(*at, booster.get_leaf_output(*at) + value)
+
+    def trial(
+        self,
+        rows: Array,
+        held: Array,
+        label: Array,
+        offset: Array,
+        patience: int,
+        leaves: int = FEWEST_LEAVES,
+    ) -> Trial:
+        """Grow until `patience` steps in a row fail to help the `held` rows."""
+        booster, x, y = self._start(rows, label, offset, leaves), self.x[held], label[held]
+        weight = None if self._weight is None else self._weight[held] + 1e-12
+
+        def loss(predicted: Array) -> float:
+            fit = offset[held] + predicted
+            errors = np.logaddexp(0, fit) - y * fit if self._binary else (y - fit) ** 2
+            return float(np.average(errors, weights=weight))
+
+        trees, predicted = Trees(booster), np.zeros(len(held))
+        best, lowest = Trial(Growth(0, leaves), predicted, trees), np.inf
+        for rounds in range(STEP, MOST_ROUNDS + 1, STEP):
+            grown = booster.current_iteration()
+            for _ in range(STEP):
+                booster.update()
+            if booster.current_iteration() == grown:
+                break
+            predicted = predicted + trees(x, grown)
+            if (error := loss(predicted)) < lowest * (1 - 1e-3):
+                best, lowest = Trial(Growth(rounds, leaves), predicted, trees), error
+            if rounds - best.growth.rounds >= patience * STEP:
+                break
+        booster.free_dataset()
+        return best
+
+
+def evidence(block: Block, residual: Array, predicted: Array) -> tuple[float, float]:
+    """How surely `predicted` foretells held-out residuals: a z-score, and the share explained."""
+    mass = block.mass + 1e-12
+    residual = residual - np.average(residual, weights=mass)
+    predicted = predicted - np.average(predicted, weights=mass)
+    products = mass * residual * predicted
+    totals = np.bincount(np.unique(block.unit, return_inverse=True)[1], products)
+    if not (spread := totals @ totals) > 0:
+        return 0.0, 0.0
+    explained = products.sum() ** 2 / (mass @ predicted**2) / (mass @ residual**2)
+    return float(products.sum() / np.sqrt(spread)), float(explained)
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """A `Predictor`: an ensemble for each repeat and learner."""
+
+    covariates: Covariates
+    ensembles: Sequence[Sequence[Trees]]
+
+    @classmethod
+    def grow(
+        cls,
+        study: Study,
+        nesting: Nesting,
+        covariates: Covariates,
+        grow: Callable[[int, int], Trees],
+    ) -> Forest:
+        """Call `grow(repeat, learner)` for each, on the fit's threads."""
+        count = len(nesting.learns)
+        jobs, grown = list(np.ndindex(nesting.plan.repeats, count)), []
+        for trees in in_order(lambda job: grow(*job), jobs, study.threads):
+            grown.append(trees)
+            if study.progress:
+                study.progress("boosting", len(grown) / len(jobs))
+        return cls(covariates, [grown[i : i + count] for i in range(0, len(grown), count)])
+
+    def __call__(self, block: Block, repeat: int, wanted: Array) -> Array:
+        x, scores = self.covariates.plain(block), np.zeros(wanted.shape)
+        for score, rows, trees in zip(scores, wanted, self.ensembles[repeat], strict=True):
+            score[rows] = trees(x[rows])
+        return scores

@@ -1,0 +1,128 @@
+"""Families of functions of the outcome's rank, from wide to narrow, for effects of any shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..rows.blocks import Array
+from .ruler import Ruler
+
+#: The share of the level that each family gets. They were chosen by simulation.
+WEIGHTS = {
+    "wide": 0.02,
+    "middle": 0.09,
+    "narrow": 0.15,
+    "location": 0.23,
+    "spread": 0.12,
+    "skew": 0.12,
+    "tails": 0.14,
+    "atoms": 0.15,
+    "ripples": 0.03,
+}
+TAIL_SHARES = np.array([0.01, 0.015, 0.02, 0.03, 0.04])
+FEWEST_IN_ATOM = 20
+RIPPLES = 40
+
+#: Up to this many bins, each is reported by itself.
+FEW_LEVELS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Functions of the bin, of which `count` are searched for; with no count, all are summed."""
+
+    name: str
+    table: Array  #: by bin and function
+    count: int | None
+    centers: Array | None = None  #: for bumps, which can be reported as locations: their bins
+
+    @property
+    def weight(self) -> float:
+        return WEIGHTS[self.name]
+
+
+def _bump(gaps: Array, width: float) -> Array:
+    return np.exp(np.maximum(-0.5 * (gaps / width) ** 2, -50))
+
+
+def _bumps(name: str, ruler: Ruler, axis: Array, points: Array, width: float, count: int) -> Family:
+    """Gaussian bumps along `axis`, at the bins nearest to `points`."""
+    filled = np.flatnonzero(ruler.counts)
+    centers = filled[np.unique(np.abs(axis[filled, None] - points - 1e-9).argmin(axis=0))]
+    if len(filled) <= FEW_LEVELS:
+        centers = filled
+    table = _bump(axis[:, None] - axis[centers], width)
+    if name == "narrow" and len(filled) <= FEW_LEVELS:
+        table = np.eye(len(ruler))[:, centers]
+    return Family(name, table, min(count, len(centers)), centers)
+
+
+def _all_of(name: str, ruler: Ruler, table: Array) -> Family:
+    """A family whose functions are tested together. They are made orthonormal."""
+    centred = table - ruler.shares @ table
+    spectrum, vectors = np.linalg.eigh((centred.T * ruler.shares) @ centred)
+    kept = spectrum > 1e-8 * spectrum[-1]
+    return Family(name, centred @ (vectors[:, kept] / np.sqrt(spectrum[kept])), int(kept.sum()))
+
+
+def families(ruler: Ruler, count: int) -> list[Family]:
+    """The families that this outcome supports. Bumps have `count` locations."""
+    u, z, bins = ruler.ranks, ruler.normal_scores, np.arange(len(ruler))[:, None]
+    found = [
+        _bumps("wide", ruler, z, np.linspace(-2.4, 2.4, max(13, count)), 1.5, count),
+        _bumps("middle", ruler, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
+        _bumps("narrow", ruler, u, np.arange(0.005, 1, 0.015), 0.015, count),
+        Family("location", special.ndtr(z)[:, None], 1),
+        Family("spread", _bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
+        _all_of(
+            "skew", ruler, np.column_stack([special.ndtr(z), _bump(z, 2.0), np.clip(z, -2.5, 2.5)])
+        ),
+    ]
+    tails = np.unique(np.hstack([u[:, None] < TAIL_SHARES, u[:, None] > 1 - TAIL_SHARES]), axis=1)
+    found.append(Family("tails", tails[:, ruler.counts @ tails > 0] * 1.0, 1))
+    atoms = ruler.large_atoms[ruler.counts[ruler.large_atoms] >= FEWEST_IN_ATOM]
+    found.append(Family("atoms", (bins == atoms) * 1.0, 1))
+    if np.count_nonzero(ruler.counts) > RIPPLES:
+        waves = np.cos(np.pi * u[:, None] * np.arange(1, RIPPLES + 1))
+        found.append(Family("ripples", waves, None))
+    return [family for family in found if np.ptp(family.table[ruler.counts > 0], axis=0).any()]
+
+
+def coverage(table: Array) -> Array:
+    """For each bump, the first and the last bin within one width of its centre."""
+    near = table >= np.exp(-0.5)
+    return np.column_stack([near.argmax(axis=0), len(near) - 1 - near[::-1].argmax(axis=0)])
+
+
+def width_in_units(ruler: Ruler, table: Array) -> float:
+    """The bumps' mean width in the outcome's units. The outer 1% has no say in it."""
+    inner = np.flatnonzero((ruler.ranks > 0.01) & (ruler.ranks < 0.99) & (ruler.counts > 0))
+    first, last = ruler.values[np.clip(coverage(table), inner[0], inner[-1])].T
+    step = np.median(np.diff(np.unique(ruler.values)))
+    return float(np.maximum(last - first, step).mean() / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Stepped:
+    """Fixed functions of the bin, as a kernel. Column j belongs to location j, whatever that is."""
+
+    edges: Array
+    values: Array
+    table: Array
+    width: float  #: in the outcome's units
+
+    def __call__(self, outcomes: Array, locations: Array) -> Array:
+        return self.table[np.searchsorted(self.edges, outcomes[:, 0])]
+
+    def slopes(self, outcomes: Array) -> Array:
+        """The slopes in the outcome, per width, with the steps smoothed out."""
+        step = 0.25
+
+        def at(shift: float) -> Array:
+            y = outcomes[:, 0] + shift * self.width
+            return np.column_stack([np.interp(y, self.values, column) for column in self.table.T])
+
+        return (at(step) - at(-step)) / (2 * step)

@@ -1,0 +1,163 @@
+"""From the sums of the scores to estimated effects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...exceptions import InputError
+from ..rows.blocks import Array, Largest, merge
+from .layout import ScoreLayout
+from .moments import Moments
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The sums over one set of rows."""
+
+    moments: Moments
+    levels: Array  #: of every target: the control's, then each contrast's
+    shortfall: Array  #: by contrast; see `Estimate`
+    heft: Array  #: by bin: the population, then each arm's expected squared weights
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
+
+
+@dataclass(frozen=True)
+class Sums:
+    """All that a scoring pass returns."""
+
+    parts: tuple[Tally, ...]  #: all rows; a split's selection and test rows; or the subgroups
+    across_groups: Moments | None
+    extremes: tuple[Array, Largest] | None  #: of the tested rows' bins
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Treated minus control, on some functions of the outcome. Covariances are times the rows."""
+
+    value: Array
+    covariance: Array
+    treated: Array
+    shortfall: Array  #: the covariance had each row's arm been averaged out, less the above
+
+    def through(self, table: Array) -> Estimate:
+        """On the functions that the columns of `table` combine these into."""
+        return Estimate(
+            self.value @ table,
+            table.T @ self.covariance @ table,
+            self.treated @ table,
+            table.T @ self.shortfall @ table,
+        )
+
+
+@dataclass(frozen=True)
+class Effects:
+    """One contrast, on one set of rows."""
+
+    rows: int
+    units: int
+    effective_units: float
+    witness: Estimate
+    means: Estimate
+    bins: Estimate | None  #: on each bin's share
+    laws: Array | None  #: the covariance of the control's shares, followed by the treated's
+    treated_level: Array  #: the mean of every target under treatment
+    heft: Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
+    grain: float  #: the weight of one effective row of the smaller arm
+    first_stage: tuple[float, float] | None = None  #: with its standard error
+    compliers: Effects | None = None
+
+
+class Reading:
+    """Reads any contrast off a tally."""
+
+    def __init__(self, layout: ScoreLayout, tally: Tally) -> None:
+        self._layout, self._tally = layout, tally
+        self._total = tally.moments.total[layout.denominator]
+        self._mean, self._covariance = tally.moments.ratio(layout.denominator)
+        self._per_row = tally.moments.rows / self._total**2
+
+    def covariance(self, mapping: Array) -> Array:
+        """Of the quantities that `mapping` forms from the columns, times the rows."""
+        used = np.flatnonzero(mapping.any(axis=1))
+        return mapping[used].T @ self._covariance[used][:, used] @ mapping[used]
+
+    def _estimates(
+        self, arm: int, treated: Array, bin_maps: tuple[Array, Array] | None, divisor: Array | None
+    ) -> dict[str, Any]:
+        """With a `divisor`, everything is over that quantity, by the delta method."""
+        layout, targets, ruler = self._layout, self._layout.targets, self._layout.targets.ruler
+        below = 1.0 if divisor is None else float(self._mean @ divisor)
+        shortfall = self._tally.shortfall[arm - 1] * (self._per_row / below**2)
+
+        def linearised(mapping: Array) -> tuple[Array, Array]:
+            value = self._mean @ mapping / below
+            return value, mapping if divisor is None else (
+                mapping - np.outer(divisor, value)
+            ) / below
+
+        def dense(columns: slice) -> Estimate:
+            value, slope = linearised(layout.contrast(arm, columns))
+            return Estimate(
+                value, self.covariance(slope), treated[columns], shortfall[columns, columns]
+            )
+
+        bins = laws = None
+        if ruler is not None and bin_maps is not None:
+            shares, slope = linearised(np.hstack(bin_maps))
+            laws, count = self.covariance(slope), len(ruler)
+            control, own, across = laws[:count, :count], laws[count:, count:], laws[:count, count:]
+            to_bins, start = np.vstack([ruler.spread, ruler.remainder]), targets.shape.start
+            bins = Estimate(
+                shares[count:] - shares[:count],
+                control + own - across - across.T,
+                shares[count:],
+                to_bins.T @ shortfall[start:, start:] @ to_bins,
+            )
+        found = {"witness": dense(targets.witness), "means": dense(targets.means)}
+        return {**found, "bins": bins, "laws": laws, "treated_level": treated}
+
+    def effects(self, arm: int) -> Effects:
+        layout, tally, moments = self._layout, self._tally, self._tally.moments
+        control, contrast = tally.levels[[0, arm]] / self._total
+        maps = None
+        if layout.bins:
+            maps = (base := layout.bin_control()), base + layout.bin_contrast(arm)
+        population, squares = tally.heft[0], tally.heft[[1, 1 + arm]] * self._per_row
+        heft = squares * population.sum() / np.maximum(population, 1e-300)
+        effects = Effects(
+            rows=moments.rows,
+            units=moments.units,
+            effective_units=moments.effective_units(layout.denominator + arm),
+            heft=heft,
+            grain=float(squares.sum(axis=1).max() / moments.rows),
+            **self._estimates(arm, control + contrast, maps, None),
+        )
+        return self._with_compliers(effects, arm) if layout.targets.instrumented else effects
+
+    def _with_compliers(self, effects: Effects, arm: int) -> Effects:
+        """The instrument moves only the compliers. So their mean of t under treatment is its
+        effect on t times the uptake, over its effect on the uptake (Abadie, 2002)."""
+        layout, moments = self._layout, self._tally.moments
+        divisor = layout.contrast(arm, slice(-1, None))
+        stage = float(self._mean @ divisor[:, 0])
+        error = float(np.sqrt(max(self.covariance(divisor).item(), 0) / moments.rows))
+        if abs(stage) < 1e-8:
+            raise InputError(
+                "The instrument does not move the treatment at all, so there are no compliers. "
+                "Check instrument=."
+            )
+        taken = self._tally.levels[arm, layout.targets.plain_width :] / self._total / stage
+        maps = None
+        if layout.bins:
+            maps = (treated := layout.bin_uptake(arm)) - layout.bin_contrast(arm), treated
+        estimates = self._estimates(arm, taken, maps, divisor[:, 0])
+        compliers = replace(effects, grain=effects.grain / abs(stage), **estimates)
+        return replace(effects, first_stage=(stage, error), compliers=compliers)

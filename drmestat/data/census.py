@@ -1,0 +1,190 @@
+"""The first look at the rows: which are complete, and which arms there are."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.diagnostics.cautions import Caution
+from ..core.rows.blocks import merge
+from ..exceptions import DataWarning, InputError
+from ..storage.schema import Array
+from .frames import Frame, count_rows, missing_rows, take_rows
+from .labels import listing
+from .profiles import Levels, Profile, not_finite
+from .spec import Request, Spec, Variable, ticked
+from .treatment import as_levels, choose_arms, instrument_arms
+from .variables import Values, evaluate
+
+#: Shares of dropped rows that differ by this much between arms, and surely, get a warning.
+UNEVEN_DROPPING = 0.05
+
+
+def _lacking(frame: Frame, variables: Iterable[Variable]) -> dict[str, Array]:
+    """The rows that each of the variables' columns lacks, by the name that users know it by."""
+    names = {
+        c: v.label if (v.code is None and len(v.columns) == 1) or c.endswith("=") else c
+        for v in variables
+        if not v.handles_missing
+        for c in v.columns
+    }
+    return {name: rows for c, name in names.items() if (rows := missing_rows(frame[c])).any()}
+
+
+def any_missing(frame: Frame, variables: Iterable[Variable]) -> Array:
+    """Which rows lack a value of one of the variables."""
+    return reduce(
+        np.logical_or, _lacking(frame, variables).values(), np.zeros(count_rows(frame), bool)
+    )
+
+
+def required(spec: Spec) -> list[Variable]:
+    """The variables without which a row is dropped."""
+    return list(spec.variables())[len(spec.outcome) * spec.keeps_unobserved :]
+
+
+def rows_where(frame: Frame, kept: Array) -> Frame:
+    return frame if kept.all() else take_rows(frame, kept)
+
+
+def levels_of(variable: Variable, frame: Frame, spec: Spec, state: dict[str, Any]) -> Values:
+    """A treatment or an instrument, as labelled levels."""
+    values = evaluate(variable, frame, spec.context, state)
+    if broken := Profile.of(values).broken:
+        raise not_finite(variable.label, broken)
+    return as_levels(values, variable)
+
+
+@dataclass(frozen=True)
+class Census:
+    """Of one partition."""
+
+    rows: int
+    complete: int
+    missing: Counter[str]  #: by column
+    assigned: Levels | None  #: in the complete rows
+    uptake: Levels | None  #: the treatment's levels, if there is an instrument
+    dropped: Counter[str]  #: by arm, where that is known
+    serials: dict[str, tuple[float, float]]  #: the range of each column that may number the rows
+
+
+def _serials(frame: Frame, spec: Spec) -> dict[str, tuple[float, float]]:
+    found = {}
+    for name in spec.implied:
+        column = frame[name]
+        if isinstance(column, pd.Series) and column.dtype.kind in "iuf":
+            head = column.head(10_000).astype(float)
+            if head.is_unique and (head % 1 == 0).all():
+                found[name] = float(column.min()), float(column.max())
+    return found
+
+
+def take_census(frame: Frame, spec: Spec, state: dict[str, Any]) -> Census:
+    lacking = _lacking(frame, required(spec))
+    kept = ~reduce(np.logical_or, lacking.values(), np.zeros(count_rows(frame), bool))
+    missing = Counter({name: int(rows.sum()) for name, rows in lacking.items()})
+    assigned, uptake, dropped, serials = None, None, Counter[str](), {}
+    if kept.any():
+        complete = rows_where(frame, kept)
+        assigned, serials = (
+            Levels.of(levels_of(spec.assigned, complete, spec, state)),
+            _serials(complete, spec),
+        )
+        if spec.instrument is not None:
+            uptake = Levels.of(levels_of(spec.treatment, complete, spec, state))
+    if lacking and (known := ~any_missing(frame, [spec.assigned])).any():
+        # A dropped row's arm is only for the report, so one that cannot be read is passed over.
+        with suppress(InputError):
+            own = rows_where({c: frame[c] for c in spec.assigned.columns}, known)
+            arms = levels_of(spec.assigned, own, spec, deepcopy(state))
+            dropped = Counter(replace(arms, data=arms.data[~kept[known]]).counts())
+    return Census(len(kept), int(kept.sum()), missing, assigned, uptake, dropped, serials)
+
+
+@dataclass(frozen=True)
+class Arms:
+    """The arms, and what was left out. Tuples are by arm, with the control first."""
+
+    levels: tuple[str, ...]
+    rows: tuple[int, ...]
+    uptake: tuple[str, ...]  #: the treatment's two levels, where the arms are an instrument's
+    dropped_missing: int
+    dropped_by_arm: tuple[int, ...]
+    dropped_other_levels: int
+
+
+def _refuse_row_numbers(censuses: Sequence[Census], spec: Spec, rows: int) -> None:
+    """Refuse a row number that a dot brought in: it is no confounder, and may separate the arms."""
+    filled = [census.serials for census in censuses if census.complete]
+    for name in spec.implied:
+        if rows > 20 and all(name in serials for serials in filled):
+            span = np.ptp([serials[name] for serials in filled])
+            if span < 2 * rows:
+                raise InputError(
+                    f"The dot brings in {name!r}, which numbers the rows and looks like an ID. "
+                    f"Write '. - {ticked(name)}' to drop it, or '. + {ticked(name)}' to keep it."
+                )
+
+
+def _counts(levels: Iterable[Levels | None]) -> dict[str, int]:
+    return reduce(merge, levels, None).in_order()  # type: ignore[attr-defined]
+
+
+def settle_arms(censuses: Sequence[Census], spec: Spec, request: Request) -> Arms:
+    """Apply the rule for missing values, and code the treatment."""
+    rows, complete = sum(c.rows for c in censuses), sum(c.complete for c in censuses)
+    missing = sum((c.missing for c in censuses), Counter[str]())
+    if missing and (request.missing == "raise" or not complete):
+        remedy = "Impute them, or pass missing='drop'." if complete else "Drop or impute a column."
+        raise InputError(
+            f"{rows - complete:,} of {rows:,} rows have missing values, in "
+            f"{listing(dict(missing.most_common()))}. {remedy}"
+        )
+    if not complete:
+        raise InputError("The data has no rows. Check the filters that produced it.")
+    _refuse_row_numbers(censuses, spec, rows)
+    counts, uptake = _counts(c.assigned for c in censuses), tuple[str, ...]()
+    if spec.instrument is None:
+        levels = choose_arms(spec.treatment, counts, request.treated, request.control)
+    else:
+        levels, taken = (
+            instrument_arms(spec.instrument, counts),
+            _counts(c.uptake for c in censuses),
+        )
+        if len(taken) > 2:
+            raise InputError(
+                f"instrument= needs a treatment with two levels, and {spec.treatment.label!r} has "
+                f"{listing(taken)}. Group them into two: dropping rows by treatment would bias "
+                "the result."
+            )
+        uptake = choose_arms(spec.treatment, taken, request.treated, request.control)
+    sizes = tuple(counts[level] for level in levels)
+    dropped = tuple(sum(c.dropped[level] for c in censuses) for level in levels)
+    lost = rows - complete + request.dropped_before
+    return Arms(levels, sizes, uptake, lost, dropped, complete - sum(sizes))
+
+
+def about_dropping(arms: Arms, spec: Spec) -> Iterator[Caution]:
+    """Warn when the arms lose very different shares of their rows."""
+    totals = np.add(arms.rows, arms.dropped_by_arm)
+    shares, pooled = np.divide(arms.dropped_by_arm, totals), sum(arms.dropped_by_arm) / totals.sum()
+    low, high = int(shares.argmin()), int(shares.argmax())
+    error = np.sqrt(pooled * (1 - pooled) * (1 / totals[low] + 1 / totals[high]))
+    if shares[high] - shares[low] > max(UNEVEN_DROPPING, 3 * error):
+        remedy = "Impute the missing covariates."
+        if not spec.keeps_unobserved:
+            remedy = "If it is the outcome that is missing, pass missing='adjust'."
+        yield Caution.of(
+            DataWarning,
+            f"Missing values drop {shares[high]:.0%} of the rows with {spec.assigned.label} = "
+            f"{arms.levels[high]}, and {shares[low]:.0%} of those with {arms.levels[low]}. The "
+            f"rows that are left may differ for that reason alone. {remedy}",
+        )

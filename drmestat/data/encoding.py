@@ -1,0 +1,112 @@
+"""From a table's rows to blocks for the core."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.rows.blocks import Block
+from ..storage.schema import Array
+from .inventory import Table
+from .layout import Layout, coded
+from .spec import Variable
+
+
+class Encoder:
+    """Maps a span of the table's rows to their block.
+
+    Clustered rows are taken cluster by cluster, so that few clusters span two blocks.
+    """
+
+    def __init__(self, layout: Layout, table: Table, first_row: int) -> None:
+        self._layout, self._table, self._first_row = layout, table, first_row
+        spec, self._order, self._clusters = layout.spec, None, None
+        if layout.cluster_sizes is not None and table.cluster is not None:
+            local, labels = pd.factorize(table.cluster)
+            found = pd.Index(np.asarray(labels), tupleize_cols=False)
+            codes = layout.cluster_sizes.index.get_indexer(found)[local]
+            self._order = np.argsort(codes, kind="stable")
+            self._clusters = codes, layout.cluster_sizes.to_numpy()
+        known: dict[Any, tuple[str, ...]] = {
+            **layout.levels,
+            spec.outcome[0]: layout.outcome.levels,
+            spec.by: layout.groups,
+        }
+        self._recode = {
+            v: pd.Index(levels).get_indexer(list(table.values[v].levels))
+            for v, levels in known.items()
+            if levels and v in table.values
+        }
+        self._items = None
+        if layout.outcome.kind in ("sequence", "object") and spec.outcome[0] in table.values:
+            self._items = table.values[spec.outcome[0]].items()
+        observed = table.observed if layout.attrition else None
+        self._observed = None if observed is None else (observed, np.cumsum(observed) - 1)
+
+    def _numbers(self, variable: Variable, rows: Array | slice) -> Array:
+        data = self._table.values[variable].data[rows]
+        if variable in self._recode:
+            data = self._recode[variable][data][:, None]
+        return np.asarray(data, dtype=float)
+
+    def _covariates(self, rows: Array | slice, count: int) -> Array:
+        layout = self._layout
+
+        def columns(variable: Variable, term: tuple[Variable, ...]) -> Array:
+            if variable not in layout.levels:
+                return self._numbers(variable, rows)
+            codes = coded(tuple(range(len(layout.levels[variable]))), term)
+            return self._numbers(variable, rows) == np.array(codes)
+
+        design = np.empty((count, len(layout.covariates)))
+        for term, start in zip(layout.spec.terms, layout.term_columns, strict=False):
+            expanded = columns(term[0], term)
+            for variable in term[1:]:
+                expanded = (expanded[:, :, None] * columns(variable, term)[:, None]).reshape(
+                    count, -1
+                )
+            design[:, start : start + expanded.shape[1]] = expanded
+        return design
+
+    def _observed_outcomes(self, rows: Array | slice) -> Array:
+        if self._items is not None:
+            return self._items[rows]
+        # Adding zero makes -0.0 and 0.0 one outcome.
+        return np.hstack([self._numbers(v, rows) for v in self._layout.spec.outcome]) + 0.0
+
+    def _outcomes(self, rows: Array | slice) -> Array:
+        if self._observed is None:
+            return self._observed_outcomes(rows)
+        (observed, positions), outcome = (v[rows] for v in self._observed), self._layout.outcome
+        filled: Array = np.zeros(
+            (len(observed), prod(outcome.shape) if outcome.shape else len(outcome.names))
+        )
+        if outcome.kind in ("sequence", "object"):
+            filled = np.empty(len(observed), object)
+        if observed.any():
+            filled[observed] = self._observed_outcomes(positions[observed])
+        return filled
+
+    def __call__(self, span: slice) -> Block:
+        layout, table, spec = self._layout, self._table, self._layout.spec
+        rows = span if self._order is None else self._order[span]
+        position = np.arange(span.start, span.stop) if self._order is None else self._order[span]
+        given: dict[str, Any] = {}
+        if spec.weights is not None and layout.mean_weight is not None:
+            given["weight"] = self._numbers(spec.weights, rows)[:, 0] / layout.mean_weight
+        if self._clusters is not None:
+            codes = self._clusters[0][rows]
+            given |= {"cluster": codes, "cluster_size": self._clusters[1][codes]}
+        if spec.propensity is not None:
+            given["propensity"] = self._numbers(spec.propensity, rows)[:, 0]
+        if self._observed is not None:
+            given["observed"] = self._observed[0][rows]
+        if table.uptake is not None:
+            given["uptake"] = table.uptake[rows].astype(float)
+        if spec.by is not None:
+            given["group"] = self._numbers(spec.by, rows)[:, 0].astype(int)
+        outcomes, covariates = self._outcomes(rows), self._covariates(rows, len(position))
+        return Block(self._first_row + position, outcomes, table.arm[rows], covariates, **given)

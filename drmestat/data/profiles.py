@@ -1,0 +1,108 @@
+"""What one variable holds. Profiles are made a partition at a time, and merge."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from .. import limits
+from ..core.rows.blocks import Array
+from ..exceptions import InputError
+from .labels import in_order
+from .variables import Values
+
+#: Larger magnitudes would overflow when squared.
+LARGEST = 1e150
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The labels of a variable, with their rows. Past the limit, only some are listed."""
+
+    kind: str
+    counts: Counter[str]
+    declared: tuple[str, ...]  #: a categorical's own order
+    truncated: bool = False
+    from_pandas: bool = False  #: partitions may each declare only their own levels
+
+    @classmethod
+    def of(cls, values: Values) -> Levels:
+        used = ((level, count) for level, count in values.counts().items() if count)
+        counts = Counter(dict(islice(used, limits.LEVELS + 1)))
+        declared = values.levels if values.declared else ()
+        truncated = len(counts) > limits.LEVELS
+        return cls(values.kind, counts, () if truncated else declared, truncated, values.declared)
+
+    def __add__(self, other: Levels) -> Levels:
+        if self.truncated or other.truncated:
+            return self if self.truncated else other
+        counts = self.counts + other.counts
+        shorter, longer = sorted((self.declared, other.declared), key=len)
+        declared = longer if set(shorter) <= set(longer) else ()
+        return Levels(self.kind, counts, declared, len(counts) > limits.LEVELS, self.from_pandas)
+
+    def in_order(self) -> dict[str, int]:
+        """The counts, in the declared order; failing that, by value or alphabetically."""
+        if set(self.counts) <= set(self.declared):
+            order = [level for level in self.declared if level in self.counts]
+        else:
+            order = in_order(self.counts)
+            if self.from_pandas and not all(re.fullmatch(r"-?[\d.]+", level) for level in order):
+                order.sort()
+        return {level: self.counts[level] for level in order}
+
+
+def not_finite(name: str, count: int) -> InputError:
+    return InputError(
+        f"{name!r} is infinite, undefined or beyond 1e150 in {count:,} rows (log(0) is a usual "
+        "cause). Remove or recode those rows, or use another transform, such as log1p."
+    )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What one variable holds."""
+
+    kind: str
+    broken: int = 0  #: rows that are infinite or undefined
+    low: Array | None = None
+    high: Array | None = None
+    levels: Levels | None = None
+    unit: str = ""
+    part_labelled: bool = False
+
+    @classmethod
+    def of(cls, values: Values) -> Profile:
+        data = values.data
+        if values.labelled:
+            return cls(
+                values.kind,
+                int((data < 0).sum()),
+                levels=Levels.of(values),
+                part_labelled=values.part_labelled,
+            )
+        if not values.numeric:
+            return cls(values.kind)
+        low, high = data.min(axis=0).astype(float), data.max(axis=0).astype(float)
+        broken = 0
+        if not (np.maximum(-low, high) < LARGEST).all():
+            broken = int((~(np.abs(data.astype(float)) < LARGEST)).any(axis=1).sum())
+        return cls(values.kind, broken, low, high, unit=values.unit)
+
+    def merged(self, other: Profile, name: str) -> Profile:
+        if self.kind != other.kind:
+            raise InputError(
+                f"{name!r} is {self.kind} in one partition and {other.kind} in another. Give it "
+                "one type with astype()."
+            )
+        broken = self.broken + other.broken
+        if self.levels is not None and other.levels is not None:
+            return replace(self, broken=broken, levels=self.levels + other.levels)
+        if self.low is None or self.high is None or other.low is None or other.high is None:
+            return Profile(self.kind, broken)
+        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        return replace(self, broken=broken, low=low, high=high)

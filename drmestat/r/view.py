@@ -1,0 +1,131 @@
+"""The fields of R's result objects.
+
+Every figure that R prints or plots is computed here, so a saved R object needs no Python.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results.comparisons import DRMEComparisons
+from ..results.distribution import PLOTTED_QUANTILES, has_regions, level_shares, rank_profile
+from ..results.estimates import default_plot, law_of
+from ..results.planning import power_curve
+from ..results.robustness import clearest, equivalent, sensitivity_curve
+from ..results.single import DRMEResults
+from ..results.wording import footer, joint_pvalue
+from ..storage import codec
+
+#: Critical values are sent for these levels, so that R's confint() can do without Python.
+ALPHAS = np.arange(1, 1000) / 1000
+
+
+def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, Any]:
+    """The tables that depend on the level, where the result has them."""
+    first = result.record if isinstance(result, DRMEResults) else result.record.records[0]
+    found: dict[str, Any] = {}
+    if has_regions(first):
+        found["regions"] = result.regions(alpha)
+    if first.distribution is not None:
+        found["cdf"] = result.cdf(alpha)
+        found["deciles"] = result.quantile_effects(None, alpha)
+        found["quantiles"] = result.quantile_effects(PLOTTED_QUANTILES, alpha)
+    if isinstance(result, DRMEComparisons):
+        return {**found, "tidy": result.tidy(alpha)}
+    if (levels := level_shares(first, alpha)) is not None:
+        found["levels"] = levels
+    elif first.distribution is not None:
+        found |= zip(("cells", "ticks", "spans"), rank_profile(first, alpha), strict=True)
+    if first.sensitivity is not None:
+        row = clearest(first)
+        found["sensitivity"] = table = result.sensitivity(alpha=alpha)
+        marks = {
+            benchmark.name: equivalent(benchmark, row) for benchmark in first.sensitivity.benchmarks
+        }
+        found["exposure"] = {
+            "curve": sensitivity_curve(first, alpha),
+            "term": table.index[row],
+            "marks": marks,
+        }
+    return found
+
+
+def _strings(items: Any) -> np.ndarray:
+    return np.array(list(items), dtype=object)
+
+
+def _one(result: DRMEResults) -> dict[str, Any]:
+    record, found = result.record, result.diagnostics
+    data, outcome = record.data, record.data.outcome
+    return {
+        "statistic": result.statistic,
+        "p.value": result.pvalue,
+        "df": result.df,
+        "nobs": result.nobs,
+        "noncentrality": result.noncentrality,
+        "method": result.method,
+        "estimand": result.estimand,
+        "bandwidth": result.bandwidth,
+        "formula": data.formula,
+        "locations": result.locations,
+        "coefficients": result.tidy(),
+        "vcov": result.cov_params().to_numpy(),
+        "witness": result.witness(),
+        "mean_effect": None if record.means is None else result.mean_effect(),
+        "diagnostics": {
+            "propensity_range": np.array(found.propensity_range),
+            "clip": np.array(found.clip),
+            "share_clipped": found.share_clipped,
+            "effective_sample_size": found.effective_sample_size.to_dict(),
+            "balance": found.balance,
+        },
+        "warnings": _strings(f"{c.category}: {c.message}" for c in result.warnings),
+        "glance": result.glance(),
+        "summary": result.summary().as_text(),
+        "critical": pd.DataFrame(
+            {
+                "alpha": ALPHAS,
+                "locations": law_of(record.location_law).critical(ALPHAS),
+                "band": law_of(record.band_law).critical(ALPHAS),
+            }
+        ),
+        "display": {
+            "kind": "scalar" if outcome.scalar else outcome.kind,
+            "outcome": _strings(outcome.names),
+            "arms": _strings(f"{data.treatment} = {level}" for level in data.levels),
+            "pvalue": footer(record)["Omnibus p-value"],
+            "smoothed": record.method.kernel not in ("indicator", "levels"),
+            "histogram": record.overlap.histogram,
+            "power": power_curve(record, 0.05),
+            "units": _strings(outcome.units),
+            "plot": default_plot(record),
+        },
+        "first_stage": result.first_stage.to_dict() if record.instrument else None,
+        "figures": figures(result, 0.05),
+        "record": codec.dumps(record),
+    }
+
+
+def view(result: DRMEResults | DRMEComparisons) -> dict[str, Any]:
+    """The fields of R's `drme` or `drme_comparisons` object."""
+    if isinstance(result, DRMEResults):
+        return _one(result)
+    first = result.record.records[0]
+    return {
+        "p.value": result.pvalue,
+        "p.values": result.pvalues.to_dict(),
+        "heterogeneity_pvalue": result.record.heterogeneity_pvalue,
+        "nobs": result.nobs,
+        "formula": first.data.formula,
+        "comparisons": {label: _one(one) for label, one in result.items()},
+        "mean_effect": None if first.means is None else result.mean_effect(),
+        "warnings": _strings(f"{c.category}: {c.message}" for c in result.warnings),
+        "glance": result.glance(),
+        "summary": result.summary().as_text(),
+        "display": {"pvalue": joint_pvalue(result.record)},
+        "figures": figures(result, 0.05),
+        "record": codec.dumps(result.record),
+    }

@@ -1,0 +1,28 @@
+"""Messages for R users."""
+
+from __future__ import annotations
+
+import re
+
+#: Remedies that are Python, and the R that does the same.
+_R_WORDS = {
+    r"propensity=Logistic\((\w+)=(\w+)\)": r"propensity=list(\1=\2)",
+    r"\.str\.strip\(\)\.str\.lower\(\)": "tolower(trimws())",
+    r"decimal=, thousands= and na_values=": "dec= and na.strings=",
+    r"pandas\.to_numeric": "as.numeric()",
+    r"pandas\.to_datetime or pandas\.to_timedelta": "as.Date(), as.POSIXct() or as.difftime()",
+    r"pandas\.qcut": "cut()",
+    r"write C\(": "write factor(",
+    r"; if they are sequences, seq\(.*\)\.": ".",
+    r"DRME\.propensities\(\)": "propensities()",
+    r"result\.locations": "fit$locations",
+    r"result\[label\]": "fit[[label]]",
+    r"\bTrue or False\b": "TRUE or FALSE",
+}
+
+
+def in_r_words(message: str) -> str:
+    """The message, with remedies that can be pasted into R."""
+    for python, r in _R_WORDS.items():
+        message = re.sub(python, r, message)
+    return message

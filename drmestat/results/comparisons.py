@@ -1,0 +1,169 @@
+"""The results of several comparisons: arms against one control, or subgroups."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from ..data.labels import label
+from ..storage import codec
+from ..storage.schema import Comparisons, Notice
+from .estimates import all_notices, paid_records
+from .single import DRMEResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .markup import SafeSummary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DRMEComparisons:
+    """Plain, immutable data. Its own p-values and intervals hold over all the comparisons.
+
+    `result[label]` is one comparison as `DRMEResults`, whose figures hold for it alone.
+    """
+
+    record: Comparisons
+
+    def __post_init__(self) -> None:
+        codec.freeze(self.record.adjusted_pvalues)
+
+    def keys(self) -> tuple[str, ...]:
+        """The labels of the arms, or of the subgroups."""
+        return self.record.labels
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __len__(self) -> int:
+        return len(self.keys())
+
+    def __contains__(self, key: Any) -> bool:
+        return label(key) in self.keys()
+
+    def __getitem__(self, key: Any) -> DRMEResults:
+        if key not in self:
+            raise KeyError(f"{key!r} is not a comparison. Use one of {', '.join(map(repr, self))}.")
+        return DRMEResults(self.record.records[self.keys().index(label(key))])
+
+    def items(self) -> list[tuple[str, DRMEResults]]:
+        """Each label, with its comparison."""
+        return [(key, self[key]) for key in self]
+
+    def adjusted(self) -> dict[str, DRMEResults]:
+        """Each comparison, with p-values and intervals that hold over all of them."""
+        return dict(zip(self, map(DRMEResults, paid_records(self.record)), strict=True))
+
+    @property
+    def pvalue(self) -> float:
+        """Of the null that there is no effect in any comparison."""
+        return float(self.record.adjusted_pvalues.min())
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Each comparison's omnibus p-value, paid for all."""
+        return pd.Series(self.record.adjusted_pvalues, list(self), name="pvalues", copy=True)
+
+    @property
+    def heterogeneity_pvalue(self) -> float:
+        """With subgroups: of the null that the witness is the same in all of them."""
+        if self.record.heterogeneity_pvalue is None:
+            raise AttributeError("Only subgroups, from by=, have a heterogeneity_pvalue.")
+        return self.record.heterogeneity_pvalue
+
+    @property
+    def nobs(self) -> int:
+        """All rows used."""
+        return self.record.nobs
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every warning that the fit raised. One that is not common to all names its comparison."""
+        return all_notices(self.record)
+
+    def _stacked(self, table: Callable[[DRMEResults], pd.DataFrame]) -> pd.DataFrame:
+        tables = {key: table(result) for key, result in self.adjusted().items()}
+        filled = {key: found for key, found in tables.items() if len(found)} or tables
+        stacked = pd.concat(filled, names=["comparison", "term"])
+        named = not isinstance(next(iter(tables.values())).index, pd.RangeIndex)
+        return (stacked.reset_index() if named else stacked.reset_index(0)).reset_index(drop=True)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each comparison and location, with broom's column names."""
+        return self._stacked(lambda result: result.tidy(alpha))
+
+    def regions(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.regions`, for every comparison."""
+        return self._stacked(lambda result: result.regions(alpha))
+
+    def cdf(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.cdf`, for every comparison."""
+        return self._stacked(lambda result: result.cdf(alpha))
+
+    def quantile_effects(
+        self, q: Any = None, alpha: float = 0.05, simultaneous: bool = True
+    ) -> pd.DataFrame:
+        """`DRMEResults.quantile_effects`, for every comparison."""
+        return self._stacked(lambda result: result.quantile_effects(q, alpha, simultaneous))
+
+    def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.mean_effect`, for every comparison."""
+        return self._stacked(lambda result: result.mean_effect(alpha))
+
+    def sensitivity(
+        self,
+        cf_y: float = 0.03,
+        cf_d: float = 0.03,
+        rho: float = 1.0,
+        alpha: float = 0.05,
+        benchmark: Any = None,
+    ) -> pd.DataFrame:
+        """`DRMEResults.sensitivity`, for every comparison."""
+        return self._stacked(lambda result: result.sensitivity(cf_y, cf_d, rho, alpha, benchmark))
+
+    def glance(self) -> pd.DataFrame:
+        """The joint test in one row, with broom's column names."""
+        method = self.record.records[0].method
+        row: dict[str, Any] = {"p.value": self.pvalue}
+        if self.record.heterogeneity_pvalue is not None:
+            row["p.value.heterogeneity"] = self.heterogeneity_pvalue
+        row |= {"comparisons": len(self), "nobs": self.nobs, "method": method.name}
+        raised = ", ".join(dict.fromkeys(notice.category for notice in self.warnings))
+        return pd.DataFrame([{**row, "estimand": method.estimand, "warnings": raised}])
+
+    def summary(self, alpha: float = 0.05) -> SafeSummary:
+        """A statsmodels Summary, with `as_text()`, `as_html()` and `as_latex()`."""
+        from .summary import summarize_comparisons
+
+        return summarize_comparisons(self.record, alpha)
+
+    def plot(self, kind: str | None = None, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
+        """Draw all comparisons' "regions", "locations", "cdf" or "quantiles"; return the axes."""
+        from .plots import plot_comparisons
+
+        return plot_comparisons(self.record, kind, ax, alpha)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON, atomically. `drmestat.load` reads it."""
+        codec.save(self.record, path)
+
+    def __repr__(self) -> str:
+        flags = "".join(f", {name}" for name in dict.fromkeys(c.category for c in self.warnings))
+        figures = f"pvalue={self.pvalue:.4g}, nobs={self.nobs}{flags}"
+        return f"<DRMEComparisons: {', '.join(self)}; {figures}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reopen_comparisons, (codec.to_plain(self.record),)
+
+
+def reopen_comparisons(plain: dict[str, Any]) -> DRMEComparisons:
+    """What pickles call."""
+    return DRMEComparisons(cast(Comparisons, codec.from_plain(plain)))

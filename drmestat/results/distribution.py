@@ -1,0 +1,191 @@
+"""Distribution functions, quantile effects and regions, as frames."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..checks import check_flag
+from ..core.inference.laws import Laws
+from ..core.inference.quantiles import quantile_effects
+from ..core.inference.regions import Stretches, all_stretches, find_regions
+from ..core.outcomes.scales import FEW_LEVELS
+from ..exceptions import InputError
+from ..storage.schema import Array, Distribution, Outcome, Record
+from .estimates import own_level, witness
+from .labels import as_values, shown
+
+DECILES = np.arange(1, 10) / 10
+PLOTTED_QUANTILES = np.arange(1, 20) / 20
+MOST_QUANTILES = 1000
+REGION_COLUMNS = ["start", "end", "control", "treated", "estimate", "lower", "upper"]
+
+
+def saved_laws(record: Record, wanted: str) -> Distribution:
+    """The record's distribution, or an error that says why `wanted` cannot be had."""
+    if record.distribution is not None:
+        return record.distribution
+    outcome = record.data.outcome
+    if not (outcome.scalar or outcome.kind == "ordered"):
+        raise InputError(f"{wanted} needs one numeric or ordered outcome. See witness().")
+    raise InputError(
+        f"{wanted} is not in a baseline's results, nor in those of version 0.1. Fit again with "
+        "drme."
+    )
+
+
+def laws_of(record: Record, wanted: str) -> Laws:
+    saved = saved_laws(record, wanted)
+    return Laws(**{field.name: getattr(saved, field.name) for field in fields(Laws)})
+
+
+def cdf(record: Record, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.cdf`."""
+    laws, outcome = laws_of(record, "cdf()"), record.data.outcome
+    error, lower, upper = laws.band(own_level(record, alpha))
+    control, treated = laws.monotone
+    columns = {"control": control, "treated": treated, "estimate": treated - control}
+    columns |= {"std_error": error, "lower": lower, "upper": upper}
+    name = outcome.names[0] + "_location" * (outcome.names[0] in columns)
+    return pd.DataFrame({name: as_values(laws.high, outcome), **columns})
+
+
+def quantile_table(record: Record, q: Any, alpha: float, simultaneous: bool) -> pd.DataFrame:
+    """See `DRMEResults.quantile_effects`."""
+    laws, outcome = laws_of(record, "quantile_effects()"), record.data.outcome
+    check_flag("simultaneous", simultaneous)
+    try:
+        levels = DECILES if q is None else np.atleast_1d(np.array(q, dtype=float))
+    except (TypeError, ValueError):
+        levels = np.empty(0)
+    if levels.ndim != 1 or not len(levels) or not ((levels > 0) & (levels < 1)).all():
+        raise InputError(f"q must be numbers between 0 and 1, such as [0.25, 0.5]; got {q!r}.")
+    limits.refuse_past(len(levels), MOST_QUANTILES, "Quantiles", "Ask for fewer.")
+    found = quantile_effects(laws, levels, own_level(record, alpha), simultaneous)
+    control, treated = found.arms
+    arms = {"control": as_values(control, outcome), "treated": as_values(treated, outcome)}
+    effect = {"estimate": treated - control, "lower": found.lower, "upper": found.upper}
+    return pd.DataFrame({"quantile": levels, **arms, **effect})
+
+
+def _distinct(laws: Laws, outcome: Outcome, start: int, stop: int) -> tuple[str, str]:
+    """A stretch's ends, with the digits that tell them from the outcomes beside them."""
+    ends = np.r_[
+        laws.high[start - 1 : start],
+        laws.low[start],
+        laws.high[stop - 1],
+        laws.low[stop : stop + 1],
+    ]
+    for digits in (3, 4, 6):
+        if len({shown(value, outcome, digits) for value in ends}) == len(set(ends)):
+            break
+    if len(laws) > 40 and start + 1 < stop and not laws.atoms[max(start - 1, 0) : stop + 1].any():
+        digits = (
+            min(digits, 4)
+            if shown(laws.low[start], outcome) != shown(laws.high[stop - 1], outcome)
+            else 6
+        )
+    return shown(laws.low[start], outcome, digits), shown(laws.high[stop - 1], outcome, digits)
+
+
+def stretch_label(laws: Laws, outcome: Outcome, start: int, stop: int) -> str:
+    """Such as "y <= 2", "y = 0" or "5 <= y <= 70"."""
+    name, (low, high) = outcome.names[0], _distinct(laws, outcome, start, stop)
+    if laws.low[start] == laws.high[stop - 1] and (
+        laws.atoms[start] or 0 < start < stop < len(laws)
+    ):
+        return f"{name} = {low}"
+    if start == 0 or stop == len(laws):
+        return f"{name} <= {high}" if start == 0 else f"{name} >= {low}"
+    return f"{low} <= {name} <= {high}"
+
+
+def _shares(start: Any, end: Any, shares: Array, margin: Array, index: list[str]) -> pd.DataFrame:
+    (control, treated), gap = np.clip(shares, 0, 1), shares[1] - shares[0]
+    estimate = treated - control
+    lower, upper = np.clip(gap - margin, -1, estimate), np.clip(gap + margin, estimate, 1)
+    values = (start, end, control, treated, estimate, lower, upper)
+    return pd.DataFrame(
+        dict(zip(REGION_COLUMNS, values, strict=True)), index=pd.Index(index, dtype=object)
+    )
+
+
+def _stretch_frame(laws: Laws, outcome: Outcome, found: Stretches) -> pd.DataFrame:
+    labels = [
+        stretch_label(laws, outcome, *ends) for ends in zip(found.start, found.stop, strict=True)
+    ]
+    ends = as_values(laws.low[found.start], outcome), as_values(laws.high[found.stop - 1], outcome)
+    return _shares(*ends, found.shares, found.margin, labels)
+
+
+def level_shares(record: Record, alpha: float) -> pd.DataFrame | None:
+    """Every level's own probability, for categories or a few ordered values; else None."""
+    outcome = record.data.outcome
+    if record.method.kernel == "indicator":
+        table, points = witness(record, alpha), record.candidates[:, 0]
+        labels = [f"{outcome.names[0]} = {shown(point, outcome)}" for point in points]
+        at, shares = as_values(points, outcome), table[["control", "treated"]].to_numpy().T
+        return _shares(at, at, shares, (table["upper"] - table["estimate"]).to_numpy(), labels)
+    if record.distribution is None or len(record.distribution.low) > FEW_LEVELS:
+        return None
+    laws = laws_of(record, "regions()")
+    return _stretch_frame(
+        laws, outcome, all_stretches(laws, record.distribution.scan, own_level(record, alpha))
+    )
+
+
+def regions(record: Record, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.regions`."""
+    if (levels := level_shares(record, alpha)) is not None:
+        return levels[(levels["lower"] > 0) | (levels["upper"] < 0)]
+    laws, scan = laws_of(record, "regions()"), saved_laws(record, "regions()").scan
+    return _stretch_frame(
+        laws, record.data.outcome, find_regions(laws, scan, own_level(record, alpha))
+    )
+
+
+def has_regions(record: Record) -> bool:
+    return record.distribution is not None or record.method.kernel == "indicator"
+
+
+def rank_profile(record: Record, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """What the plot of the regions shows, along the pooled ranks from 0 to 1.
+
+    Cells, with each arm's share over their mean; ticks, with outcomes as labels; and the regions.
+    """
+    laws, outcome = laws_of(record, 'plot("regions")'), record.data.outcome
+    found = find_regions(laws, saved_laws(record, "regions()").scan, own_level(record, alpha))
+    ranks, cdf = (
+        np.r_[0, np.cumsum(laws.counts)] / laws.counts.sum(),
+        np.pad(laws.monotone, ((0, 0), (1, 0))),
+    )
+    large = np.flatnonzero(np.diff(ranks) > 0.05)
+    fixed = np.unique(np.r_[0, len(laws), found.start, found.stop, large, large + 1])
+    even = np.searchsorted(
+        ranks, np.linspace(0, 1, int(np.clip(laws.rows**0.5 / 3, 8, 25)) + 1)[1:-1]
+    )
+    apart = np.abs(ranks[even, None] - ranks[fixed]).min(axis=1) > 0.03
+    edges = np.arange(len(ranks)) if len(laws) <= FEW_LEVELS else np.union1d(fixed, even[apart])
+    shares = np.diff(cdf[:, edges])
+    heights = shares / np.maximum(shares.mean(axis=0), 1e-12)
+    cells = {
+        "left": ranks[edges[:-1]],
+        "right": ranks[edges[1:]],
+        "control": heights[0],
+        "treated": heights[1],
+    }
+    marked = np.unique(np.searchsorted(ranks[1:], np.linspace(0.02, 0.98, 7)))
+    marked = np.arange(len(laws)) if len(laws) <= FEW_LEVELS else marked
+    middles = (laws.low + laws.high)[marked] / 2
+    ticks = {
+        "at": (ranks[marked] + ranks[marked + 1]) / 2,
+        "label": [shown(v, outcome, 3) for v in middles],
+    }
+    spans = _stretch_frame(laws, outcome, found).assign(
+        left=ranks[found.start], right=ranks[found.stop]
+    )
+    return pd.DataFrame(cells), pd.DataFrame(ticks), spans

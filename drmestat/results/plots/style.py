@@ -1,0 +1,81 @@
+"""What the plots share. Colours are Okabe and Ito's, and never the only cue."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1 import make_axes_locatable
+
+from ...storage.schema import Outcome, Record
+from ..labels import shown
+from ..wording import omnibus_pvalue
+
+ARM_STYLES = {
+    "control": {"color": "#0072B2", "linestyle": "--", "marker": "s"},
+    "treated": {"color": "#D55E00", "linestyle": "-", "marker": "o"},
+}
+SERIES = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "Do^sv"
+MOST_ROWS_SHOWN = 30
+INK, BAND = "#222222", "#BBBBBB"
+
+
+def as_text(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def arm_label(record: Record, arm: str) -> str:
+    data = record.data
+    return as_text(f"{arm.capitalize()} ({data.treatment} = {data.levels[arm == 'treated']})")
+
+
+def dress(ax: Axes, xlabel: str = "", ylabel: str = "", legend: bool = True) -> None:
+    ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def legend_above(ax: Axes) -> None:
+    """Put the legend in room made for it above the data."""
+    (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
+    ax.set_ylim(low, high + 0.08 * ((entries + 1) // 2) * (high - low))
+    ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=2)
+
+
+def set_ticks(axis: Any, labels: Sequence[str]) -> None:
+    step = -(-len(labels) // MOST_ROWS_SHOWN)
+    axis.set_ticks(range(0, len(labels), step), [as_text(label) for label in labels[::step]])
+
+
+def add_title(ax: Axes, record: Record) -> None:
+    ax.set_title(
+        f"DR-ME test: p = {omnibus_pvalue(record)}".replace("= <", "<"),
+        loc="left",
+        fontsize="medium",
+    )
+
+
+def band_label(alpha: float) -> str:
+    return f"{1 - alpha:.0%} simultaneous band" if alpha >= 0.01 else "Simultaneous band"
+
+
+def panel_above(ax: Axes) -> Axes:
+    """A second panel, on the same horizontal axis."""
+    above = make_axes_locatable(ax).append_axes("top", size="85%", pad=0.15, sharex=ax)
+    above.tick_params(labelbottom=False)
+    return above
+
+
+def outcome_axis(axis: Any, outcome: Outcome) -> None:
+    """Mark an axis with the outcome's levels, dates or durations."""
+    if outcome.levels:
+        set_ticks(axis, outcome.levels)
+    elif outcome.units:
+        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_formatter(lambda value, _: shown(value, outcome))

@@ -1,0 +1,342 @@
+"""The results of one comparison."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from ..core.rows.blocks import Array
+from ..storage import codec
+from ..storage.schema import Notice, Record, Selection
+from . import distribution, estimates, planning, robustness
+from .estimates import Diagnostics
+from .labels import as_frame
+from .planning import DirectionalTest
+from .wording import footer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .markup import SafeSummary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DRMEResults:
+    """The results of a DR-ME test: plain, immutable data.
+
+    The witness is treated minus control. Its p-values and intervals allow for the locations
+    having been chosen from the data.
+    """
+
+    record: Record
+
+    def __post_init__(self) -> None:
+        codec.freeze(self.record)
+
+    @property
+    def statistic(self) -> float:
+        """The omnibus statistic."""
+        return self.record.test.statistic
+
+    @property
+    def pvalue(self) -> float:
+        """The omnibus p-value."""
+        return self.record.test.pvalue
+
+    @property
+    def df(self) -> int:
+        """J, the number of locations."""
+        return len(self.record.test.chosen)
+
+    @property
+    def nobs(self) -> int:
+        """All rows used, over all splits."""
+        return sum(self.record.data.arm_rows)
+
+    @property
+    def nobs_tested(self) -> int:
+        """The rows behind the statistic: all of them, or a split's test part."""
+        return self.record.test.rows
+
+    @property
+    def method(self) -> str:
+        """ "crossfit", "split", or "fixed" for locations given in advance."""
+        return self.record.method.name
+
+    @property
+    def estimand(self) -> str:
+        """The population whose two laws were compared."""
+        return self.record.method.estimand
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The kernel's, if it has one. With several scales, the locations' mean width."""
+        return self.record.method.bandwidth
+
+    @property
+    def noncentrality(self) -> float:
+        """mu' Sigma^-1 mu per tested row, corrected for its upward bias; never negative."""
+        return self.record.test.noncentrality
+
+    @property
+    def selection(self) -> Selection:
+        """The criterion that the search reached, and greedy's gap after an exhaustive one."""
+        return self.record.selection
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every warning that the fit raised, each with a `category` and a `message`."""
+        return self.record.cautions
+
+    @property
+    def _labels(self) -> list[str]:
+        return estimates.location_labels(self.record)
+
+    @property
+    def locations(self) -> pd.DataFrame:
+        """The J locations, in the outcome's own units and column names."""
+        points = self.record.candidates[self.record.test.chosen]
+        return as_frame(points, self.record.data.outcome).set_axis(self._labels)
+
+    @property
+    def location_images(self) -> Array:
+        """For an image outcome, the locations as a (J, h, w) array."""
+        outcome = self.record.data.outcome
+        if outcome.kind != "image":
+            raise AttributeError("The outcome is not an image; use .locations.")
+        return self.record.candidates[self.record.test.chosen].reshape(-1, *outcome.shape)
+
+    def location_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The witness at the locations, with its interval, p-value and each arm's level.
+
+        For one ordered outcome, `start` and `end` give the stretch that each location covers.
+        """
+        return estimates.location_table(self.record, alpha)
+
+    @property
+    def params(self) -> pd.Series:
+        """The witness at the locations."""
+        return self.location_table()["estimate"].rename("params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`."""
+        return self.location_table()["std_error"].rename("bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params / bse`."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """A p-value for each location; the full-sample test's are adjusted for all candidates."""
+        return self.location_table()["pvalue"].rename("pvalues")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals for `params`, in columns 0 and 1 as statsmodels has them."""
+        return self.location_table(alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        test = self.record.test
+        return pd.DataFrame(test.covariance / test.rows, index=self._labels, columns=self._labels)
+
+    def witness(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The witness at every candidate, with a simultaneous band `lower`, `upper`.
+
+        The candidate's own columns come first; one named like a result column gets the suffix
+        "_location".
+        """
+        return estimates.witness(self.record, alpha)
+
+    def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The doubly robust difference in means, for each numeric outcome column."""
+        return estimates.mean_effect(self.record, alpha)
+
+    def cdf(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Both arms' adjusted distribution functions, over a grid of outcomes that occur.
+
+        `estimate` is treated minus control. `lower` and `upper` hold at all points at once.
+        """
+        return distribution.cdf(self.record, alpha)
+
+    def quantile_effects(
+        self, q: Any = None, alpha: float = 0.05, simultaneous: bool = True
+    ) -> pd.DataFrame:
+        """The arms' quantiles and their difference, in the outcome's units; by default the deciles.
+
+        The intervals hold for all `q` at once, unless `simultaneous` is False. A limit is infinite
+        where a tail has too few rows to bound its quantile. Ordered levels differ in steps.
+        """
+        return distribution.quantile_table(self.record, q, alpha, simultaneous)
+
+    def regions(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A few disjoint stretches, from `start` to `end` inclusive, that gained or lost mass.
+
+        `control` and `treated` are plain adjusted shares. The intervals hold however the stretches
+        were found. With categories or few levels, each is one level. It is empty if none is clear.
+        """
+        return distribution.regions(self.record, alpha)
+
+    def sensitivity(
+        self,
+        cf_y: float = 0.03,
+        cf_d: float = 0.03,
+        rho: float = 1.0,
+        alpha: float = 0.05,
+        benchmark: Any = None,
+    ) -> pd.DataFrame:
+        """Bounds under a hidden confounder, for the locations, the regions and the mean effect.
+
+        Parameters
+        ----------
+        cf_y, cf_d
+            The shares that it explains of the residual variance of the outcome's function, and of
+            the variance of the weights.
+        rho
+            The correlation of the two errors that it causes; 1 is the worst case.
+        alpha
+            `lower` and `upper` are each one-sided at this level, and pay for any search. The
+            regions are always those of `regions(0.05)`.
+        benchmark
+            Which of the fit's benchmarks to report; by default all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `robustness_value` is the cf_y = cf_d at which a bound reaches zero, and
+            `robustness_value_alpha` that at which its confidence limit does.
+        """
+        return robustness.sensitivity(self.record, cf_y, cf_d, rho, alpha, benchmark)
+
+    @property
+    def first_stage(self) -> pd.Series:
+        """With an instrument: its effect on the treated share, the standard error, and F."""
+        if (found := self.record.instrument) is None:
+            raise AttributeError("The fit has no instrument.")
+        f = (found.first_stage / found.std_error) ** 2 if found.std_error else np.inf
+        return pd.Series({"estimate": found.first_stage, "std_error": found.std_error, "F": f})
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """The propensity's range, the share clipped, effective sample sizes and balance."""
+        return estimates.diagnostics(self.record)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each location, with broom's column names."""
+        return estimates.tidy(self.record, alpha)
+
+    def glance(self) -> pd.DataFrame:
+        """The omnibus test in one row, with broom's column names."""
+        row = {
+            "statistic": self.statistic,
+            "p.value": self.pvalue,
+            "df": self.df,
+            "nobs": self.nobs,
+            "noncentrality": self.noncentrality,
+            "method": self.method,
+            "estimand": self.estimand,
+            "warnings": ", ".join(dict.fromkeys(c.category for c in self.warnings)),
+        }
+        return pd.DataFrame([row])
+
+    def local_power(self, h: Any, drift: Any = "shift", alpha: float = 0.05) -> pd.DataFrame:
+        """Power at these locations, fixed in advance, against effects of size h / sqrt(n).
+
+        `drift` is the witness's derivative at each location along the alternative, or "shift"
+        for a shift of the treated outcome. With lambda = drift' Sigma^-1 drift, the columns are
+        `h`, `noncentrality` (h^2 lambda), `power` and the one-sided `directional_power`.
+        """
+        return planning.local_power(self.record, h, drift, alpha)
+
+    def power(self, nobs: Any = None, alpha: float = 0.05) -> Any:
+        """The power of a new study that tests these locations, fixed, on all its `nobs` rows."""
+        found = planning.power(self.record, self.nobs if nobs is None else nobs, alpha)
+        planning.warn_if_weak(self.record)
+        return found
+
+    def sample_size(self, power: float = 0.8, alpha: float = 0.05) -> int:
+        """The rows that such a study needs to reach `power`."""
+        rows = planning.sample_size(self.record, power, alpha)
+        planning.warn_if_weak(self.record)
+        return rows
+
+    def sample_size_interval(
+        self, power: float = 0.8, alpha: float = 0.05, level: float = 0.95
+    ) -> tuple[float, float]:
+        """The range of `sample_size` that this fit's own error allows, at confidence `level`.
+
+        It pays for the search. The upper end is infinite if the data allows no effect at all.
+        """
+        return planning.sample_size_interval(self.record, power, alpha, level)
+
+    def directional_test(self, drift: Any = "shift") -> DirectionalTest:
+        """The one-sided efficient score test, against a witness that moves along `drift`.
+
+        After the full-sample test it must pay for the selection too, and its p-value is never
+        below the omnibus one. It gains power with a split, or locations given in advance.
+        """
+        return planning.directional_test(self.record, drift)
+
+    def summary(self, alpha: float = 0.05) -> SafeSummary:
+        """A statsmodels Summary, with `as_text()`, `as_html()` and `as_latex()`."""
+        from .summary import summarize
+
+        return summarize(self.record, alpha)
+
+    def plot(self, kind: str | None = None, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
+        """Draw one kind of plot, and return the axes.
+
+        The kinds are "regions", "cdf", "quantiles", "witness", "locations", "overlap", "balance",
+        "power" and "sensitivity". By default the regions after a test at several scales, the
+        locations for a vector or image outcome, and otherwise the witness.
+        """
+        from .plots import plot
+
+        return plot(self.record, kind, ax, alpha)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON, atomically. `drmestat.load` reads it."""
+        codec.save(self.record, path)
+
+    @property
+    def model(self) -> SimpleNamespace:
+        """The names that statsmodels' `summary_col` looks for."""
+        data = self.record.data
+        name = " + ".join(data.outcome.names) + (f", {data.among}" if data.among else "")
+        return SimpleNamespace(endog_names=name, exog_names=self._labels)
+
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[DRMEResults], str]]:
+        """The footer that statsmodels' `summary_col` prints."""
+
+        def line(name: str, result: DRMEResults) -> str:
+            return footer(result.record)[name]
+
+        return {name: partial(line, name) for name in footer(self.record)}
+
+    def __repr__(self) -> str:
+        flags = "".join(f", {name}" for name in dict.fromkeys(c.category for c in self.warnings))
+        return (
+            f"<DRMEResults: statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g}, "
+            f"df={self.df}, nobs={self.nobs}, method={self.method!r}{flags}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reopen, (codec.to_plain(self.record),)
+
+
+def reopen(plain: dict[str, Any]) -> DRMEResults:
+    """What pickles call."""
+    return DRMEResults(cast(Record, codec.from_plain(plain)))

@@ -1,0 +1,162 @@
+"""P-values and findings, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.inference.null_law import SMALLEST_PVALUE
+from ..core.inference.regions import MOST_REGIONS
+from ..storage.schema import Comparisons, Notice, Record
+from .distribution import has_regions, regions
+from .estimates import all_notices, is_binary, location_table, mean_effect
+from .labels import number
+from .robustness import clearest, sensitivity
+
+FLAGS = {
+    "OverlapWarning": "poor overlap",
+    "ModelWarning": "poor models",
+    "InvalidTestWarning": "not valid",
+}
+
+
+def format_pvalue(pvalue: float, bounded: bool = False) -> str:
+    """With `bounded`, marked as an upper bound."""
+    return "< " * bool(bounded or pvalue <= SMALLEST_PVALUE) + (
+        f"{pvalue:.4f}" if pvalue >= 1e-4 else f"{pvalue:.1e}"
+    )
+
+
+def flagged_pvalue(pvalue: float, cautions: Sequence[Notice], bounded: bool = False) -> str:
+    """The p-value, with the gravest warning beside it."""
+    flag = f" ({FLAGS.get(cautions[0].category, 'see warning')}!)" if cautions else ""
+    return format_pvalue(pvalue, bounded) + flag
+
+
+def omnibus_pvalue(record: Record) -> str:
+    return flagged_pvalue(record.test.pvalue, record.cautions, record.test.bounded)
+
+
+def joint_pvalue(comparisons: Comparisons) -> str:
+    best = int(comparisons.adjusted_pvalues.argmin())
+    pvalue, bounded = comparisons.adjusted_pvalues[best], comparisons.records[best].test.bounded
+    return flagged_pvalue(pvalue, all_notices(comparisons), bounded)
+
+
+def footer(record: Record) -> dict[str, str]:
+    """The omnibus test, for the foot of a table of several fits."""
+    method = record.method
+    return {
+        "DR-ME statistic": f"{record.test.statistic:.2f}",
+        "Omnibus p-value": omnibus_pvalue(record),
+        "Method": method.baseline or method.name,
+        "Estimand": "compliers" if record.instrument else method.estimand,
+        "Bandwidth": "-" if method.bandwidth is None else number(method.bandwidth),
+        "N": f"{sum(record.data.arm_rows):,}",
+    }
+
+
+def percentages(first: float, second: float) -> tuple[str, str]:
+    """Two shares, with the decimals that their difference needs."""
+    places = int(np.clip(np.ceil(np.log10(0.05 / max(abs(second - first), 1e-6))), 0, 3))
+    return f"{first:.{places}%}", f"{second:.{places}%}"
+
+
+def _listed(clauses: Sequence[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
+def _where(record: Record, alpha: float) -> str | None:
+    """Only what is significant is named."""
+    if has_regions(record) and len(found := regions(record, alpha)):
+        largest = found.iloc[
+            np.sort(np.argsort(-found["estimate"].abs().to_numpy())[:MOST_REGIONS])
+        ]
+        clauses = [
+            "{} the share with {} from {} to {}".format(
+                "raises" if row.estimate > 0 else "lowers",
+                row.Index,
+                *percentages(row.control, row.treated),
+            )
+            for row in largest.itertuples()
+        ]
+        return f"{'among compliers, ' * bool(record.instrument)}treatment {_listed(clauses)}"
+    table = location_table(record, alpha)
+    clear = table[table["pvalue"] <= alpha]
+    sides = {
+        "more": clear.index[clear["estimate"] > 0],
+        "less": clear.index[clear["estimate"] <= 0],
+    }
+    places = [f"{side} mass near {' and '.join(at)}" for side, at in sides.items() if len(at)]
+    return f"the treated have {_listed(places)}" if places else None
+
+
+def verdict(record: Record, alpha: float) -> str:
+    """One sentence that a reader could quote."""
+    if record.test.pvalue > alpha:
+        text = (
+            f"at level {alpha:g} the test finds no difference between the distributions, which "
+            "does not show that they are equal."
+        )
+    elif where := _where(record, alpha):
+        text = f"the distributions differ: {where}."
+    else:
+        text = (
+            "the distributions differ, though no one part of the outcome is significant by itself."
+        )
+    if record.cautions:
+        return f"If the warnings below can be set aside, {text}"
+    return text[0].upper() + text[1:]
+
+
+def against_the_mean(record: Record, alpha: float) -> list[str]:
+    """A word on the mean effect, where it and the test disagree."""
+    if (
+        record.cautions
+        or record.means is None
+        or not record.data.outcome.scalar
+        or is_binary(record)
+    ):
+        return []
+    moved, differ = (
+        mean_effect(record, alpha)["pvalue"].item() <= alpha,
+        record.test.pvalue <= alpha,
+    )
+    if differ and not moved:
+        return ["The mean effect is not significant: comparing means would miss this difference."]
+    if moved and not differ:
+        return ["The mean effect is significant. A test of the mean alone can see a smaller shift."]
+    return []
+
+
+def is_observational(record: Record) -> bool:
+    """A subgroup's own column does not make an experiment observational."""
+    group = (record.data.among or "").partition(" = ")[0]
+    confounders = [name for name in record.data.covariates if not name.startswith(f"{group}[")]
+    return bool(confounders) and record.method.propensity != "known"
+
+
+def robustness_line(record: Record, alpha: float) -> list[str]:
+    """How strong a hidden confounder would have to be, for the clearest difference."""
+    if record.sensitivity is None or not is_observational(record):
+        return []
+    row = sensitivity(record, 0, 0, 1, alpha).iloc[clearest(record)]
+    value, at_level = row["robustness_value"], row["robustness_value_alpha"]
+    return [f"Robustness value for {row.name}: {value:.1%} ({at_level:.1%} at level {alpha:g})."]
+
+
+def assumptions(record: Record) -> str:
+    """What a causal reading rests on."""
+    if record.instrument is not None:
+        given = " given the covariates" * bool(record.data.covariates)
+        return (
+            f"A causal reading assumes that {record.instrument.name} is as good as random{given}, "
+            "acts only through the treatment, and moves no one the other way. It holds for "
+            "compliers only."
+        )
+    text = "A causal reading assumes no unmeasured confounding, which is not tested."
+    if not record.data.covariates and record.method.propensity != "known":
+        text = "No covariates were given: a causal reading assumes random assignment."
+    missing = " Outcomes are taken as missing at random, given the arm and the covariates."
+    return text + missing * bool(record.data.unobserved)

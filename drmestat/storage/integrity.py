@@ -1,0 +1,116 @@
+"""Checks that a loaded record could have come from a fit. Each raises ValueError."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .schema import Comparisons, Estimates, Outcome, Record
+
+_CHOICES = {
+    "method": ("crossfit", "split", "fixed"),
+    "estimand": ("ate", "att", "atc", "overlap"),
+    "baseline": (None, "ipw", "plugin", "naive", "no_split"),
+    "outcome": ("numeric", "image", "categorical", "ordered", "sequence", "object"),
+}
+
+
+def _expect(conditions: dict[str, Any]) -> None:
+    for what, holds in conditions.items():
+        if not holds:
+            raise ValueError(f"its {what} cannot be right")
+
+
+def _width(outcome: Outcome) -> tuple[int, ...]:
+    """The shape of one candidate."""
+    if outcome.kind in ("sequence", "object"):
+        return ()
+    return (prod(outcome.shape) if outcome.kind == "image" else len(outcome.names),)
+
+
+def _is_table(estimates: Estimates, rows: int) -> bool:
+    shaped = all(values.shape == (rows,) for values in vars(estimates).values())
+    return bool(shaped and (estimates.std_error >= 0).all())
+
+
+def _check_extras(record: Record, count: int) -> None:
+    steps, laws, found = record.steps, record.distribution, record.sensitivity
+    _expect({"locations' reach": record.reach is None or record.reach.shape == (count, 2)})
+    if steps is not None:
+        _expect(
+            {
+                "kernel": steps.table.shape
+                == (len(steps.values), count)
+                == (len(steps.edges) + 1, count)
+            }
+        )
+    if laws is not None:
+        bins = len(laws.low)
+        by_bin = (laws.high, laws.counts, laws.atoms, laws.shortfall, *laws.cdf)
+        shaped = {values.shape for values in by_bin} == {(bins,)} and len(laws.cdf) == 2
+        sized = laws.triangle.shape == (bins * (2 * bins + 1),) and min(laws.rows, laws.grain) > 0
+        _expect({"distribution": shaped and sized and (laws.low <= laws.high).all()})
+    if found is not None:
+        rows = (
+            count
+            + len(found.regions) // 2
+            + (0 if record.means is None else len(record.means.estimate))
+        )
+        columns = (
+            found.estimate,
+            found.variance,
+            found.scale,
+            found.scale_variance,
+            found.covariance,
+        )
+        _expect(
+            {
+                "sensitivity": {c.shape for c in (*columns, *(b.cf_y for b in found.benchmarks))}
+                == {(rows,)}
+            }
+        )
+
+
+def check_record(record: Record) -> None:
+    data, method, test, outcome = record.data, record.method, record.test, record.data.outcome
+    named = (method.name, method.estimand, method.baseline, outcome.kind)
+    _expect({what: name in _CHOICES[what] for what, name in zip(_CHOICES, named, strict=True)})
+    count, candidates = len(test.chosen), record.candidates
+    coded = outcome.kind in ("categorical", "ordered")
+    _expect(
+        {
+            "p-value": 0 <= test.pvalue <= 1,
+            "statistic": min(test.statistic, test.noncentrality, test.ridge, test.gamma) >= 0,
+            "counts": min(test.rows, method.draws, record.paid_for, *data.arm_rows) > 0,
+            "treatment levels": len(data.levels) == len(data.arm_rows) == 2,
+            "rows by arm": {len(data.dropped_by_arm), len(data.unobserved)} <= {0, 2},
+            "candidates": outcome.names and candidates.shape[1:] == _width(outcome),
+            "outcome levels": not coded or np.isin(candidates, range(len(outcome.levels))).all(),
+            "locations": count
+            and test.chosen.dtype.kind == "i"
+            and np.isin(test.chosen, range(len(candidates))).all(),
+            "covariance": test.covariance.shape == (count, count),
+            "witness": _is_table(record.witness, len(candidates)),
+            "means": record.means is None or _is_table(record.means, len(outcome.names)),
+            "null laws": min(record.location_law.count, record.band_law.count) > 0,
+            "balance": len(record.overlap.balance_before)
+            == len(record.overlap.balance_after)
+            == len(data.covariates),
+        }
+    )
+    _check_extras(record, count)
+
+
+def check_comparisons(comparisons: Comparisons) -> None:
+    pvalues = np.r_[comparisons.adjusted_pvalues, comparisons.heterogeneity_pvalue or 0]
+    counts = {len(comparisons.labels), len(comparisons.records), len(pvalues) - 1}
+    _expect(
+        {
+            "comparisons": len(counts) == 1 and min(counts) > 1,
+            "p-values": ((pvalues >= 0) & (pvalues <= 1)).all(),
+        }
+    )
+    for record in comparisons.records:
+        check_record(record)

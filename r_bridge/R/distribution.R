@@ -1,0 +1,69 @@
+#' Where the distributions differ
+#'
+#' For one numeric or ordered outcome. At level 0.95 and the default `q` these need no Python.
+#'
+#' * `regions()` gives a few disjoint stretches that gained or lost mass, with each arm's plain
+#'   adjusted share. The intervals hold however the stretches were found. With categories or few
+#'   levels, each is one level.
+#' * `cdf()` gives both adjusted distribution functions, with a simultaneous band for their
+#'   difference.
+#' * `quantile_effects()` gives the arms' quantiles and their difference, in the outcome's units.
+#'
+#' @param fit The result of [drme()].
+#' @param level The confidence level.
+#' @param q The quantiles wanted; by default the deciles.
+#' @param simultaneous Whether the intervals hold for all `q` at once.
+#' @return A data frame with `control`, `treated`, `estimate`, `lower` and `upper`, among others.
+#' @examplesIf drmestat_available()
+#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' regions(fit)
+#' head(cdf(fit))
+#' quantile_effects(fit, c(0.25, 0.5, 0.75))
+#' @export
+regions <- function(fit, level = 0.95) {
+  stored_or(fit, "regions", level == 0.95, "regions", alpha = alpha_of(level))
+}
+
+#' @rdname regions
+#' @export
+cdf <- function(fit, level = 0.95) {
+  stored_or(fit, "cdf", level == 0.95, "cdf", alpha = alpha_of(level))
+}
+
+#' @rdname regions
+#' @export
+quantile_effects <- function(fit, q = NULL, level = 0.95, simultaneous = TRUE) {
+  usual <- is.null(q) && level == 0.95 && isTRUE(simultaneous)
+  stored_or(fit, "deciles", usual, "quantile_effects", q = q, alpha = alpha_of(level),
+            simultaneous = simultaneous)
+}
+
+#' Sensitivity to hidden confounding
+#'
+#' Bounds on the effects at the locations, on the regions and on the mean, under an unmeasured
+#' confounder of a given strength. Give [drme()] `benchmark =` to see, beside them, how strong
+#' named covariates are.
+#'
+#' @inheritParams regions
+#' @param cf_y,cf_d The shares that the confounder explains of the outcome's residual variance,
+#'   and of the variance of the weights.
+#' @param rho The correlation of the two errors that it causes; 1 is the worst case.
+#' @param level The level of the one-sided limits `lower` and `upper`.
+#' @return A data frame. `robustness_value` is the strength `cf_y = cf_d` at which a bound reaches
+#'   zero, and `robustness_value_alpha` that at which its confidence limit does.
+#' @examplesIf drmestat_available()
+#' fit <- drme(Ozone ~ I(Temp > 78) | Month + Wind, airquality, benchmark = "Wind")
+#' sensitivity(fit)
+#' @export
+sensitivity <- function(fit, cf_y = 0.03, cf_d = 0.03, rho = 1, level = 0.95) {
+  usual <- identical(c(cf_y, cf_d, rho, level), c(0.03, 0.03, 1, 0.95))
+  stored_or(fit, "sensitivity", usual, "sensitivity", cf_y = cf_y, cf_d = cf_d, rho = rho,
+            alpha = alpha_of(level))
+}
+
+# The table that the fit holds, if it is the `usual` one; otherwise Python's `method`.
+stored_or <- function(fit, table, usual, method, ...) {
+  check_fit(fit)
+  stored <- fit[["figures"]][[table]]
+  if (isTRUE(usual) && !is.null(stored)) stored else call_method(fit, method, ...)
+}

@@ -1,0 +1,89 @@
+# Drawing a described plot with base graphics. Panels share one figure, so par(mfrow) is kept.
+
+draw_layer <- function(one) {
+  d <- one$data
+  switch(one$type,
+    line = graphics::lines(d$x, d$y, col = one$colour, lty = one$style, lwd = 2),
+    points = graphics::points(d$x, d$y, col = one$colour, pch = one$style,
+                              cex = if (one$style == 18) 1.8 else 1),
+    polygon = graphics::polygon(d$x, d$y, col = one$colour, border = NA),
+    segments = graphics::segments(d$x, d$y, d$x1, d$y1, col = one$colour, lwd = 1.5),
+    rects = graphics::rect(d$x, d$y, d$x1, d$y1, col = one$colour, border = NA),
+    text = graphics::text(d$x, d$y, d$text, cex = 0.8)
+  )
+}
+
+draw_legend <- function(layers) {
+  of <- function(name) unlist(lapply(layers, `[[`, name))
+  lined <- of("type") %in% c("line", "segments")
+  graphics::legend(
+    "top", of("label"), col = of("colour"), lty = ifelse(lined, of("style"), NA), lwd = 2,
+    pch = ifelse(lined, NA, ifelse(of("type") == "points", of("style"), 15)), pt.cex = 1.3,
+    bty = "n", cex = 0.8, ncol = min(length(layers), 2)
+  )
+}
+
+draw_axis <- function(side, ticks, labelled = TRUE) {
+  if (is.null(ticks)) {
+    graphics::axis(side, labels = labelled)
+  } else if (length(ticks)) {
+    graphics::axis(side, ticks$at, if (labelled) ticks$label else FALSE, cex.axis = 0.8)
+  }
+}
+
+# Labels that would take over half the figure lose their middles.
+fitted_labels <- function(labels) {
+  room <- 0.5 * graphics::par("fin")[[1]]
+  widths <- graphics::strwidth(labels, "inches", cex = 0.8)
+  half <- pmax(floor(nchar(labels) * room / widths / 2) - 2, 2)
+  short <- paste0(substr(labels, 1, half), "...", substring(labels, nchar(labels) - half + 1))
+  ifelse(widths > room, short, labels)
+}
+
+draw_panel <- function(one, described, xlim, bottom) {
+  keyed <- Filter(function(layer) !is.na(layer$label), one$layers)
+  ylim <- one$ylim
+  if (is.null(ylim)) ylim <- extent(one$layers, "y", one$h)
+  legend_share <- 0.8 * graphics::par("csi") * (ceiling(length(keyed) / 2) + 0.6) /
+    graphics::par("pin")[[2]]
+  if (length(keyed)) ylim[[2]] <- ylim[[2]] + diff(ylim) * min(legend_share, 0.4) * 1.3
+  graphics::plot.window(xlim, ylim, asp = if (isTRUE(described$square)) 1 else NA)
+  lapply(one$layers, draw_layer)
+  graphics::abline(h = one$h, v = one$v, lwd = 0.6, lty = 3)
+  draw_axis(1, described$xticks, bottom)
+  draw_axis(2, one$yticks)
+  if (!isTRUE(described$square)) graphics::box()
+  graphics::title(xlab = if (bottom) described$xlab, line = 2.4, xpd = NA)
+  graphics::title(ylab = one$ylab, line = 3.2, xpd = NA)
+  if (length(keyed)) draw_legend(keyed)
+}
+
+draw_base <- function(described, settings) {
+  panels <- described$panels
+  style <- list(mar = c(4, 5.5, 2.5, 1), las = 1, bty = "l", mgp = c(3.2, 0.7, 0))
+  before <- graphics::par(utils::modifyList(style, settings))
+  on.exit(graphics::par(before))
+  if (identical(panels[[1]]$ylab, "") && length(panels[[1]]$yticks)) {
+    labels <- fitted_labels(panels[[1]]$yticks$label)
+    panels[[1]]$yticks$label <- labels
+    lines <- max(graphics::strwidth(labels, "inches", cex = 0.8)) / graphics::par("csi")
+    graphics::par(mar = replace(graphics::par("mar"), 2, lines + 1.5))
+  }
+  xlim <- described$xlim
+  if (is.null(xlim)) {
+    xlim <- extent(do.call(c, lapply(panels, `[[`, "layers")), "x", panels[[1]]$v)
+  }
+  graphics::plot.new()
+  whole <- graphics::par("plt")
+  edges <- seq(whole[[4]], whole[[3]], length.out = length(panels) + 1)
+  for (j in seq_along(panels)) {
+    if (length(panels) > 1) {
+      graphics::par(plt = c(whole[1:2], edges[[j + 1]] + 0.03 * (j == 1), edges[[j]]), new = TRUE)
+      graphics::plot.new()
+    }
+    draw_panel(panels[[j]], described, xlim, j == length(panels))
+    if (j == 1 && !is.null(described$main)) {
+      graphics::mtext(described$main, line = 0.8, adj = 0, cex = graphics::par("cex"))
+    }
+  }
+}

@@ -1,0 +1,68 @@
+# Drawing a described plot with ggplot2. Panels become facets.
+
+# The columns of `data` that go to each aesthetic.
+mapped <- function(...) {
+  do.call(ggplot2::aes, lapply(Filter(Negate(is.null), list(...)), as.name))
+}
+
+as_geom <- function(one, panel) {
+  data <- cbind(one$data, panel = panel, key = one$label)
+  data <- data[!is.na(data$x), ]
+  painted <- if (one$type %in% c("polygon", "rects")) "fill" else "colour"
+  keyed <- !is.na(one$label)
+  form <- switch(one$type,
+    line = list(ggplot2::geom_path, c(x = "x", y = "y"), linetype = one$style),
+    points = list(ggplot2::geom_point, c(x = "x", y = "y"), shape = one$style, size = 2.5),
+    polygon = list(ggplot2::geom_polygon, c(x = "x", y = "y")),
+    segments = list(ggplot2::geom_segment, c(x = "x", y = "y", xend = "x1", yend = "y1")),
+    rects = list(ggplot2::geom_rect, c(xmin = "x", ymin = "y", xmax = "x1", ymax = "y1")),
+    text = list(ggplot2::geom_text, c(x = "x", y = "y", label = "text"), size = 3)
+  )
+  columns <- c(form[[2]], if (keyed) stats::setNames("key", painted))
+  fixed <- if (!keyed) stats::setNames(list(one$colour), painted)
+  do.call(form[[1]], c(list(do.call(mapped, as.list(columns)), data), form[-(1:2)], fixed))
+}
+
+key_scales <- function(layers) {
+  keyed <- Filter(function(one) !is.na(one$label), layers)
+  filled <- vapply(keyed, function(one) one$type %in% c("polygon", "rects"), NA)
+  of <- function(some, name) unlist(lapply(some, `[[`, name))
+  values <- function(some) stats::setNames(of(some, "colour"), of(some, "label"))
+  drawn <- keyed[!filled]
+  points <- of(drawn, "type") == "points"
+  look <- list(linetype = ifelse(points, 0, of(drawn, "style")),
+               shape = ifelse(points, of(drawn, "style"), NA))
+  list(
+    if (any(filled)) ggplot2::scale_fill_manual(NULL, values = values(keyed[filled])),
+    if (length(drawn)) {
+      ggplot2::scale_colour_manual(NULL, values = values(drawn), breaks = of(drawn, "label"),
+                                   guide = ggplot2::guide_legend(override.aes = look))
+    }
+  )
+}
+
+draw_ggplot <- function(described) {
+  panels <- described$panels
+  titles <- vapply(panels, function(one) as.character(one$ylab), "")
+  facets <- factor(titles, titles)
+  parts <- Map(function(one, facet) {
+    rule <- function(at) data.frame(at = at, panel = facet)
+    c(lapply(one$layers, as_geom, facet), list(
+      if (length(one$h)) ggplot2::geom_hline(mapped(yintercept = "at"), rule(one$h), linetype = 3),
+      if (length(one$v)) ggplot2::geom_vline(mapped(xintercept = "at"), rule(one$v), linetype = 3)
+    ))
+  }, panels, split(facets, seq_along(facets)))
+  single <- length(panels) == 1
+  ticks <- function(scale, at) if (!is.null(at)) scale(breaks = at$at, labels = at$label)
+  view <- if (isTRUE(described$square)) ggplot2::coord_fixed else ggplot2::coord_cartesian
+  ggplot2::ggplot() + do.call(c, parts) + key_scales(do.call(c, lapply(panels, `[[`, "layers"))) +
+    list(
+      if (!single) ggplot2::facet_grid(panel ~ ., scales = "free_y", switch = "y"),
+      ticks(ggplot2::scale_x_continuous, described$xticks),
+      ticks(ggplot2::scale_y_continuous, panels[[1]]$yticks),
+      view(xlim = described$xlim, ylim = if (single) panels[[1]]$ylim),
+      ggplot2::labs(title = described$main, x = described$xlab, y = if (single) titles),
+      ggplot2::theme_minimal(),
+      ggplot2::theme(legend.position = "top", strip.placement = "outside")
+    )
+}

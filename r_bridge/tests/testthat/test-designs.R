@@ -1,0 +1,30 @@
+test_that("Project STAR runs with its three arms and its schools", {
+  needs_python()
+  skip_if_not_installed("AER")
+  pupils <- get(utils::data("STAR", package = "AER", envir = environment()))
+  result <- drme(mathk ~ stark | gender + lunchk + factor(schoolidk), pupils, control = "regular",
+                 cluster = schoolidk)
+  expect_s3_class(result, "drme_comparisons")
+  expect_lt(result$p.values[["small"]], 0.01)
+  expect_gt(result$p.values[["regular+aide"]], 0.05)
+  within <- coef(lm(mathk ~ stark + gender + lunchk + factor(schoolidk), pupils))[2:3]
+  expect_lt(max(abs(mean_effect(result)$estimate - within)), 1.5)
+  expect_s3_class(result[["small"]], "drme")
+  expect_equal(unique(regions(result)$comparison), "small")
+  expect_equal(nrow(tidy(result)), 4)
+  expect_output(print(summary(result, level = 0.9)), "hold over all 2 comparisons")
+  refused(witness(result), "one comparison")
+})
+
+test_that("subgroups, attrition and instruments reach Python", {
+  d <- study(900)
+  groups <- fit(y ~ a | x, d, by = g)
+  expect_setequal(names(groups$comparisons), unique(d$g))
+  expect_equal(glance(groups)$p.value.heterogeneity, groups$heterogeneity_pvalue)
+  expect_same(fit(y ~ a | x, d, by = ~g)[["u"]], groups[["u"]])
+  d$taken <- d$a * (d$k > 1)
+  first_stage <- fit(y ~ taken | x, d, instrument = a)$first_stage
+  expect_equal(first_stage[["estimate"]], mean(d$k > 1), tolerance = 0.05)
+  d$y[1:60] <- NA
+  expect_equal(nobs(fit(y ~ a | x, d, missing = "adjust")), 900)
+})
