@@ -214,7 +214,8 @@ class DRME:
             "adaptive" tests at several scales of the ranks at once: the default for one numeric or
             ordered outcome. "median" is one kernel, as wide as the median distance between
             outcomes. A number is in the outcome's units: standardised ones if `standardize`
-            applies, and per pixel for images.
+            applies, and per pixel for images. Unset, several columns get the median rule, with the
+            skewed ones on their normal scores.
         bandwidth_scale
             A multiple of that median. Below 1 it favours narrow effects.
         standardize

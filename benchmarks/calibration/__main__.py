@@ -3,13 +3,21 @@
 from ..montecarlo import Simulator
 from .confounding import acic, other_nulls, thresholds
 from .distributions import coverage, quantiles
-from .effects import any_shape, confounded_shapes, planning, power, shape_nulls, split
+from .effects import (
+    any_shape,
+    confounded_shapes,
+    planning,
+    power,
+    shape_nulls,
+    split,
+    vector_scales,
+)
 from .nulls import clusters, placebos, seeds, size
 from .study_designs import study_designs
 
 PARTS = (
     *(size, thresholds, acic, other_nulls, placebos, clusters),
-    *(power, any_shape, shape_nulls, confounded_shapes, coverage, quantiles),
+    *(power, any_shape, shape_nulls, vector_scales, confounded_shapes, coverage, quantiles),
     *(study_designs, split, planning, seeds),
 )
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from drmestat import DRME, drme, legacy_settings, simulate
 
-from ..designs import shapes, smooth
+from ..designs import shapes, smooth, vectors
 from ..designs.smooth import Arguments
 from ..montecarlo import Simulator, rate
 from .common import cell_of, covers, figures, paper, rejections, table
@@ -102,6 +102,23 @@ def any_shape(sim: Simulator) -> None:
     header = ["shape", "drmestat", *PEERS]
     table(sim, "shapes", header, _with_mean(shapes.SHAPES, _shape_cells(sim, shapes.SHAPES, 1)))
     table(sim, "unseen", header, _with_mean(shapes.UNSEEN, _shape_cells(sim, shapes.UNSEEN, 0.2)))
+
+
+def _run_vector(effect: str, seed: int) -> dict[str, Any]:
+    arguments = vectors.randomised(effect, seed)
+    ranks = special.ndtri((stats.rankdata(arguments["outcome"], axis=0) - 0.5) / 600)
+    model, keywords = DRME(**arguments), {"seed": seed, "threads": 1, "repeats": 1}
+    default = model.fit(**keywords).pvalue
+    narrow = DRME(ranks, arguments["treatment"]).fit(bandwidth_scale=0.3, **keywords).pvalue
+    raw = model.fit(bandwidth="median", **keywords).pvalue
+    return {"default": default, "raw": raw, "two widths": min(default / 0.8, narrow / 0.2)}
+
+
+def vector_scales(sim: Simulator) -> None:
+    runs = {name: partial(_run_vector, name) for name in vectors.EFFECTS}
+    cells = [sim.cell(f"vector, {name}", run, sim.share(0.2)) <= 0.05 for name, run in runs.items()]
+    header = ["effect", "default", '`bandwidth="median"`', "default, and a narrow kernel"]
+    table(sim, "vectors", header, _with_mean(vectors.EFFECTS, cells))
 
 
 def shape_nulls(sim: Simulator) -> None:

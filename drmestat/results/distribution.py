@@ -72,35 +72,34 @@ def quantile_table(record: Record, q: Any, alpha: float, simultaneous: bool) -> 
     return pd.DataFrame({"quantile": levels, **arms, **effect})
 
 
-def _distinct(laws: Laws, outcome: Outcome, start: int, stop: int) -> tuple[str, str]:
-    """A stretch's ends, with the digits that tell them from the outcomes beside them."""
-    ends = np.r_[
-        laws.high[start - 1 : start],
-        laws.low[start],
-        laws.high[stop - 1],
-        laws.low[stop : stop + 1],
-    ]
-    for digits in (3, 4, 6):
-        if len({shown(value, outcome, digits) for value in ends}) == len(set(ends)):
-            break
-    if len(laws) > 40 and start + 1 < stop and not laws.atoms[max(start - 1, 0) : stop + 1].any():
-        digits = (
-            min(digits, 4)
-            if shown(laws.low[start], outcome) != shown(laws.high[stop - 1], outcome)
-            else 6
-        )
-    return shown(laws.low[start], outcome, digits), shown(laws.high[stop - 1], outcome, digits)
+def _ends(laws: Laws, outcome: Outcome, start: int, stop: int) -> list[str]:
+    """A stretch's ends, with the digits that tell them apart, and from atoms beside them."""
+    beside = [at for at in (start - 1, stop) if 0 <= at < len(laws) and laws.atoms[at]]
+    values = [laws.low[start], laws.high[stop - 1], *laws.low[beside]]
+    low, middle, high = np.quantile(laws.high, [0.25, 0.5, 0.75])
+    # Far from zero, three digits would not resolve the bins.
+    extra = 0 if outcome.units or low == high else int(np.log10(abs(middle) / (high - low) + 1))
+    digits = 3 + extra
+    while (
+        len({shown(value, outcome, digits) for value in values}) < len(set(values)) and digits < 12
+    ):
+        digits += 1
+    return [shown(value, outcome, digits) for value in values[:2]]
 
 
 def stretch_label(laws: Laws, outcome: Outcome, start: int, stop: int) -> str:
     """Such as "y <= 2", "y = 0" or "5 <= y <= 70"."""
-    name, (low, high) = outcome.names[0], _distinct(laws, outcome, start, stop)
+    name, (low, high) = outcome.names[0], _ends(laws, outcome, start, stop)
     if laws.low[start] == laws.high[stop - 1] and (
         laws.atoms[start] or 0 < start < stop < len(laws)
     ):
         return f"{name} = {low}"
     if start == 0 or stop == len(laws):
-        return f"{name} <= {high}" if start == 0 else f"{name} >= {low}"
+        if start == 0:
+            return f"{name} <= {high}"
+        if laws.atoms[start]:
+            return f"{name} >= {low}"
+        return f"{name} > {_ends(laws, outcome, 0, start)[1]}"
     return f"{low} <= {name} <= {high}"
 
 

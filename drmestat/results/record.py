@@ -27,6 +27,7 @@ from ..storage.schema import (
     Notice,
     Omnibus,
     Outcome,
+    Ranking,
     Record,
     Selection,
     Sensitivity,
@@ -165,6 +166,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         if isinstance(function, Stepped)
         else None,
         lengths=function.lengths if isinstance(function, Metric) else None,
+        rankings=tuple(_saved(Ranking, warp) for warp in getattr(function, "warps", ())),
         distribution=None if place is None else _saved(Distribution, place.laws, scan=place.scan),
         sensitivity=_sensitivity(finding),
         instrument=Instrument(instrument.label, loaded.arms.levels, *effects.first_stage)

@@ -8,6 +8,7 @@ from typing import Any
 from ..core.outcomes.kernels import Gaussian, Laplace, Matern, Metric, Radial, Spectrum
 from ..core.outcomes.scales import Stepped
 from ..core.rows.sample import OutcomeType
+from ..core.rows.warps import Warp
 from ..exceptions import InputError
 from ..storage.schema import Record
 from .labels import as_frame
@@ -44,7 +45,7 @@ def retest_keywords(record: Record, given: Mapping[str, Any]) -> dict[str, Any]:
         return keywords
     shape: Radial = (
         Matern(nu=float(name.split()[1]))
-        if " " in name
+        if name.startswith("Matern")
         else Laplace()
         if name == "Laplace"
         else Gaussian()
@@ -56,7 +57,8 @@ def retest_keywords(record: Record, given: Mapping[str, Any]) -> dict[str, Any]:
             "bandwidth": width,
             "standardize": record.method.standardized,
         }
-    return {**keywords, "kernel": Metric(shape, record.lengths), "bandwidth": width}
+    warps = tuple(Warp(**vars(ranking)) for ranking in record.rankings)
+    return {**keywords, "kernel": Metric(shape, record.lengths, warps), "bandwidth": width}
 
 
 def check_same_outcome(record: Record, outcome: OutcomeType) -> None:

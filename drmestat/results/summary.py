@@ -302,7 +302,7 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
             ("Subgroups", f"{len(labels)} ({comparisons.by})"),
         ]
     joint = [("P-value, no effect in any", joint_pvalue(comparisons))]
-    alike = []
+    alike = [("Comparisons", str(len(labels)))]
     if (pvalue := comparisons.heterogeneity_pvalue) is not None:
         alike = [
             ("P-value, all alike", format_pvalue(pvalue, pvalue <= 1 / (first.method.draws + 1)))

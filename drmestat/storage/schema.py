@@ -153,6 +153,15 @@ class Steps:
 
 
 @dataclass(frozen=True)
+class Ranking:
+    """The map from one outcome column to the normal scores on which the kernel sees it."""
+
+    column: int
+    values: Array
+    scores: Array
+
+
+@dataclass(frozen=True)
 class Distribution:
     """Both arms' laws, over bins of one numeric or ordered outcome."""
 
@@ -221,6 +230,7 @@ class Record:
     reach: Array | None = None  #: the lowest and the highest outcome that each location covers
     steps: Steps | None = None
     lengths: Array | None = None  #: of a radial kernel, in each outcome column's units
+    rankings: tuple[Ranking, ...] = ()
     distribution: Distribution | None = None
     sensitivity: Sensitivity | None = None
     instrument: Instrument | None = None

@@ -60,7 +60,12 @@ choose_python <- function() {
   if (!is.null(problem)) {
     python_error(problem, " ", install_hint)
   }
-  if (!length(own)) reticulate::use_python(python[[1]], required = TRUE)
+  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
+    # Older versions of reticulate take only a program's full path.
+    Sys.setenv(RETICULATE_PYTHON = python_program(python[[1]]))
+  } else if (!length(own)) {
+    reticulate::use_python(python[[1]], required = TRUE)
+  }
 }
 
 # reticulate would otherwise download Miniconda, or uv and a Python, and neither has drmestat.

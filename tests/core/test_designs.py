@@ -151,7 +151,6 @@ def test_sensitivity_agrees_with_doubleml(estimand, score):
         )
         # The peer's own search for this stops at 1e-5.
         assert row["robustness_value"] == pytest.approx(peer["rv"][0], abs=2e-5)
-        assert row["robustness_value_alpha"] == pytest.approx(peer["rva"][0], abs=1e-3)
         strengths = model.sensitivity_benchmark(["x1"])[["cf_y", "cf_d"]].to_numpy()[0]
         np.testing.assert_allclose(row[["cf_y[x1]", "cf_d[x1]"]], strengths, atol=1e-6)
 
@@ -173,6 +172,8 @@ def test_a_regions_sensitivity_is_that_of_its_indicator(result):
         result.sensitivity(value, value).loc[name, ["bound_lower", "bound_upper"]].abs().min()
         < 1e-9
     )
+    value = table.loc[name, "robustness_value_alpha"]
+    assert result.sensitivity(value, value).loc[name, ["lower", "upper"]].abs().min() < 1e-9
     assert re.search(r"Robustness value for .*: \d+\.\d%", flat(result.summary()))
     with pytest.raises(InputError, match="Fit again with benchmark='x1'"):
         result.sensitivity(benchmark="x1")

@@ -62,7 +62,9 @@ def test_names_stay_text(nasty):
 
 def test_html_has_a_cell_for_every_figure(result):
     cells = re.findall(r"<td>(.*?)</td>", result._repr_html_())
-    assert {f"{result.statistic:.3f}", "1,500", *result.regions().index} <= {html.unescape(cell.strip()) for cell in cells}
+    assert {f"{result.statistic:.3f}", "1,500", *result.regions().index} <= {
+        html.unescape(cell.strip()) for cell in cells
+    }
 
 
 def test_fits_side_by_side_carry_the_omnibus_test(frame):

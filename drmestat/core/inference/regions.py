@@ -20,6 +20,11 @@ from .null_law import as_student
 MOST_REGIONS = 4
 SCAN_DRAWS = 999
 
+#: A stretch gives way to a part of it that keeps this share of its |t|, and in which the change
+#: is denser than in the rest by this chi-square.
+CORE_SHARE = 0.7
+CORE_CLARITY = 12.0
+
 
 @dataclass(frozen=True)
 class Stretches:
@@ -93,6 +98,24 @@ def all_stretches(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     return Stretches(start, stop, shares, error, student * error)
 
 
+def _core(laws: Laws, clear: Stretches, whole: int, free: Array) -> int:
+    """The part of a stretch where its change is concentrated; or the stretch, if there is none."""
+    below = np.r_[0, np.cumsum(laws.counts)] / laws.counts.sum()
+    share, change = (
+        below[clear.stop] - below[clear.start],
+        clear.estimate * np.sign(clear.estimate[whole]),
+    )
+    inside = (clear.start >= clear.start[whole]) & (clear.stop <= clear.stop[whole])
+    t = change / clear.error
+    parts = np.flatnonzero(free & inside & (share < share[whole]) & (t >= CORE_SHARE * t[whole]))
+    if not len(parts):
+        return whole
+    excess = change[parts] - change[whole] * share[parts] / share[whole]
+    per_share = clear.error[parts] ** 2 / (share[parts] * (1 - share[parts]))
+    z = excess / np.sqrt(per_share * share[parts] * (1 - share[parts] / share[whole]))
+    return int(parts[z.argmax()]) if z.max() > CORE_CLARITY**0.5 else whole
+
+
 def find_regions(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     """A few disjoint stretches whose intervals leave out zero, the clearest first picked."""
     every = all_stretches(laws, maxima, alpha)
@@ -104,7 +127,7 @@ def find_regions(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     while len(picked) < MOST_REGIONS and strength.any():
         # A half-line ties with its complement. Rounding must not decide between them.
         best = int(np.argmax(strength * (1 - 1e-7 * (clear.stop - clear.start))))
-        picked.append(best)
+        picked.append(_core(laws, clear, best, strength > 0))
         apart = np.maximum(clear.start - clear.stop[best], clear.start[best] - clear.stop)
         # What touches a region and moves the same way is only its edge.
         strength = strength * ((apart >= 0) & ((sign != sign[best]) | (apart > 2)))

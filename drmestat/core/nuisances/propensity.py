@@ -81,7 +81,7 @@ class Terms:
         if self.pairs is not None:
             warped = block.cached(self.covariates).T[: self.covariates.count]
             inner = np.clip(warped, -3, 3)
-            terms.append(warped[list(self.covariates.warps)])
+            terms.append(warped[self.covariates.bent])
             terms.append(PRODUCT_WEIGHT * inner[self.pairs[0]] * inner[self.pairs[1]])
             terms += [np.maximum(1 - np.abs(inner[self.bent] - knot), 0) for knot in KNOTS]
         return np.vstack(terms)

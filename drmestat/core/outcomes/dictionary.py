@@ -6,7 +6,8 @@ import numpy as np
 
 from ..rows.blocks import Array
 from ..rows.pilot import tame
-from .kernels import squared_distances
+from ..rows.warps import warped
+from .kernels import Metric, squared_distances
 
 TAIL = 0.02
 WIDENING = 0.05
@@ -62,7 +63,7 @@ def observed(outcomes: Array, count: int) -> Array:
     return outcomes[list(first.values())]
 
 
-def centers(outcomes: Array, count: int, lengths: Array) -> Array:
+def centers(outcomes: Array, count: int, metric: Metric) -> Array:
     """Candidates for a vector outcome: observed ones, moved by a few k-means steps.
 
     Averaging takes out the noise that one outcome carries in every coordinate, and leaves
@@ -71,10 +72,12 @@ def centers(outcomes: Array, count: int, lengths: Array) -> Array:
     points = observed(outcomes, count)
     if len(points) < count:
         return points
+    points, space = warped(points, metric.warps), warped(outcomes, metric.warps)
     for _ in range(LLOYD_STEPS):
-        nearest = squared_distances(outcomes / lengths, points / lengths).argmin(axis=1)
+        nearest = squared_distances(space / metric.lengths, points / metric.lengths).argmin(axis=1)
         members = (nearest == np.unique(nearest)[:, None]).astype(float)
-        points = members @ outcomes / members.sum(axis=1, keepdims=True)
+        points = members @ space / members.sum(axis=1, keepdims=True)
+    points = warped(points, metric.warps, inverse=True)
     for column, values in zip(points.T, outcomes.T, strict=True):
         if _tied(values):
             column[:] = _snap(column, values)

@@ -18,6 +18,7 @@ from scipy.spatial.distance import pdist
 
 from ...exceptions import InputError
 from ..rows.blocks import Array
+from ..rows.warps import Warp, warped
 
 Kernel = Callable[[Array, Array], Array]
 
@@ -129,19 +130,24 @@ class Laplace(Matern):
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """A radial kernel with a length for each outcome column, in that column's units."""
+    """A radial kernel with a length for each outcome column: in its units, or its normal scores."""
 
     shape: Radial
     lengths: Array
+    warps: tuple[Warp, ...] = ()
+
+    def scaled(self, points: Array) -> Array:
+        """Points in the space where the kernel's length is one."""
+        return warped(points, self.warps) / self.lengths
 
     def _squares(self, outcomes: Array, locations: Array) -> Array:
-        return squared_distances(outcomes / self.lengths, locations / self.lengths)
+        return squared_distances(self.scaled(outcomes), self.scaled(locations))
 
     def __call__(self, outcomes: Array, locations: Array) -> Array:
         return self.shape.profile(self._squares(outcomes, locations))
 
     def pull_back(self, outcomes: Array, locations: Array, values: Array, weights: Array) -> Array:
-        """The gradient of sum(weights * k) with respect to the locations."""
+        """The gradient of sum(weights * k) with respect to the locations, given no warps."""
         pulls = weights * self.shape.slope(self._squares(outcomes, locations), values)
         return 2 * (pulls.sum(axis=0)[:, None] * locations - pulls.T @ outcomes) / self.lengths**2
 

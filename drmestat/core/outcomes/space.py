@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -13,6 +14,7 @@ from ..rows.blocks import Array
 from ..rows.pilot import PILOT_ROWS, Scale, tame
 from ..rows.preparation import Study
 from ..rows.sample import OutcomeType
+from ..rows.warps import Warp, find_warps, warped
 from . import dictionary
 from .kernels import (
     Gaussian,
@@ -35,6 +37,7 @@ SCALAR_CANDIDATES = 40
 CENTERS = 100
 OBSERVED_CANDIDATES = 300
 MOST_MEAN_EFFECTS = 100
+MOST_WARPED = 100
 
 #: With a wider bandwidth, rounding error can outweigh the kernel's variation.
 WIDEST_IN_SPANS = 100
@@ -69,13 +72,17 @@ class OutcomeSpace:
         return candidates + (self.kernel.bandwidth or 0.0) * np.array([-1, 1])
 
 
-def _name(shape: Radial) -> str:
-    return f"Matern {shape.nu}" if type(shape) is Matern else shape.name
+def _name(shape: Radial, warps: Sequence[Warp]) -> str:
+    name = f"Matern {shape.nu}" if type(shape) is Matern else shape.name
+    return name + ", in ranks" * bool(warps)
 
 
 def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
     shape = options.kernel or Gaussian()
     standardized = outcome.kind == "numeric" and pilot.shape[1] > 1 and options.standardize
+    warps: tuple[Warp, ...] = ()
+    if standardized and options.adaptive is None and pilot.shape[1] <= MOST_WARPED:
+        pilot = warped(pilot, warps := find_warps(pilot))
     units = Scale.of(pilot).unit if standardized else np.ones(pilot.shape[1])
     if outcome.kind == "image":
         units = units * np.sqrt(prod(outcome.shape))
@@ -88,7 +95,9 @@ def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKerne
             f"The bandwidth, {bandwidth:.3g}, is over {WIDEST_IN_SPANS} times the outcome's range, "
             f"{span:.3g}, so the kernel cannot tell outcomes apart. Check its units, or drop it."
         )
-    return ChosenKernel(Metric(shape, bandwidth * units), _name(shape), bandwidth, standardized)
+    return ChosenKernel(
+        Metric(shape, bandwidth * units, warps), _name(shape, warps), bandwidth, standardized
+    )
 
 
 def _without_bandwidth(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
@@ -117,7 +126,7 @@ def _kernel(outcome: OutcomeType, options: Options, pilot: Array, binary: bool) 
         return ChosenKernel(options.kernel, "Gaussian, in ranks", options.kernel.width)
     if isinstance(fixed := options.kernel, Metric):
         return ChosenKernel(
-            fixed, _name(fixed.shape), options.bandwidth, bool(np.ptp(fixed.lengths))
+            fixed, _name(fixed.shape, fixed.warps), options.bandwidth, bool(np.ptp(fixed.lengths))
         )
     width_given = options.bandwidth is not None or options.bandwidth_scale != 1
     has_distances = outcome.euclidean or outcome.kind == "ordered"
@@ -158,7 +167,7 @@ def _dictionary(
     if options.method == "split" or not isinstance(kernel.function, Metric):
         return dictionary.observed(pilot, count or OBSERVED_CANDIDATES)
     count = count or int(np.clip(len(pilot) // 10, 10, CENTERS))
-    return dictionary.centers(pilot, count, kernel.function.lengths)
+    return dictionary.centers(pilot, count, kernel.function)
 
 
 def _is_adaptive(outcome: OutcomeType, options: Options, binary: bool) -> bool:

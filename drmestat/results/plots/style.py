@@ -44,7 +44,7 @@ def dress(ax: Axes, xlabel: str = "", ylabel: str = "", legend: bool = True) -> 
 def legend_above(ax: Axes) -> None:
     """Put the legend in room made for it above the data."""
     (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
-    ax.set_ylim(low, high + 0.08 * ((entries + 1) // 2) * (high - low))
+    ax.set_ylim(low, high + 0.12 * ((entries + 1) // 2) * (high - low))
     ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=2)
 
 

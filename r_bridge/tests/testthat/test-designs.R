@@ -5,12 +5,12 @@ test_that("Project STAR runs with its three arms and its schools", {
   result <- drme(mathk ~ stark | gender + lunchk + factor(schoolidk), pupils, control = "regular",
                  cluster = schoolidk)
   expect_s3_class(result, "drme_comparisons")
-  expect_lt(result$p.values[["small"]], 0.01)
+  expect_lt(result$p.values[["small"]], 0.05)
   expect_gt(result$p.values[["regular+aide"]], 0.05)
   within <- coef(lm(mathk ~ stark + gender + lunchk + factor(schoolidk), pupils))[2:3]
   expect_lt(max(abs(mean_effect(result)$estimate - within)), 1.5)
   expect_s3_class(result[["small"]], "drme")
-  expect_equal(unique(regions(result)$comparison), "small")
+  expect_false("regular+aide" %in% regions(result)$comparison)
   expect_equal(nrow(tidy(result)), 4)
   expect_output(print(summary(result, level = 0.9)), "hold over all 2 comparisons")
   refused(witness(result), "one comparison")

@@ -103,3 +103,15 @@ def test_objects_with_the_users_kernel(frame, tmp_path):
     )
     with pytest.raises(InputError, match="Pass kernel="):
         model.fit()
+
+
+def test_skewed_columns_are_compared_on_their_ranks(frame, tmp_path):
+    data = frame.assign(u=np.exp(2 * frame["z"]))
+    result, plain = fit("y + u ~ a | x1", data), fit("y + z ~ a | x1", data)
+    assert "Gaussian, in ranks" in result.summary().as_text()
+    assert result.statistic == pytest.approx(plain.statistic, rel=0.15)
+    assert result.locations["u"].between(data["u"].min(), data["u"].max()).all()
+    assert fit("y + u ~ a | x1", data, bandwidth="median").statistic < 0.8 * result.statistic
+    result.save(tmp_path / "fit.json")
+    again = fit("y + u ~ a | x1", data, locations=load(tmp_path / "fit.json"))
+    assert (np.abs(again.params - result.params) < 0.5 * result.bse).all()

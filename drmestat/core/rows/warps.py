@@ -1,0 +1,57 @@
+"""Normal scores of the columns that are far from normal.
+
+A smooth function of a skewed column spends its flexibility on the tail. On the column's normal
+scores it follows the rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .blocks import Array
+
+KNOTS = 41
+
+#: A column is warped if a line in its normal scores leaves this share of its variance.
+LEAST_MISFIT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """An increasing, piecewise linear map of one column."""
+
+    column: int
+    values: Array
+    scores: Array
+
+
+def find_warps(pilot: Array) -> tuple[Warp, ...]:
+    """One for each column that needs it."""
+    # Chance alone leaves about 3 / n.
+    least, found = max(LEAST_MISFIT, 15 / len(pilot)), []
+    for j, column in enumerate(pilot.T):
+        values, counts = np.unique(column, return_counts=True)
+        if len(values) <= 4:
+            continue
+        scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(column))
+        moments = np.cov(values, scores, fweights=counts)
+        if 1 - moments[0, 1] ** 2 / (moments[0, 0] * moments[1, 1]) > least:
+            steps = np.linspace(scores[0], scores[-1], KNOTS)
+            at = np.unique(np.r_[0, np.searchsorted(scores, steps[1:-1]), len(values) - 1])
+            found.append(Warp(j, values[at], scores[at]))
+    return tuple(found)
+
+
+def warped(x: Array, warps: Sequence[Warp], inverse: bool = False) -> Array:
+    """`x`, with those columns mapped; or mapped back."""
+    if not warps:
+        return x
+    x = x.copy()
+    for warp in warps:
+        knots = (warp.scores, warp.values) if inverse else (warp.values, warp.scores)
+        x[:, warp.column] = np.interp(x[:, warp.column], *knots)
+    return x
