@@ -33,11 +33,11 @@ r-check: $(VENV)/base.stamp
 	  R CMD check --no-manual drmestat_*.tar.gz
 	! grep -E 'ERROR|WARNING' build/r/drmestat.Rcheck/00check.log
 
-# Runs the notebooks, and stores their output in them. The last needs R.
+# Runs the notebooks, and stores their output in them. The sixth needs R.
 vignettes: $(VENV)/dev.stamp
 	$(VENV)/bin/jupyter execute --inplace --NotebookClient.record_timing=False \
 	  --NotebookClient.coalesce_streams=True vignettes/*.ipynb
-	$(VENV)/bin/python vignettes/demo.py docs/figures/witness.png > /dev/null
+	$(VENV)/bin/python vignettes/demo.py docs/figures/regions.png > /dev/null
 
 # For example: make reproduce ARGS="--quick"
 calibration reproduce speed: $(VENV)/dev.stamp

@@ -1,9 +1,11 @@
 """One fit of every kind, in the calls of version 0.1. `version1/` holds what they gave."""
 
+import contextlib
+
 import numpy as np
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from drmestat import DRME, baselines, drme, paper_settings, simulate
+from drmestat import DRME, InputError, baselines, drme, paper_settings, simulate
 
 
 def _scalar(n=600):
@@ -64,3 +66,30 @@ def figures(result):
     if result.record.means is not None:
         found["mean"] = result.mean_effect()[["estimate", "std_error", "lower", "treated"]]
     return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
+
+
+def second_fits():
+    """What `version2/` holds: the kinds of result that came with that format."""
+    data = _scalar().assign(y=lambda d: (2 * d["y"] + d["a"]).round(), g=np.arange(600) % 3)
+    data = data.assign(taken=data["a"] * (data["x5"] > -0.5), u=np.exp(2 * data["x4"]))
+    calls = {
+        "adaptive": ("y ~ a | x1 + x2", {"benchmark": "x1"}),
+        "ranked": ("y + u ~ a | x1", {}),
+        "arms": ("y ~ g | x1", {"control": 0}),
+        "subgroups": ("y ~ a | x1", {"by": "g"}),
+        "instrument": ("y ~ taken | x1", {"instrument": "a"}),
+    }
+    return {name: drme(formula, data, draws=199, **more) for name, (formula, more) in calls.items()}
+
+
+def tables_of(result):
+    """The estimates of a result of either class, as lists of numbers."""
+    found = {
+        "pvalue": [result.pvalue],
+        "tidy": result.tidy().select_dtypes(float),
+        "mean": result.mean_effect().select_dtypes(float),
+    }
+    with contextlib.suppress(InputError):
+        found["cdf"] = result.cdf()[["control", "treated", "std_error"]]
+        found["sensitivity"] = result.sensitivity()[["bound_lower", "robustness_value"]]
+    return {name: np.ravel(values).tolist() for name, values in found.items()}

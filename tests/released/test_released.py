@@ -1,4 +1,4 @@
-"""What users wrote and saved with version 0.1. Never regenerate the files in `version1/`."""
+"""What users wrote and saved with earlier releases. Never regenerate the saved files."""
 
 import json
 import pickle
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from released.fits import FITS, figures
+from released.fits import FITS, figures, tables_of
 
 import drmestat
 
@@ -33,6 +33,17 @@ def test_saved_results_open_with_their_numbers(kind, tmp_path):
     for result in (loaded, pickled, drmestat.load(tmp_path / "again.json")):
         assert_figures(result, kind, 1e-12)
         assert f"{result.statistic:.3f}" in result.summary().as_text()
+
+
+@pytest.mark.parametrize("kind", ["adaptive", "ranked", "arms", "subgroups", "instrument"])
+def test_format_version_2_opens_with_its_numbers(kind):
+    folder = HERE / "version2"
+    pickled = pickle.loads((folder / f"{kind}.pickle").read_bytes())
+    for result in (drmestat.load(folder / f"{kind}.json"), pickled):
+        found = tables_of(result)
+        for name, expected in json.loads((folder / "figures.json").read_text())[kind].items():
+            np.testing.assert_allclose(found[name], expected, atol=1e-10, err_msg=name)
+        assert "P-value" in result.summary().as_text()
 
 
 def test_version_1_says_what_it_lacks():
