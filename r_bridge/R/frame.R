@@ -74,7 +74,8 @@ spread_outcome <- function(value, label) {
 # The treatment's value labels. factor() of a labelled column loses them, so they are looked up.
 treatment_labels <- function(value, expression, data) {
   wrapped <- calls_to(expression, c("factor", "as.factor")) && length(expression) == 2
-  value_labels(if (wrapped && is.name(expression[[2]])) data[[label_of(expression[[2]])]] else value)
+  if (wrapped && is.name(expression[[2]])) value <- data[[label_of(expression[[2]])]]
+  value_labels(value)
 }
 
 # The description of a model that Python reads, and its columns as bytes.

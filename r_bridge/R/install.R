@@ -62,7 +62,8 @@ pythons_on_path <- function() {
   found <- Sys.which(c("python3.11", "python3", "python", paste0("python3.", 12:20)))
   if (nzchar(Sys.which("py"))) {
     asked <- c("-3", "-c", shQuote("import sys; print(sys.executable)"))
-    found <- c(found, suppressWarnings(system2(Sys.which("py"), asked, stdout = TRUE, stderr = FALSE)))
+    launched <- suppressWarnings(system2(Sys.which("py"), asked, stdout = TRUE, stderr = FALSE))
+    found <- c(found, launched)
   }
   unique(unname(found[nzchar(found)]))
 }

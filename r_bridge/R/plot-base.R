@@ -17,7 +17,8 @@ draw_legend <- function(layers) {
   of <- function(name) unlist(lapply(layers, `[[`, name))
   lined <- of("type") %in% c("line", "segments")
   graphics::legend(
-    "top", paste0(of("label"), "    "), col = of("colour"), lty = ifelse(lined, of("style"), NA), lwd = 2,
+    "top", paste0(of("label"), "    "), col = of("colour"),
+    lty = ifelse(lined, of("style"), NA), lwd = 2,
     pch = ifelse(lined, NA, ifelse(of("type") == "points", of("style"), 15)), pt.cex = 1.3,
     bty = "n", cex = 0.8, ncol = min(length(layers), 2)
   )

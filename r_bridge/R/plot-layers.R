@@ -31,7 +31,8 @@ figure <- function(xlab, ..., xlim = NULL, xticks = NULL) {
 
 # The finite range of the layers' x or y.
 extent <- function(layers, axis, ...) {
-  values <- lapply(layers, function(one) one$data[intersect(paste0(axis, c("", 1)), names(one$data))])
+  columns <- paste0(axis, c("", 1))
+  values <- lapply(layers, function(one) one$data[intersect(columns, names(one$data))])
   range(unlist(values), ..., finite = TRUE)
 }
 
@@ -77,7 +78,8 @@ forest <- function(xlab, labels, estimate, lower, upper, colours = series_colour
   rows <- rev(seq_along(labels))
   colours <- rep_len(colours, length(rows))
   points <- lapply(unique(colours), function(colour) {
-    layer("points", estimate[colours == colour], rows[colours == colour], colour = colour, style = 18)
+    these <- colours == colour
+    layer("points", estimate[these], rows[these], colour = colour, style = 18)
   })
   bars <- layer("segments", lower, rows, x1 = upper, y1 = rows)
   frame <- list(v = 0, ylim = range(rows) + c(-0.5, 0.5), yticks = list(at = rows, label = labels))

@@ -37,7 +37,8 @@ plot_regions <- function(fit, level, kind) {
                  text = paste0(rownames(spans), "\n", percent(spans$control, spans$treated)))
   arms <- arm_layers(fit, "line", c(rbind(cells$left, cells$right)), rep(cells$control, each = 2),
                      rep(cells$treated, each = 2))
-  parts <- c("Adjusted share, over the arms' mean", shades, arms, list(words, ylim = c(0, top * 1.05)))
+  parts <- c("Adjusted share, over the arms' mean", shades, arms,
+             list(words, ylim = c(0, top * 1.05)))
   figure(paste0(fit$display$outcome, ", spaced by rank"), do.call(panel, parts), xlim = 0:1,
          xticks = found$ticks)
 }
@@ -64,7 +65,8 @@ plot_cdf <- function(fit, level, kind) {
 
 # Infinite limits reach just past everything that is finite.
 finite_band <- function(table) {
-  edges <- grDevices::extendrange(r = range(table[c("estimate", "lower", "upper")], 0, finite = TRUE))
+  finite <- range(table[c("estimate", "lower", "upper")], 0, finite = TRUE)
+  edges <- grDevices::extendrange(r = finite)
   table$lower <- pmax(table$lower, edges[[1]])
   table$upper <- pmin(table$upper, edges[[2]])
   table

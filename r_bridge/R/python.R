@@ -44,7 +44,8 @@ unsuitable <- function(python, reticulate = utils::packageVersion("reticulate"))
 # The program that a path stands for. As in reticulate, it may name an environment's folder.
 python_program <- function(path) {
   path <- path.expand(path)
-  inside <- file.path(path, c("bin/python", "Scripts/python.exe", "python.exe", "python3", "python"))
+  programs <- c("bin/python", "Scripts/python.exe", "python.exe", "python3", "python")
+  inside <- file.path(path, programs)
   c(if (dir.exists(path)) inside[file.exists(inside)], path)[[1]]
 }
 

@@ -62,7 +62,8 @@ formula_value <- function(expression, role, data, env) {
     parts <- lapply(as.list(expression)[-1], formula_value, role, data, env)
     parts <- lapply(parts, function(x) plain_column(with_labels(x, value_labels(x)), "(cluster)"))
     lacking <- Reduce(`|`, lapply(parts, function(x) is.na(x) | !nzchar(trimws(x))))
-    joined <- do.call(paste, c(lapply(parts, gsub, pattern = ":", replacement = "\\\\:"), sep = ":"))
+    escaped <- lapply(parts, gsub, pattern = ":", replacement = "\\\\:")
+    joined <- do.call(paste, c(escaped, sep = ":"))
     return(replace(joined, lacking, NA))
   }
   if (calls_to(expression, c("+", "*", ":", "^", "|")) && length(all.vars(expression)) > 1) {

@@ -85,7 +85,7 @@ class SmoothStage:
         """The basis, the arms, the candidates and the indices; weighted."""
         rows = self._rows
         parts = [rows.cached(self._basis), self._arms, self._candidates(rows).T, self._index]
-        columns = np.concatenate(parts, axis=1, dtype=self._basis.precision)
+        columns: Array = np.concatenate(parts, axis=1, dtype=self._basis.precision)
         return (
             columns
             if rows.weight is None

@@ -11,7 +11,8 @@ test_that("two columns are never added up as one role", {
   }
   refused(fit(y ~ a | x, d, cluster = firm + year), "two-way")
   refused(fit(y ~ a | x, d, weights = ~firm + year), "~I\\(firm \\* year\\)")
-  expect_same(fit(y ~ a | x, d, weights = ~I(firm * year)), fit(y ~ a | x, d, weights = firm * year))
+  expect_same(fit(y ~ a | x, d, weights = ~I(firm * year)),
+              fit(y ~ a | x, d, weights = firm * year))
 })
 
 test_that("censoring and groupings are refused", {

@@ -8,6 +8,9 @@ fake_python <- function(folder, name, version) {
 }
 
 run_r <- function(code, env) {
+  # Inside a checkout, reticulate takes pyproject.toml for Poetry's, and warns.
+  before <- setwd(tempdir())
+  on.exit(setwd(before))
   suppressWarnings(system2(
     file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), stdout = TRUE, stderr = TRUE,
     env = c(env, "R_TESTS=")
