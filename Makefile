@@ -5,7 +5,7 @@ RUN := $(VENV)/bin/python -m
 # rpy2 3.6 cannot start R 4.2.
 RPY2 = $$(R --version | grep -qE 'version 4\.[0-3]\.' && echo rpy2==3.5.17)
 
-.PHONY: demo test lint r-check vignettes calibration reproduce speed
+.PHONY: demo test lint r-check docs vignettes calibration reproduce speed
 
 demo: $(VENV)/base.stamp
 	$(VENV)/bin/python vignettes/demo.py
@@ -33,6 +33,10 @@ r-check: $(VENV)/base.stamp
 	  R CMD check --no-manual drmestat_*.tar.gz
 	! grep -E 'ERROR|WARNING' build/r/drmestat.Rcheck/00check.log
 
+# The manual, in build/site. Any warning fails it.
+docs: $(VENV)/docs.stamp
+	$(RUN) sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
+
 # Runs the notebooks, and stores their output in them. The sixth needs R.
 vignettes: $(VENV)/dev.stamp
 	$(VENV)/bin/jupyter execute --inplace --NotebookClient.record_timing=False \
@@ -46,6 +50,10 @@ calibration reproduce speed: $(VENV)/dev.stamp
 $(VENV)/base.stamp: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(RUN) pip install --quiet --editable .
+	touch $@
+
+$(VENV)/docs.stamp: $(VENV)/base.stamp
+	$(RUN) pip install --quiet --editable '.[docs]'
 	touch $@
 
 $(VENV)/dev.stamp: $(VENV)/base.stamp

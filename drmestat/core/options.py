@@ -19,7 +19,7 @@ class Logistic:
     Parameters
     ----------
     penalty
-        Adds penalty * |b|^2 / 2 to the summed negative log-likelihood. By default it is set
+        Adds `penalty * |b|^2 / 2` to the summed negative log-likelihood. By default it is set
         from the marginal likelihood.
     nonlinear
         Whether to add squares, products and linear splines. By default they are added when a
@@ -54,7 +54,7 @@ class KernelRidge:
     bandwidth
         Of the covariate kernel, in standardised units. By default 1.5 median distances.
     penalty
-        Adds penalty * |f|^2 to the sum of squares. By default it is cross-validated.
+        Adds `penalty * |f|^2` to the sum of squares. By default it is cross-validated.
     shared
         One regression for both arms plus a penalised contrast, or else one for each arm.
     prognostic
@@ -93,7 +93,7 @@ class Search:
     strategy
         "greedy", "exhaustive", "random" or "gradient".
     criterion
-        "whitened", mu'(S + tau I)^-1 mu, or "raw", |mu|^2, which is there for comparison.
+        "whitened", `mu'(S + tau I)^-1 mu`, or "raw", `|mu|^2`, which is there for comparison.
     steps
         Gradient search: the most iterations.
     bounds

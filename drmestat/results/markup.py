@@ -62,8 +62,25 @@ class Grid:
             headers=header,
             title=escape(self.title),
             txt_fmt={**aligns, "colwidths": widths, "colsep": "  ", "table_dec_below": "-"},
-            ltx_fmt={**aligns, "replacements": {}},
             html_fmt={**aligns, "data_fmts": ["<td>%s</td>"]},
+        )
+
+    def as_latex(self) -> str:
+        """One tabular. statsmodels would set the header in a second one, with other columns."""
+
+        def line(cells: Sequence[str]) -> str:
+            return " & ".join(map(escape_latex, cells)) + r" \\"
+
+        header = [] if self.header is None else [line(self.header), r"\midrule"]
+        return "\n".join(
+            [
+                r"\begin{center}",
+                rf"\textbf{{{escape_latex(self.title)}}}\par\smallskip",
+                rf"\begin{{tabular}}{{{self.aligns}}}",
+                *(r"\toprule", *header, *map(line, self.rows), r"\bottomrule"),
+                r"\end{tabular}",
+                r"\end{center}",
+            ]
         )
 
 
@@ -102,11 +119,7 @@ class SafeSummary(Summary):
 
     def as_latex(self) -> str:
         """A LaTeX fragment; it needs the booktabs package."""
-        tables = (
-            f"\\begin{{center}}\n\\textbf{{{escape_latex(grid.title)}}}\\par\\smallskip\n"
-            f"{grid.render(escape_latex).as_latex_tabular(center=False)}\n\\end{{center}}"
-            for grid in self._grids
-        )
+        tables = (grid.as_latex() for grid in self._grids)
         return "\n\n".join([*tables, *map(escape_latex, self._notes())])
 
 

@@ -60,6 +60,15 @@ def test_names_stay_text(nasty):
     assert_safe_latex(maketables.ETable(tables.for_maketables([nasty], "latex")).make(type="tex"))
 
 
+def test_a_latex_table_has_its_header_and_its_rows_in_one_tabular(result):
+    summary = result.summary()
+    found = re.findall(r"begin\{tabular\}\{(\w+)\}(.*?)\\end", summary.as_latex(), re.DOTALL)
+    for (aligns, body), table in zip(found, summary.tables, strict=True):
+        assert [row.count(" & ") + 1 for row in body.split(r"\\")[:-1]] == [len(aligns)] * len(
+            table
+        )
+
+
 def test_html_has_a_cell_for_every_figure(result):
     cells = re.findall(r"<td>(.*?)</td>", result._repr_html_())
     assert {f"{result.statistic:.3f}", "1,500", *result.regions().index} <= {

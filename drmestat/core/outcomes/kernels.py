@@ -84,7 +84,7 @@ class Radial(ABC):
 
 @dataclass(frozen=True)
 class Gaussian(Radial):
-    """exp(-|y - v|^2 / (2 l^2))."""
+    """`exp(-|y - v|^2 / (2 l^2))`."""
 
     name = "Gaussian"
 
@@ -122,7 +122,7 @@ class Matern(Radial):
 
 @dataclass(frozen=True)
 class Laplace(Matern):
-    """exp(-|y - v| / l), with the Euclidean distance."""
+    """`exp(-|y - v| / l)`, with the Euclidean distance."""
 
     nu: float = 0.5
     name = "Laplace"
