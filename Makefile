@@ -11,7 +11,7 @@ demo: $(VENV)/base.stamp
 	$(VENV)/bin/python vignettes/demo.py
 
 test: $(VENV)/dev.stamp
-	$(RUN) pytest
+	$(RUN) pytest -n 2 --dist loadfile
 
 lint: $(VENV)/dev.stamp
 	$(RUN) ruff check .

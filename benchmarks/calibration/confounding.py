@@ -85,7 +85,7 @@ def other_nulls(sim: Simulator) -> None:
         ),
         "steep propensity, linear regression, n = 20,000": (
             partial(hard.steep, 20_000),
-            1,
+            0.3,
             {"regression": "linear"},
         ),
     }

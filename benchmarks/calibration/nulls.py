@@ -49,9 +49,9 @@ def placebos(sim: Simulator) -> None:
     for name, estimand, share in [
         ("NHEFS", "ate", 0.3),
         ("NSW", "ate", 0.3),
-        ("NSW with CPS", "att", 0.1),
-        ("NSW with CPS", "overlap", 0.1),
-        ("NSW with CPS", "ate", 0.05),
+        ("NSW with CPS", "att", 0.06),
+        ("NSW with CPS", "overlap", 0.06),
+        ("NSW with CPS", "ate", 0.02),
     ]:
         cell = cell_of(
             sim, f"{name}, {estimand}", partial(smooth.placebo, name), share, estimand=estimand

@@ -17,6 +17,7 @@ embed <- function(handle, namespace_file) {
 # `generic` is a name, or a package and a name. A package that is not loaded is not loaded for it.
 register_method <- function(generic, class, home) {
   name <- generic[[length(generic)]]
+  force(class) # The hook runs after the caller's loop has moved on.
   owner <- if (name %in% c("tidy", "glance")) "generics" else c(generic[-length(generic)], "stats")
   register <- function(...) {
     registerS3method(name, class, home[[paste(name, class, sep = ".")]], asNamespace(owner[[1]]))

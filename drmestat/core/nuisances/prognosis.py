@@ -20,7 +20,7 @@ from .covariates import Covariates
 from .features import Basis
 from .nesting import Nesting, Score
 from .smooth import Index, SmoothFit, SmoothStage
-from .trees import FEWEST_LEAVES, Forest, Grower, Growth, Trees, Trial, evidence
+from .trees import FEWEST_LEAVES, MOST_LEAVES, Forest, Grower, Growth, Trees, Trial, evidence
 
 FEWEST_ROWS = 150
 
@@ -33,6 +33,10 @@ LEAST_GAIN = 0.02
 
 #: Held-out errors within this share of each other are a tie, which the simpler trees win.
 MARGIN = 0.01
+
+#: Where the smooth regression leaves under this much of an index's spread, a small bias is many
+#: standard errors, and there is so little noise that even few rows bear deep trees.
+PRECISE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,8 @@ class Prognosis:
         if len(train) + len(held) < FEWEST_ROWS or not self._nesting.fills(self._rows):
             return None
         label, smooth = self._smooth.parts(0, 0, column)
-        trial = self._grower.trial(train, held, label, smooth, patience=2)
+        leaves = MOST_LEAVES if np.std((label - smooth)[held]) < PRECISE else FEWEST_LEAVES
+        trial = self._grower.trial(train, held, label, smooth, 2, leaves)
         sureness, gain = evidence(self._rows.take(held), (label - smooth)[held], trial.predicted)
         return trial if sureness >= SURE and gain >= LEAST_GAIN else None
 
@@ -121,11 +126,9 @@ class Prognosis:
             trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves)
             return judge(trial.growth, on_residuals, trial.predicted)
 
-        error = attrgetter("error")
-        best = min(
-            judge(after.growth, True, after.predicted), attempt(False, FEWEST_LEAVES), key=error
-        )
-        if grower.most_leaves >= 2 * FEWEST_LEAVES:
+        leaves, screened = after.growth.leaves, judge(after.growth, True, after.predicted)
+        best = min(screened, attempt(False, leaves), key=attrgetter("error"))
+        if grower.most_leaves >= 2 * leaves:
             deeper = attempt(best.on_residuals, grower.most_leaves)
             best = deeper if deeper.error < (1 - MARGIN) * best.error else best
         growth = replace(best.growth or after.growth, sharpened=True)

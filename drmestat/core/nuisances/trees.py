@@ -17,7 +17,7 @@ from .stepwise import forward_selection
 LEARNING_RATE = 0.15
 STEP = 8  #: rounds between looks at the validation rows
 MOST_ROUNDS = 320
-FEWEST_LEAVES = 3
+FEWEST_LEAVES, MOST_LEAVES = 3, 16
 
 #: Rules are picked from the leaves of this many first trees, each if it gains this chi-square.
 RULE_TREES = 32
@@ -62,7 +62,7 @@ class Grower:
 
         self._library, self.x, self._weight, self._binary = lightgbm, x, weight, binary
         self.most_leaves = int(
-            np.clip(training_rows**0.5 / (9 if binary else 6), FEWEST_LEAVES, 16)
+            np.clip(training_rows**0.5 / (9 if binary else 6), FEWEST_LEAVES, MOST_LEAVES)
         )
         self._settings = {
             "objective": "binary" if binary else "regression",

@@ -106,6 +106,13 @@ def test_forward_selection_matches_refitting():
         np.testing.assert_allclose(coefficients[kept], np.linalg.lstsq(own[:, kept], target)[0])
 
 
+def test_a_nearly_noiseless_outcome_gets_deep_trees(monkeypatch):
+    model = DRME(**hard.kang_schafer(1000, 0))
+    deep = model.fit(repeats=1).mean_effect()["std_error"].item()
+    monkeypatch.setattr("drmestat.core.nuisances.prognosis.PRECISE", 0)
+    assert deep < 0.9 * model.fit(repeats=1).mean_effect()["std_error"].item()
+
+
 def test_one_product_among_many_covariates_is_found():
     rng = np.random.default_rng(4)
     x = rng.standard_normal((2000, 25))
