@@ -77,13 +77,18 @@ def coverage(sim: Simulator) -> None:
     for kind in OUTCOMES:
         cell = sim.cell(f"coverage, {kind}", partial(_run_coverage, kind))
         rows.append([kind, *(rate(cell[column]) for column in cell)])
-    table(sim, "coverage", ["outcome", "CDF band", "quantile band", "regions"], rows)
+    table(
+        sim,
+        "coverage",
+        [f"outcome, {sim.runs:,} runs", "CDF band", "quantile band", "regions"],
+        rows,
+    )
     found = sim.cell("notch, n = 5000", _run_notch)["found"]
     table(
         sim,
         "notch",
         ["design", "a region of loss inside (0.2, 0.7)"],
-        [["notch, 5,000 rows", rate(found)]],
+        [[f"notch, 5,000 rows, {sim.runs:,} runs", rate(found)]],
     )
 
 

@@ -150,7 +150,10 @@ def confounded_shapes(sim: Simulator) -> None:
         for name, run in zip(shapes.SHAPES, runs, strict=True)
     ]
     table(
-        sim, "confounded-shapes", ["shape", "drmestat", PEERS[0]], _with_mean(shapes.SHAPES, cells)
+        sim,
+        "confounded-shapes",
+        [f"shape, {sim.runs:,} runs", "drmestat", PEERS[0]],
+        _with_mean(shapes.SHAPES, cells),
     )
 
 

@@ -39,7 +39,12 @@ def size(sim: Simulator) -> None:
     table(
         sim,
         "size",
-        ["null", *(f"n = {n}" for n in SIZES), "level 0.01, worst n", "`ModelWarning`, worst n"],
+        [
+            f"null, {sim.runs:,} runs",
+            *(f"n = {n}" for n in SIZES),
+            "level 0.01, worst n",
+            "`ModelWarning`, worst n",
+        ],
         rows,
     )
 

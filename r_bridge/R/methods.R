@@ -39,8 +39,8 @@ print.drme <- function(x, ...) {
   cat("DR-ME test of a distributional treatment effect\n")
   writeLines(c(x$formula, paste(c("Control:", "Treated:"), x$display$arms)))
   cat(sprintf(
-    "\nstatistic = %.3f, p-value = %s, n = %d, method = %s\n\nWitness, treated minus control:\n",
-    x$statistic, x$display$pvalue, x$nobs, x$method
+    "\nstatistic = %.3f, p-value %s, n = %d, method = %s\n\nWitness, treated minus control:\n",
+    x$statistic, sub("^([^<])", "= \\1", x$display$pvalue), x$nobs, x$method
   ))
   print(coef.drme(x), digits = 3)
   for (raised in x$warnings) writeLines(c("", strwrap(raised)))
