@@ -97,6 +97,7 @@ def _run_quantiles(n: int, seed: int) -> dict[str, Any]:
     from sklearn.linear_model import LogisticRegression
 
     study = _study("continuous", n, seed)
+    study["outcome"] = np.log(study["outcome"])  # DoubleML's root search fails on the skewed one.
     ours = DRME(**study).fit(threads=1).quantile_effects(DECILES, simultaneous=False)
     data = DoubleMLData.from_arrays(study["covariates"], study["outcome"], study["treatment"] * 1)
     np.random.seed(seed % 2**32)  # noqa: NPY002 - DoubleML draws its folds from the global state.
@@ -114,7 +115,7 @@ def _run_quantiles(n: int, seed: int) -> dict[str, Any]:
 def quantiles(sim: Simulator) -> None:
     cell = sim.cell(
         "quantiles against DoubleML",
-        partial(_run_quantiles, 500 if sim.args.quick else 4000),
+        partial(_run_quantiles, 1500 if sim.args.quick else 4000),
         sim.share(0.006),
     )
     gaps, widths = cell.filter(like="gap").to_numpy(), cell.filter(like="width").to_numpy()

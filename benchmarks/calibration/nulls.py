@@ -81,7 +81,11 @@ def clusters(sim: Simulator) -> None:
     table(
         sim,
         "clusters",
-        ["null", "with `cluster=` or `weights=`, 300 runs", "without, 30 runs"],
+        [
+            "null",
+            f"with `cluster=` or `weights=`, {sim.share(0.3)} runs",
+            f"without, {sim.share(0.03)} runs",
+        ],
         rows,
     )
 
