@@ -41,12 +41,16 @@ class Simulator:
     """Runs cells. A cell's seeds come from its name, so no two cells share data."""
 
     def __init__(
-        self, description: str | None, runs: int, extra: Callable[..., Any] | None = None
+        self,
+        description: str | None,
+        runs: int,
+        extra: Callable[..., Any] | None = None,
+        seed: int = 0,
     ) -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("parts", nargs="*", help="the parts to run; by default all")
         parser.add_argument("--runs", type=int, default=runs, help="runs in each cell")
-        parser.add_argument("--seed", type=int, default=0, help="another value gives fresh data")
+        parser.add_argument("--seed", type=int, default=seed, help="another value gives fresh data")
         parser.add_argument(
             "--quick", action="store_true", help="a few runs, to check that it works"
         )
@@ -60,7 +64,7 @@ class Simulator:
         self.args = parser.parse_args()
         self.runs: int = 2 if self.args.quick else self.args.runs
         #: Only a standard run may replace the figures in the docs.
-        self.standard = self.runs == runs and self.args.seed == 0
+        self.standard = self.runs == runs and self.args.seed == seed
         self._parser = parser
         # For libraries that the workers load later.
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

@@ -21,5 +21,10 @@ PARTS = (
     *(study_designs, split, planning, seeds),
 )
 
+#: Once a run has informed a default, its seed is spent: take the next.
+FRESH_SEED = 1
+
 if __name__ == "__main__":
-    Simulator(__doc__, runs=1000).run_parts({part.__name__: part for part in PARTS})
+    Simulator(__doc__, runs=1000, seed=FRESH_SEED).run_parts(
+        {part.__name__: part for part in PARTS}
+    )

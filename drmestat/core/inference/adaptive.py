@@ -37,8 +37,8 @@ from .variance import base, explained_by_shares, pool
 SHARPNESS = 2
 
 #: The power of the added precision by which a smooth family's weight grows; chosen by simulation.
-SMOOTH = {"location": 1, "wide": 2.5, "spread": 2.5, "skew": 2.5}
-MOST_FAVOUR = 5.0
+SMOOTH = {"location": 1, "wide": 3, "spread": 3, "skew": 3}
+MOST_FAVOUR = 10.0
 
 
 @dataclass(frozen=True)
