@@ -35,7 +35,7 @@ LEAST_GAIN = 0.02
 MARGIN = 0.01
 
 #: Where the smooth regression leaves under this much of an index's spread, a small bias is many
-#: standard errors, and there is so little noise that even few rows bear deep trees.
+#: standard errors, and there is so little noise that even few rows bear deep trees, with slopes.
 PRECISE = 0.35
 
 
@@ -122,8 +122,8 @@ class Prognosis:
             error = float(np.std((label[held] - terms @ weights) * root))
             return Recipe(error, growth, on_residuals, tuple(weights.tolist()), after.trees)
 
-        def attempt(on_residuals: bool, leaves: int) -> Recipe:
-            trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves)
+        def attempt(on_residuals: bool, leaves: int, sloped: bool = False) -> Recipe:
+            trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves, sloped)
             return judge(trial.growth, on_residuals, trial.predicted)
 
         leaves, screened = after.growth.leaves, judge(after.growth, True, after.predicted)
@@ -134,7 +134,11 @@ class Prognosis:
         growth = replace(best.growth or after.growth, sharpened=True)
         trees = grower.grow(train, label, smooth * best.on_residuals, growth)
         sharper = judge(growth, best.on_residuals, trees(grower.x[held]))
-        return sharper if sharper.error < (1 + MARGIN) * best.error else best
+        best = sharper if sharper.error < (1 + MARGIN) * best.error else best
+        if np.std((label - smooth)[held]) < PRECISE:
+            sloped = attempt(False, MOST_LEAVES, sloped=True)
+            best = sloped if sloped.error < (1 - MARGIN) * best.error else best
+        return best
 
     @cached_property
     def recipes(self) -> list[Recipe]:

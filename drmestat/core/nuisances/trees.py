@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ FEWEST_LEAVES, MOST_LEAVES = 3, 16
 #: Rules are picked from the leaves of this many first trees, each if it gains this chi-square.
 RULE_TREES = 32
 RULE_GAIN = 16.0
+
+#: For trees with a linear fit in each leaf.
+SLOPED = {"linear_tree": True, "linear_lambda": 0.01, "min_data_in_leaf": 20}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Growth:
     rounds: int
     leaves: int
     sharpened: bool = False
+    sloped: bool = False  #: each leaf is linear in the covariates on its path
 
 
 @dataclass(frozen=True)
@@ -81,18 +85,22 @@ class Grower:
         }
         self._binned = lightgbm.Dataset(x, params=self._settings).construct()
 
-    def _start(self, rows: Array, label: Array, offset: Array, leaves: int) -> Any:
-        data = self._binned.subset(rows.tolist()).construct()
+    def _start(self, rows: Array, label: Array, offset: Array, leaves: int, sloped: bool) -> Any:
+        settings = {**self._settings, "num_leaves": leaves, **(SLOPED if sloped else {})}
+        if sloped:
+            data = self._library.Dataset(self.x[rows], params=settings).construct()
+        else:
+            data = self._binned.subset(rows.tolist()).construct()
         data.set_label(label[rows] if self._binary else (label - offset)[rows])
         if self._binary:
             data.set_init_score(offset[rows])
         if self._weight is not None:
             data.set_weight(self._weight[rows])
-        return self._library.Booster({**self._settings, "num_leaves": leaves}, data)
+        return self._library.Booster(settings, data)
 
     def grow(self, rows: Array, label: Array, offset: Array, growth: Growth) -> Trees:
         """Trees for what `offset` leaves of the label, or of its log-odds."""
-        booster = self._start(rows, label, offset, growth.leaves)
+        booster = self._start(rows, label, offset, growth.leaves, growth.sloped)
         for _ in range(growth.rounds):
             booster.update()
         booster.free_dataset()
@@ -128,9 +136,11 @@ class Grower:
         offset: Array,
         patience: int,
         leaves: int = FEWEST_LEAVES,
+        sloped: bool = False,
     ) -> Trial:
         """Grow until `patience` steps in a row fail to help the `held` rows."""
-        booster, x, y = self._start(rows, label, offset, leaves), self.x[held], label[held]
+        booster = self._start(rows, label, offset, leaves, sloped)
+        x, y = self.x[held], label[held]
         weight = None if self._weight is None else self._weight[held] + 1e-12
 
         def loss(predicted: Array) -> float:
@@ -139,7 +149,7 @@ class Grower:
             return float(np.average(errors, weights=weight))
 
         trees, predicted = Trees(booster), np.zeros(len(held))
-        best, lowest = Trial(Growth(0, leaves), predicted, trees), np.inf
+        best, lowest = Trial(Growth(0, leaves, sloped=sloped), predicted, trees), np.inf
         for rounds in range(STEP, MOST_ROUNDS + 1, STEP):
             grown = booster.current_iteration()
             for _ in range(STEP):
@@ -148,7 +158,7 @@ class Grower:
                 break
             predicted = predicted + trees(x, grown)
             if (error := loss(predicted)) < lowest * (1 - 1e-3):
-                best, lowest = Trial(Growth(rounds, leaves), predicted, trees), error
+                best, lowest = Trial(replace(best.growth, rounds=rounds), predicted, trees), error
             if rounds - best.growth.rounds >= patience * STEP:
                 break
         booster.free_dataset()
