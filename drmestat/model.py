@@ -215,7 +215,7 @@ class DRME:
             ordered outcome. "median" is one kernel, as wide as the median distance between
             outcomes. A number is in the outcome's units: standardised ones if `standardize`
             applies, and per pixel for images. Unset, several columns get the median rule, with the
-            skewed ones on their normal scores.
+            skewed ones on their normal scores; up to ten also get a narrow kernel.
         bandwidth_scale
             A multiple of that median. Below 1 it favours narrow effects.
         standardize

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from drmestat import DRME, drme, legacy_settings, simulate
 
@@ -105,19 +105,14 @@ def any_shape(sim: Simulator) -> None:
 
 
 def _run_vector(effect: str, seed: int) -> dict[str, Any]:
-    arguments = vectors.randomised(effect, seed)
-    ranks = special.ndtri((stats.rankdata(arguments["outcome"], axis=0) - 0.5) / 600)
-    model, keywords = DRME(**arguments), {"seed": seed, "threads": 1, "repeats": 1}
-    default = model.fit(**keywords).pvalue
-    narrow = DRME(ranks, arguments["treatment"]).fit(bandwidth_scale=0.3, **keywords).pvalue
-    raw = model.fit(bandwidth="median", **keywords).pvalue
-    return {"default": default, "raw": raw, "two widths": min(default / 0.8, narrow / 0.2)}
+    fit = partial(DRME(**vectors.randomised(effect, seed)).fit, seed=seed, threads=1, repeats=1)
+    return {"default": fit().pvalue, "raw": fit(bandwidth="median").pvalue}
 
 
 def vector_scales(sim: Simulator) -> None:
     runs = {name: partial(_run_vector, name) for name in vectors.EFFECTS}
     cells = [sim.cell(f"vector, {name}", run, sim.share(0.2)) <= 0.05 for name, run in runs.items()]
-    header = ["effect", "default", '`bandwidth="median"`', "default, and a narrow kernel"]
+    header = ["effect", "default", '`bandwidth="median"`']
     table(sim, "vectors", header, _with_mean(vectors.EFFECTS, cells))
 
 

@@ -19,12 +19,12 @@ def review(
     nuisances: Nuisances, overlap: Overlap, decision: Decision, place: Whereabouts | None
 ) -> Iterator[Caution]:
     """The warnings of one contrast, gravest first."""
-    study, effects, witness = nuisances.study, decision.effects, decision.witness
-    sample, kernel, chosen = study.sample, witness.kernel.function, decision.test.choice.chosen
-    if len(decision.scorer.targets.candidates):
-        near = share_near(study, lambda y: kernel(y, witness.candidates)[:, chosen])
+    study, effects, targets = nuisances.study, decision.effects, decision.scorer.targets
+    sample, chosen = study.sample, decision.test.choice.chosen
+    # Narrow kernels always have few rows, which the pooled variance allows for.
+    if len(targets.candidates):
+        near = share_near(study, lambda y: targets.kernel(y, targets.candidates)[:, chosen])
     else:
-        # Narrow bumps always have few rows, which the pooled variance allows for.
         near = 1.0 if place is None else 1 - place.laws.counts.max() / place.laws.counts.sum()
     tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
     yield from about_overlap(overlap, nuisances.comparison.estimand, sample)

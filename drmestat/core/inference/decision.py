@@ -46,6 +46,7 @@ from .variance import (
     pool,
     sample_covariance,
 )
+from .widths import two_width_test
 
 #: A candidate with fewer effective rows near it, in the smaller arm, is thin.
 THIN_ROWS = 20
@@ -72,6 +73,7 @@ class Decision:
     witness: Reported
     test: Test
     selection_covariance: Array  #: of the locations' scores, on the rows that chose them
+    first_column: int = 0  #: of the reported kernel, among the targets
 
 
 def _for_intervals(estimate: Estimate, effects: Effects, bounded: bool) -> Array:
@@ -127,6 +129,30 @@ def _is_thin(study: Study, targets: Targets, effects: Effects) -> bool:
     return near / effects.grain < THIN_ROWS
 
 
+def at_two_widths(
+    study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
+) -> Decision:
+    """The test with a wide kernel and a narrow one."""
+    options, shown = study.options, effects.compliers or effects
+    _check_varies(effects.witness)
+    if noise is None:
+        noise = normal_draws(base(effects.witness), options.draws, options.seed)
+    thin = _is_thin(study, space.targets, effects)
+    half, test = two_width_test(effects, noise, space.count, options, thin)
+    kernel = space.narrow if space.narrow and half.start else space.kernel
+    estimate, chosen = shown.witness.take(half), half.start + test.choice.chosen
+    covariance = _for_intervals(estimate, shown, True)
+    witness = Reported(kernel, space.targets.candidates, estimate, covariance, None)
+    selection = effects.witness.covariance[np.ix_(chosen, chosen)]
+    return Decision(scorer, effects, witness, test, selection, half.start)
+
+
+def _check_varies(estimate: Estimate) -> None:
+    scale = max(1.0, np.abs(estimate.treated).max() ** 2)
+    if not np.trace(estimate.covariance) > 1e-24 * scale:
+        raise nothing_to_test()
+
+
 def _pools(study: Study, thin: Callable[[], bool]) -> bool:
     """Whether a test with one kernel uses the pooled variance."""
     options = study.options
@@ -171,10 +197,7 @@ def with_one_kernel(
         options = replace(options, tau=0.0)
 
     def weigh(effects: Effects) -> tuple[Witness, Pooled | None]:
-        estimate = effects.witness
-        scale = max(1.0, np.abs(estimate.treated).max() ** 2)
-        if not np.trace(estimate.covariance) > 1e-24 * scale:
-            raise nothing_to_test()
+        _check_varies(estimate := effects.witness)
         covariance, pooled = estimate.covariance, None
         if pooling:
             pooled = _pooled(scorer.targets, effects, thin)
@@ -229,10 +252,11 @@ def decide(
     noises: Iterable[Array | None] = [None] * len(contrasts)
     if study.sample.arms > 2 and study.options.method == "crossfit":
         noises = joint_noise(scorer.layout, readings[0], [p[0] for p in parts], study.options)
+    if space.families or space.narrow:
+        test = at_several_scales if space.families else at_two_widths
+        return [test(study, space, scorer, p[0], n) for p, n in zip(parts, noises, strict=True)]
     return [
-        at_several_scales(study, space, scorer, own[0], noise)
-        if space.families
-        else with_one_kernel(nuisances, space, scorer, own, noise, rows)
+        with_one_kernel(nuisances, space, scorer, own, noise, rows)
         for own, noise, rows in zip(parts, noises, effective_rows, strict=True)
     ]
 

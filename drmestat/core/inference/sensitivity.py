@@ -31,7 +31,8 @@ class Probe:
     @classmethod
     def of(cls, contrast: Contrast, decision: Decision, stretches: Array | None) -> Probe:
         """The locations; the `stretches`, as columns over the bins; and the means."""
-        targets, chosen = decision.scorer.targets, decision.test.choice.chosen
+        targets = decision.scorer.targets
+        chosen = decision.first_column + decision.test.choice.chosen
         every, ruler, kernel = (
             np.eye(targets.width),
             targets.ruler,

@@ -39,6 +39,10 @@ OBSERVED_CANDIDATES = 300
 MOST_MEAN_EFFECTS = 100
 MOST_WARPED = 100
 
+#: Up to this many columns, a second kernel that is this much narrower looks for tight clusters.
+MOST_NARROWED = 10
+NARROW = 0.3
+
 #: With a wider bandwidth, rounding error can outweigh the kernel's variation.
 WIDEST_IN_SPANS = 100
 
@@ -61,6 +65,7 @@ class OutcomeSpace:
     targets: Targets
     count: int
     families: tuple[Family, ...] = ()  #: for a test at several scales
+    narrow: ChosenKernel | None = None  #: for a test at two widths
 
     def reach(self, candidates: Array) -> Array | None:
         """For one ordered outcome, the stretch within one bandwidth of each candidate."""
@@ -179,6 +184,16 @@ def _is_adaptive(outcome: OutcomeType, options: Options, binary: bool) -> bool:
     return outcome.ordinal and not binary and options.adaptive is not False
 
 
+def _narrower(kernel: ChosenKernel, options: Options) -> ChosenKernel | None:
+    wide = kernel.function
+    if options.adaptive is False or not (kernel.standardized and isinstance(wide, Metric)):
+        return None
+    if len(wide.lengths) > MOST_NARROWED or kernel.bandwidth is None:
+        return None
+    narrow = replace(wide, lengths=NARROW * wide.lengths)
+    return ChosenKernel(narrow, f"narrow {kernel.name}", NARROW * kernel.bandwidth, True)
+
+
 def build_space(study: Study) -> OutcomeSpace:
     """Set the kernel and the dictionary, from the pilots' outcomes."""
     sample, options = study.sample, study.options
@@ -224,4 +239,6 @@ def build_space(study: Study) -> OutcomeSpace:
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:
         targets = targets.without_slope_columns(pilot)
-    return OutcomeSpace(kernel, targets, count)
+    if narrow := _narrower(kernel, options):
+        targets = replace(targets, narrow=narrow.function)
+    return OutcomeSpace(kernel, targets, count, narrow=narrow)

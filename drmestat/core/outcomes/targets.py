@@ -20,11 +20,11 @@ STEP = 1e-4
 class Targets:
     """Columns of several kinds, side by side so that one regression serves them all.
 
-    First k(v, Y) for each candidate v. Then, if `mean_scale` is set, the outcome itself, for
-    the mean effect. Then, if there is a `ruler`, its shape. Last, if `shift_unit` is set, the
-    slopes dk(v, Y)/dY, whose mean under treatment is the drift of the witness when the treated
-    outcome is shifted. With a `slope_map` the slopes are combinations of the first columns, and
-    need none of their own.
+    First k(v, Y) for each candidate v, and the same for the `narrow` kernel if there is one. Then,
+    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there is a `ruler`,
+    its shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
+    the drift of the witness when the treated outcome is shifted. With a `slope_map` the slopes are
+    combinations of the first columns, and need none of their own.
 
     With an instrument, all those are repeated times the uptake, and the uptake itself follows.
     """
@@ -36,10 +36,11 @@ class Targets:
     slope_map: Array | None = None
     ruler: Ruler | None = None
     instrumented: bool = False
+    narrow: Kernel | None = None
 
     @property
     def witness(self) -> slice:
-        return slice(0, len(self.candidates))
+        return slice(0, len(self.candidates) * (1 if self.narrow is None else 2))
 
     @property
     def means(self) -> slice:
@@ -58,8 +59,8 @@ class Targets:
 
     @property
     def tested(self) -> slice:
-        """The columns that the test rests on, and so those that the regression is tuned for."""
-        return self.witness if len(self.candidates) else self.shape
+        """The columns that the test mainly rests on, and so those the regression is tuned for."""
+        return slice(0, len(self.candidates)) if len(self.candidates) else self.shape
 
     @property
     def plain_width(self) -> int:
@@ -83,7 +84,11 @@ class Targets:
         columns = np.empty((len(block), self.plain_width))
         if len(block):
             if len(self.candidates):
-                columns[:, self.witness] = self.kernel(block.outcome, self.candidates)
+                columns[:, self.tested] = self.kernel(block.outcome, self.candidates)
+            if self.narrow is not None:
+                # The floor keeps products clear of subnormal numbers, which are slow.
+                values = np.maximum(self.narrow(block.outcome, self.candidates), 1e-15)
+                columns[:, self.tested.stop : self.witness.stop] = values
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
             if self.ruler is not None:

@@ -47,6 +47,12 @@ class Estimate:
     treated: Array
     shortfall: Array  #: the covariance had each row's arm been averaged out, less the above
 
+    def take(self, at: slice) -> Estimate:
+        """On some of the functions."""
+        return Estimate(
+            self.value[at], self.covariance[at, at], self.treated[at], self.shortfall[at, at]
+        )
+
     def through(self, table: Array) -> Estimate:
         """On the functions that the columns of `table` combine these into."""
         return Estimate(
