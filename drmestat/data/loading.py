@@ -45,7 +45,7 @@ def describe_sample(
     arms: Arms,
     layout: Layout,
     inventory: Inventory,
-    open_source: Callable[[int, Progress | None], Source],
+    open_source: Callable[[int, Progress | None, int], Source],
     kept: Array | None,
 ) -> Loaded:
     """Put the inventory in the core's terms. A distributed frame has no mask of `kept` rows."""

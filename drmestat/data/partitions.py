@@ -108,14 +108,16 @@ def _table(
 def _partition_sum(
     read: Callable[..., Table],
     layout: Layout,
+    block_rows: int,
     term: Callable[[Block], T],
     partition: pd.DataFrame,
     mark: Sequence[int],
     first_row: int,
 ) -> T:
     table = read(partition, mark)
+    encoder = Encoder(layout, table, first_row)
     with single_threaded_blas:
-        return LocalSource(Encoder(layout, table, first_row), len(table.arm)).sum("", term)
+        return LocalSource(encoder, len(table.arm), block_rows=block_rows).sum("", term)
 
 
 @dataclass(frozen=True)
@@ -127,10 +129,13 @@ class DaskSource:
     layout: Layout
     threads: int  #: unused: the scheduler decides
     progress: Progress | None
+    block_rows: int
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""
-        work = later(partial(_partition_sum, self.read, self.layout, term), "drmestat")
+        work = later(
+            partial(_partition_sum, self.read, self.layout, self.block_rows, term), "drmestat"
+        )
         return compute_sum(name, [work(*partition) for partition in self.partitions], self.progress)
 
 

@@ -3,12 +3,13 @@
 Its bias is at most |rho| sqrt(cf_y cf_d / (1 - cf_d)) sigma nu, where sigma^2 is the target's
 residual variance and nu^2 the second moment of the weights (Chernozhukov, Cinelli, Newey, Sharma
 and Syrgkanis, 2022). One pass over the rows gives sigma nu, and its joint law with the effect.
+Where the rows are very many, a sample of them gives sigma nu, whose error the intervals then carry.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,10 @@ from ..scores.moments import Moments
 from ..scores.scorer import Scorer
 from .decision import Decision
 
+#: A sample stands for all rows if it gives sigma nu, and the effects' variances, this closely.
+SCALE_ERROR = 0.02
+VARIANCE_ERROR = 0.2
+
 
 @dataclass(frozen=True)
 class Probe:
@@ -27,30 +32,34 @@ class Probe:
     contrast: Contrast
     of_targets: Array
     of_bins: Array | None
+    estimate: Array
+    variance: Array
 
     @classmethod
     def of(cls, contrast: Contrast, decision: Decision, stretches: Array | None) -> Probe:
         """The locations; the `stretches`, as columns over the bins; and the means."""
-        targets = decision.scorer.targets
-        chosen = decision.first_column + decision.test.choice.chosen
-        every, ruler, kernel = (
-            np.eye(targets.width),
-            targets.ruler,
-            decision.witness.kernel.function,
-        )
-        if ruler is None or stretches is None:
-            return cls(contrast, np.hstack([every[:, chosen], every[:, targets.means]]), None)
-        dense, binned = every[:, :0], stretches
+        targets, effects, witness = decision.scorer.targets, decision.effects, decision.witness
+        every, ruler, chosen = np.eye(targets.width), targets.ruler, decision.test.choice.chosen
+        of_targets, of_bins, known = [], None, []
         if len(targets.candidates):
-            dense = every[:, chosen]
-        else:
-            binned = np.hstack(
-                [kernel(ruler.values[:, None], decision.witness.candidates)[:, chosen], stretches]
-            )
-        means = every[:, targets.means]
-        of_targets = np.hstack([dense, every[:, targets.shape] @ ruler.spread @ binned, means])
-        of_bins = np.pad(ruler.remainder @ binned, ((0, 0), (dense.shape[1], means.shape[1])))
-        return cls(contrast, of_targets, of_bins)
+            at = every[:, decision.first_column + chosen]
+            of_targets, known = [at], [effects.witness.through(at[targets.witness])]
+        if ruler is not None and stretches is not None and effects.bins is not None:
+            if not known:
+                bumps = witness.kernel.function(ruler.values[:, None], witness.candidates)
+                stretches = np.hstack([bumps[:, chosen], stretches])
+            beside = (len(chosen) * len(known), len(effects.means.value))
+            of_bins = np.pad(ruler.remainder @ stretches, ((0, 0), beside))
+            of_targets.append(every[:, targets.shape] @ ruler.spread @ stretches)
+            known.append(effects.bins.through(stretches))
+        known.append(effects.means)
+        return cls(
+            contrast,
+            np.hstack([*of_targets, every[:, targets.means]]),
+            of_bins,
+            np.concatenate([part.value for part in known]),
+            np.concatenate([np.diag(part.covariance) for part in known]) / effects.rows,
+        )
 
 
 @dataclass(frozen=True)
@@ -132,6 +141,24 @@ def _exposure(moments: Moments) -> Exposure:
 def measure_exposure(source: Source, scorer: Scorer, probes: Sequence[Probe]) -> list[Exposure]:
     """One pass over the rows."""
     return [_exposure(m) for m in source.sum("sensitivity", partial(_sums, scorer, probes))]
+
+
+def sampled_exposure(
+    sample: Source, share: float, scorer: Scorer, probes: Sequence[Probe]
+) -> list[Exposure] | None:
+    """From a `share` of the rows; or nothing, if that holds too few of a rare arm or outcome."""
+    found = []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for probe, sums in zip(probes, sample.sum("", partial(_sums, scorer, probes)), strict=True):
+            if sums.units < 2:
+                return None
+            own = _exposure(sums)
+            alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
+            if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
+                return None
+            known = {"estimate": probe.estimate, "variance": probe.variance}
+            found.append(replace(own, covariance=share * own.covariance, **known))
+    return found
 
 
 def strengths(long: Exposure, short: Exposure) -> tuple[Array, float]:

@@ -10,14 +10,14 @@ import numpy as np
 from ...exceptions import InputError
 from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
-from ..rows.blocks import Array
+from ..rows.blocks import Array, LocalSource
 from ..scores.effects import Sums
 from ..scores.scorer import Scorer
 from .decision import Decision
 from .laws import Laws
 from .omnibus import effective_units
 from .regions import find_regions, scan_maxima
-from .sensitivity import Exposure, Probe, measure_exposure, strengths
+from .sensitivity import Exposure, Probe, measure_exposure, sampled_exposure, strengths
 
 #: The level of the regions whose sensitivity is kept.
 USUAL_LEVEL = 0.05
@@ -68,7 +68,12 @@ def assess(
             scorer.comparison.contrasts, decisions, places, strict=True
         )
     ]
-    long, shorts = measure_exposure(study.source, scorer, probes), {}
+    long, shorts = None, {}
+    whole = study.sample.clusters or study.options.benchmarks or study.plan.is_split
+    if not whole and (rows := nuisances.few_rows):
+        sample = LocalSource(rows.take, len(rows), study.threads)
+        long = sampled_exposure(sample, len(rows) / study.sample.nobs, scorer, probes)
+    long = long or measure_exposure(study.source, scorer, probes)
     for name, columns in study.options.benchmarks:
         short = replace(study.without(columns), plan=nuisances.plan)
         if not short.sample.covariates and study.options.uses_learners:

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..rows.blocks import Array, Block, Source
+from ..rows.blocks import Array, Block, Source, columns_at
 from ..rows.folds import Plan
 from ..rows.pilot import tame
 from .features import Basis
@@ -33,14 +33,16 @@ class Bumps(Protocol):
     @property
     def width(self) -> int: ...
 
-    def __call__(self, block: Block, rows: Array, repeat: int, models: Array) -> Array:
+    def __call__(self, block: Block, rows: Array | slice, repeat: int, models: Array) -> Array:
         """By model, feature and row."""
 
 
 def _bumps(steps: Array, count: int) -> Array:
     gaps = steps[:, None] - np.arange(count, dtype=steps.dtype)[:, None]
     # The floor keeps products of bumps clear of subnormal numbers, which are slow.
-    return np.exp(np.maximum(gaps**2 * (-0.5 / BUMP_WIDTH**2), -30))
+    gaps *= gaps
+    gaps *= -0.5 / BUMP_WIDTH**2
+    return np.exp(np.maximum(gaps, -30, out=gaps), out=gaps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,10 @@ class ScoreBumps:
     def width(self) -> int:
         return sum(self.counts)
 
-    def __call__(self, block: Block, rows: Array, repeat: int, models: Array) -> Array:
+    def __call__(self, block: Block, rows: Array | slice, repeat: int, models: Array) -> Array:
         found = []
         for score, count in zip(self.scores, self.counts, strict=True):
-            values = block.cached(score)[repeat][:, rows][score.nesting.groups[models]]
+            values = columns_at(block.cached(score)[repeat], rows)[score.nesting.groups[models]]
             steps = (np.clip(values, -REACH - 0.5, REACH + 0.5) + REACH) * ((count - 1) / 2 / REACH)
             found.append(_bumps(steps.astype(self.precision), count))
         return np.concatenate(found, axis=1)
@@ -80,8 +82,10 @@ class Prognostic:
     coefficients: Array  #: by repeat, model and feature; predictions are in steps
     width: int = BUMPS
 
-    def __call__(self, block: Block, rows: Array, repeat: int, models: Array) -> Array:
-        return _bumps(self.coefficients[repeat, models] @ block.cached(self.basis)[rows].T, BUMPS)
+    def __call__(self, block: Block, rows: Array | slice, repeat: int, models: Array) -> Array:
+        return _bumps(
+            self.coefficients[repeat, models] @ columns_at(block.cached(self.basis).T, rows), BUMPS
+        )
 
 
 def fit_prognostic(source: Source, plan: Plan, basis: Basis, pilot: Block) -> Prognostic:

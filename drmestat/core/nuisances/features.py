@@ -69,24 +69,25 @@ class Nystrom:
         half_squares = 0.5 * (landmarks**2).sum(axis=1)
         rows = [landmarks.T, np.full(len(landmarks), -0.5), -half_squares]
         exponents = np.vstack(rows) / bandwidth**2
-        values, vectors = np.linalg.eigh(cls._kernel(landmarks, exponents))
+        values, vectors = np.linalg.eigh(cls._kernel(landmarks, exponents).T)
         kept = np.flatnonzero(values > (1e-10 if precision is np.float64 else 1e-7) * values[-1])
         rotation = (vectors[:, kept] / np.sqrt(values[kept]))[:, ::-1]
         return cls(exponents.astype(precision), np.ascontiguousarray(rotation, precision))
 
     @staticmethod
     def _kernel(x: Array, exponents: Array) -> Array:
+        """By landmark and row."""
         squares = np.einsum("ij,ij->i", x, x)
-        logs = np.column_stack([x, squares, np.ones_like(squares)]) @ exponents
+        logs = exponents.T @ np.vstack([x.T, squares, np.ones_like(squares)])
         return np.exp(logs, out=logs)
 
     def __call__(self, x: Array) -> Array:
         first = 1 + x.shape[1]
-        columns = np.empty((len(x), first + self.rotation.shape[1]), x.dtype)
-        columns[:, :first] = linear(x)
+        columns = np.empty((first + self.rotation.shape[1], len(x)), x.dtype)
+        columns[:first] = linear(x).T
         kernel = self._kernel(x[:, : len(self.exponents) - 2], self.exponents)
-        np.matmul(kernel, self.rotation, out=columns[:, first:])
-        return columns
+        np.matmul(self.rotation.T, kernel, out=columns[first:])
+        return columns.T
 
 
 def kernel_features(

@@ -20,7 +20,7 @@ from .calibration import Rescaled, calibrate_classifier, calibrate_regressor
 from .covariates import Covariates
 from .features import LOW_RANK, Basis, build_basis
 from .learners import fit_classifier, fit_regressor
-from .nesting import Nesting, Score, learning_sample
+from .nesting import Nesting, Score, learning_sample, learning_share
 from .odds import Odds
 from .prognosis import Prognosis, Watched
 from .propensity import Draft, Event, LogisticFit, Propensity, fit_logistic, known_propensity
@@ -98,6 +98,12 @@ class Nuisances:
     @cached_property
     def _learning_rows(self) -> Block:
         return learning_sample(self.study)
+
+    @property
+    def few_rows(self) -> Block | None:
+        """The first stages' sample, if there is one and it is far smaller than the data."""
+        sample = self.study.sample
+        return self._learning_rows if sample.covariates and learning_share(sample) < 0.5 else None
 
     @cached_property
     def _prognosis(self) -> Prognosis | None:
@@ -180,7 +186,9 @@ class Nuisances:
             draft = draft.with_scores(
                 self._odds[event].scores(self._nesting), self._scores, settings
             )
-        return fit_logistic(self.study, self.plan, draft)
+        return fit_logistic(
+            self.study, self.plan, draft, self.few_rows if settings.flexible else None
+        )
 
     def _propensity(self, event: Event) -> Propensity:
         study = self.study

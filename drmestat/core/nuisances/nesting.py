@@ -17,6 +17,7 @@ import numpy as np
 from ..rows.blocks import Array, Block, gather
 from ..rows.folds import Plan, hashed_uniform
 from ..rows.preparation import Study
+from ..rows.sample import Sample
 from .features import SINGLE_PRECISION_ROWS
 
 MOST_CELLS = 5
@@ -83,11 +84,15 @@ class Nesting:
         return ~self.training(block, 0, 0) & (self.plan.parts(block)[0] < self.plan.folds)
 
 
+def learning_share(sample: Sample) -> float:
+    """The share of the rows that learners see; it may be over one."""
+    return min(SAMPLE_ROWS, SAMPLE_CELLS / max(len(sample.covariates), 1)) / sample.nobs
+
+
 def learning_sample(study: Study) -> Block:
     """All rows, or a sample that does not depend on how they are cut into blocks."""
     sample = study.sample
-    share = min(SAMPLE_ROWS, SAMPLE_CELLS / len(sample.covariates)) / sample.nobs
-    if share >= 1:
+    if (share := learning_share(sample)) >= 1:
         rows = study.rows
     else:
         # A rare arm keeps more of its rows; its weights make up for that.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -209,8 +210,21 @@ def known_propensity(plan: Plan, constant: float | None) -> Propensity:
     return known
 
 
-def fit_logistic(study: Study, plan: Plan, draft: Draft) -> LogisticFit:
-    """Fit every model of the plan on all its training rows."""
+def _refined(study: Study, draft: Draft, rows: Block, start: Array) -> Array:
+    """One model on a large sample of the rows."""
+    rows, scale = (
+        draft.event.rows(study.plan.training_rows(rows)),
+        study.sample.nobs / rows.mass.sum(),
+    )
+    terms, label = draft.scored.held_out(rows.take(slice(None))), draft.event.label(rows)
+    sums = partial(derivatives_of, terms.reshape(-1, *terms.shape[-2:])[0], label, rows.mass[None])
+    return newton(sums, start[None], draft.penalty / scale, 1.0)[0][0]
+
+
+def fit_logistic(
+    study: Study, plan: Plan, draft: Draft, sample: Block | None = None
+) -> LogisticFit:
+    """Fit every model of the plan on all its training rows. A large `sample` saves passes."""
     event, scored, start = draft.event, draft.scored, draft.coefficients(study.sample)
     training = plan.training
     models = plan.repeats * len(training)
@@ -235,6 +249,9 @@ def fit_logistic(study: Study, plan: Plan, draft: Draft) -> LogisticFit:
     # After a step of decrement d, about d / sqrt(n) standard errors are left to go.
     units = study.sample.clusters or study.sample.nobs
     tolerance = 0.005 * units**0.5 if units > SINGLE_PRECISION_ROWS else 1e-7
+    if sample is not None:
+        # Half a standard error in a nuisance enters the scores only at second order.
+        start, tolerance = _refined(study, draft, sample, start), 0.5 * units**0.5
     fitted, _, converged = newton(
         derivatives, np.tile(start, (models, 1)), draft.penalty, tolerance
     )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, as_run, columns_at
 from ..rows.folds import Plan
 from .assignment import Assignment
 from .bumps import Bumps
@@ -58,19 +58,26 @@ class Regressors:
         leading = np.arange(self.basis.width, self.basis_width).reshape(self.arms - 1, -1)
         return np.r_[: self.basis.width, bumps[0]], np.hstack([leading, bumps[1:]])
 
-    def _factors(self, block: Block, rows: Array, repeat: int) -> tuple[Array | None, Array]:
+    def _factors(
+        self, block: Block, rows: Array | slice, repeat: int
+    ) -> tuple[Array | None, Array]:
         """What multiplies f, and each arm's g, row by row."""
         member, precision = block.arm[rows] == np.arange(self.arms)[:, None], self.basis.precision
         if not self.shared:
             return member[0].astype(precision), member[1:].astype(precision)
-        propensities = block.cached(self.assignment).arm[repeat, 1:][:, rows]
+        propensities = columns_at(block.cached(self.assignment).arm[repeat, 1:], rows)
         return None, (member[1:] - propensities).astype(precision)
 
     def _crossed(self, features: Array, leading: int, factors: tuple[Array | None, Array]) -> Array:
         """Features by column, with the rows along the last axis."""
         first, others = factors
-        own = features if first is None else features * first
-        return np.concatenate([own, *(features[..., :leading, :] * f for f in others)], axis=-2)
+        *stack, width, rows = features.shape
+        crossed = np.empty((*stack, width + len(others) * leading, rows), features.dtype)
+        crossed[..., :width, :] = features if first is None else features * first
+        for arm, factor in enumerate(others):
+            own = crossed[..., width + arm * leading : width + (arm + 1) * leading, :]
+            np.multiply(features[..., :leading, :], factor, out=own)
+        return crossed
 
     def matrix(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         """The rows' regressors, and their g(x)."""
@@ -86,17 +93,21 @@ class Regressors:
         self, block: Block, rows: Array, repeat: int, model: int, coefficients: Array
     ) -> tuple[Array, Array]:
         """The rows' fit and contrasts, without forming their regressors."""
-        features, base = block.cached(self.basis)[rows], coefficients[self.positions[0]]
-        differences, leading = self.contrasts(coefficients), self._leading
-        fitted = features @ base[: self.basis.width]
-        contrasts = features[:, :leading] @ differences[:, :leading]
+        at, leading, width = as_run(rows), self._leading, self.basis.width
+        features, base = (
+            columns_at(block.cached(self.basis).T, at),
+            coefficients[self.positions[0]].T,
+        )
+        differences = self.contrasts(coefficients).swapaxes(1, 2)
+        fitted = base[:, :width] @ features
+        contrasts = differences[..., :leading] @ features[:leading]
         if self.bumps is not None:
-            bumps = self.bumps(block, rows, repeat, np.array([model]))[0].T
-            fitted += bumps @ base[self.basis.width :]
-            contrasts += bumps @ differences[:, leading:]
-        for factor, contrast in zip(self._factors(block, rows, repeat)[1], contrasts, strict=True):
-            fitted += factor[:, None] * contrast
-        return fitted, contrasts
+            bumps = self.bumps(block, at, repeat, np.array([model]))[0]
+            fitted += base[:, width:] @ bumps
+            contrasts += differences[..., leading:] @ bumps
+        for factor, contrast in zip(self._factors(block, at, repeat)[1], contrasts, strict=True):
+            fitted += factor * contrast
+        return fitted.T, contrasts.swapaxes(1, 2)
 
     def contrasts(self, coefficients: Array) -> Array:
         """The coefficients on g(x) of each arm minus the control."""
@@ -106,7 +117,7 @@ class Regressors:
     def sums(self, block: Block, targets: Targets) -> tuple[Products, Array]:
         """The basis's products by fold, and each model's products that involve its bumps."""
         plan, block = self.plan, self.plan.training_rows(block).with_outcome()
-        values: Array = block.cached(targets).astype(self.basis.precision, copy=False)
+        values: Array = block.cached(targets).T.astype(self.basis.precision, "C", copy=False)
         learners = plan.training.T > 0
         if plan.is_split:
             learners[:, : plan.folds] = False
@@ -115,10 +126,13 @@ class Regressors:
 
         def folds() -> Iterator[tuple[Array, Array]]:
             for repeat, members in enumerate(plan.members(block)):
-                for fold, rows in enumerate(members[: plan.folds]):
-                    features = block.cached(self.basis)[rows].T
+                for fold, rows in enumerate(map(as_run, members[: plan.folds])):
+                    features = columns_at(block.cached(self.basis).T, rows)
                     factors = self._factors(block, rows, repeat)
-                    shared, aims = self._crossed(features, self._leading, factors), values[rows].T
+                    shared, aims = (
+                        self._crossed(features, self._leading, factors),
+                        columns_at(values, rows),
+                    )
                     root = None
                     if block.weight is not None:
                         root = np.sqrt(block.weight[rows], dtype=aims.dtype)
@@ -129,7 +143,7 @@ class Regressors:
                         bumps = self._crossed(bumps, self.bumps.width, factors)
                         if root is not None:
                             bumps *= root
-                        flat = bumps.reshape(len(models) * extra, len(rows))
+                        flat = bumps.reshape(len(models) * extra, aims.shape[1])
                         beside = np.hstack([flat @ shared.T, flat @ aims.T])
                         borders[repeat, models, :, :known] += beside.reshape(-1, extra, known)
                         borders[repeat, models, :, known:] += bumps @ bumps.swapaxes(1, 2)

@@ -75,6 +75,7 @@ class Grower:
             "lambda_l2": 2.0 if binary else 5.0,
             # Where a cut-off falls between two bins, the rows in between stay confounded.
             "max_bin": int(np.clip(training_rows / max(x.shape[1] / 4, 3), 63, 2047)),
+            "bin_construct_sample_cnt": 50_000,
             "feature_pre_filter": False,
             "boost_from_average": False,
             "force_col_wise": True,

@@ -81,7 +81,7 @@ class Targets:
             columns = np.zeros((len(block), self.width))
             columns[block.has_outcome] = block.with_outcome().cached(self)
             return columns
-        columns = np.empty((len(block), self.plain_width))
+        columns = np.empty((len(block), self.plain_width), order="F")
         if len(block):
             if len(self.candidates):
                 columns[:, self.tested] = self.kernel(block.outcome, self.candidates)
@@ -92,7 +92,7 @@ class Targets:
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
             if self.ruler is not None:
-                columns[:, self.shape] = self.ruler.shape[block.cached(self.ruler)]
+                columns[:, self.shape] = self.ruler.shape.T.take(block.cached(self.ruler), 1).T
             if self.shift_unit is not None and self.slope_map is None:
                 columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
         if block.uptake is None:

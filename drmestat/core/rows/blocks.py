@@ -88,6 +88,18 @@ class Block:
         return Block(**joined)
 
 
+def as_run(rows: Array) -> Array | slice:
+    """Increasing positions; as a slice if they have no gaps, since that selects without a copy."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        return slice(rows[0], rows[-1] + 1)
+    return rows
+
+
+def columns_at(values: Array, rows: Array | slice) -> Array:
+    """`values[..., rows]`, with the rows still adjacent in memory."""
+    return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
+
+
 def _observed_rows(block: Block) -> Block:
     return block.take(block.has_outcome)
 
@@ -154,8 +166,9 @@ class LocalSource:
         nobs: int,
         threads: int = 1,
         progress: Progress | None = None,
+        block_rows: int = BLOCK_ROWS,
     ) -> None:
-        count = -(-nobs // self.BLOCK_ROWS)
+        count = -(-nobs // block_rows)
         self._spans = [slice(i * nobs // count, (i + 1) * nobs // count) for i in range(count)]
         self._load = load
         self._kept = [load(span) for span in self._spans] if nobs <= self.KEPT_ROWS else None

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .blocks import Array, Block
+from .blocks import Array, Block, Source, T
 
 #: Up to this many units the folds are stratified by arm. Past it each unit draws its fold
 #: from a hash of its number: chance imbalance no longer matters, and no table is needed.
@@ -114,6 +114,13 @@ class Plan:
         """The rows that some model learns from."""
         return block.cached(self._training_rows) if self.is_split else block
 
+    def sorted(self, block: Block) -> Block:
+        """The rows, part after part of the first repeat."""
+        order = np.argsort(parts := self.parts(block), kind="stable")[0]
+        ordered = block.take(order)
+        ordered.memo[self._assign] = parts[:, order]
+        return ordered
+
     def _group(self, block: Block) -> list[list[Array]]:
         return [
             [np.flatnonzero(parts == k) for k in range(len(self.edges) + 1)]
@@ -123,3 +130,19 @@ class Plan:
     def members(self, block: Block) -> list[list[Array]]:
         """The positions of the block's rows, by repeat and part."""
         return block.cached(self._group)
+
+
+@dataclass(frozen=True)
+class InFoldOrder:
+    """A source whose blocks have each fold's rows side by side, so that no model copies its own.
+
+    A small sample's blocks stay as they are, with the features that they keep.
+    """
+
+    source: Source
+    plan: Plan
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        """See `Source.sum`."""
+        plan = self.plan
+        return self.source.sum(name, lambda b: term(b if b.memo else plan.sorted(b)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...exceptions import InputError
 from ..options import Options
-from .blocks import Array, Block, FewerColumns, Progress, Source, gather
+from .blocks import Array, Block, FewerColumns, LocalSource, Progress, Source, gather
 from .dependence import Dependence
 from .folds import STRATIFIED_UNITS, Plan
 from .nested import adjusts_for_clusters
@@ -20,6 +20,25 @@ from .sample import Sample
 #: Cross-fitting is repeated until about this many rows have been scored.
 REPEATED_ROWS = 4000
 MOST_REPEATS = 10
+
+#: Long blocks spend less time in the interpreter, where threads must take turns.
+LONG_BLOCK_ROWS = 16_384
+
+
+def _block_rows(sample: Sample, options: Options) -> int:
+    """Long blocks where the rows are many, and each has few features and targets."""
+    narrow = (
+        sample.outcome.ordinal
+        and options.adaptive is not False
+        and len(sample.covariates) * sample.arms <= 100
+        and sample.arms * (options.repeats or 1) <= 5
+        and options.folds <= 10
+        and getattr(options.regression, "rank", None) is None
+        and getattr(options.regression, "features", None) == "kernel"
+    )
+    return (
+        LONG_BLOCK_ROWS if narrow and sample.nobs > 6 * LONG_BLOCK_ROWS else LocalSource.BLOCK_ROWS
+    )
 
 
 def draw_plan(source: Source, sample: Sample, options: Options) -> Plan:
@@ -123,7 +142,7 @@ class Study:
     def open(
         cls, sample: Sample, options: Options, progress: Progress | None, threads: int
     ) -> Study:
-        source = sample.open(threads, progress)
+        source = sample.open(threads, progress, _block_rows(sample, options))
         plan = draw_plan(source, sample, options)
         pilots = draw_all_pilots(source, sample, plan, options)
         return cls(source, sample, plan, pilots, options, progress, threads)

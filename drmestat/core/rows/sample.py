@@ -39,7 +39,7 @@ class OutcomeType:
 class Sample:
     """What is known of the rows before a fit, and the way to them. Tuples are by arm."""
 
-    open: Callable[[int, Progress | None], Source]  #: given threads, and where to report
+    open: Callable[[int, Progress | None, int], Source]  #: given threads, progress and block size
     outcome: OutcomeType
     covariates: tuple[str, ...]
     arm_rows: tuple[int, ...]

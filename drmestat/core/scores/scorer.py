@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..nuisances.models import Nuisances
 from ..nuisances.regression import Regression
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, as_run, merge
 from ..rows.comparison import Chances, Comparison, Weights
 from ..rows.folds import Plan
 from .effects import Sums, Tally
@@ -65,47 +66,47 @@ class Scorer:
         return ScoreLayout(self.targets, self.comparison.arms)
 
     def correction(self, residuals: Array, weight: Array) -> Array:
-        """The weighted residuals, which make the scores doubly robust."""
-        return residuals * weight[:, None]
+        """The weighted residuals, by target and row, which make the scores doubly robust."""
+        return residuals * weight
 
     def rows(self, block: Block) -> RowScores:
         """Each row's scores."""
         plan, arms, values = self.plan, self.comparison.arms, block.cached(self.targets)
         weights = self.comparison.weights(block.arm, block.cached(self.assignment), block.observed)
         r, d = (w * (block.mass / plan.repeats) for w in (weights.residual, weights.population))
-        corrections, control, residuals = np.zeros((3, *values.shape))
-        contrasts = np.zeros((arms - 1, *values.shape))
-        fitted, shifts = np.empty(values.shape), np.empty(contrasts.shape)
+        # Rows lie along the last axis here, where multiplying by their weights is fastest.
+        fitted, shifts = np.empty(values.T.shape), np.empty((arms - 1, *values.T.shape))
+        totals: Any = None
         for repeat, members in enumerate(plan.members(block)):
             for part, rows in enumerate(members):
                 if len(rows):
-                    model = min(part, plan.folds)
-                    fitted[rows], shifts[:, rows] = self.regression.predict(
-                        block, rows, repeat, model
-                    )
-            control += fitted * d[repeat, :, None]
-            contrasts += np.multiply(shifts, d[repeat, :, None], out=shifts)
-            residuals += np.subtract(values, fitted, out=fitted)
-            corrections += self.correction(fitted, r[repeat])
+                    own, gaps = self.regression.predict(block, rows, repeat, min(part, plan.folds))
+                    at = as_run(rows)
+                    fitted[:, at], shifts[..., at] = own.T, gaps.swapaxes(1, 2)
+            left = values.T - fitted
+            found = (fitted * d[repeat], shifts * d[repeat], left, self.correction(left, r[repeat]))
+            totals = merge(totals, found)
+        control, contrasts, residuals, corrections = totals
         is_control = (block.arm == 0) * 1.0
-        control += corrections * is_control[:, None]
+        control += np.multiply(corrections, is_control, out=fitted)
         for arm, contrast in enumerate(contrasts, 1):
             member = (block.arm == arm) * 1.0
-            control -= contrast * member[:, None]
-            contrast += corrections * (member - is_control)[:, None]
-        return RowScores(contrasts, control, residuals / plan.repeats, r.sum(axis=0), weights)
+            control -= np.multiply(contrast, member, out=fitted)
+            contrast += np.multiply(corrections, member - is_control, out=fitted)
+        residuals /= plan.repeats
+        return RowScores(contrasts.swapaxes(1, 2), control.T, residuals.T, r.sum(axis=0), weights)
 
     def _columns(self, block: Block, scores: RowScores) -> Columns:
         layout, ruler = self.layout, self.targets.ruler
         in_contrast = (block.arm == 0) | (block.arm == np.arange(1, layout.arms)[:, None])
-        dense = np.column_stack(
+        dense = np.vstack(
             [
-                *scores.contrasts[..., layout.scored],
-                scores.control[:, self.targets.shape],
+                *(contrast.T[as_run(layout.scored)] for contrast in scores.contrasts),
+                scores.control.T[self.targets.shape],
                 scores.weights.population.mean(axis=0) * block.mass,
-                *(scores.weight * in_contrast),
+                scores.weight * in_contrast,
             ]
-        )
+        ).T
         if ruler is None:
             return Columns(dense)
         return Columns(
