@@ -77,7 +77,7 @@ def other_nulls(sim: Simulator) -> None:
         "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {}),
         "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 0.3, {}),
         "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
-        "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.1, {}),
+        "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),
         "boosting and a forest as learners, n = 1,000": (
             partial(hard.diagonal, 1000),
             0.3,

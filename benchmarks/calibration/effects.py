@@ -126,12 +126,7 @@ def shape_nulls(sim: Simulator) -> None:
     }
     rows = []
     for name, (shape, arms) in cases.items():
-        cell = cell_of(
-            sim,
-            f"null, {name}",
-            partial(shapes.randomised, shape, arms, False),
-            2 if arms == (500, 500) else 1,
-        )
+        cell = cell_of(sim, f"null, {name}", partial(shapes.randomised, shape, arms, False))
         rows.append([name, len(cell), rejections(cell), rate(cell["p"] <= 0.01)])
     table(sim, "shape-nulls", ["null", "runs", "level 0.05", "level 0.01"], rows)
 

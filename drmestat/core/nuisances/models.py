@@ -112,11 +112,12 @@ class Nuisances:
         settings = self.study.options.regression
         if not (getattr(settings, "flexible", False) and settings.features == "kernel"):
             settings = KernelRidge(flexible=True)
-        found = Prognosis(self.study, self._learning_rows, self._basis(settings), self.targets)
-        richer = min(self.study.sample.nobs // ROWS_PER_LANDMARK, MOST_LANDMARKS)
-        if settings.rank is None and richer > 1.5 * LOW_RANK and found.misfit:
-            basis = self._basis(replace(settings, rank=richer))
-            return Prognosis(self.study, self._learning_rows, basis, self.targets)
+        study, rows = self.study, self._learning_rows
+        richer = min(study.sample.nobs // ROWS_PER_LANDMARK, MOST_LANDMARKS)
+        provisional = settings.rank is None and richer > 1.5 * LOW_RANK
+        found = Prognosis(study, rows, self._basis(settings), self.targets, provisional)
+        if provisional and found.misfit:
+            return Prognosis(study, rows, self._basis(replace(settings, rank=richer)), self.targets)
         return found
 
     @cached_property

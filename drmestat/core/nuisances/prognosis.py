@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from operator import attrgetter
+from operator import attrgetter, call
 
 import numpy as np
 
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, in_order
 from ..rows.preparation import Study
 from .covariates import Covariates
 from .features import Basis
@@ -67,10 +67,20 @@ class _Blend:
         )
 
 
-class Prognosis:
-    """The first-stage regressions of one fit, on the learning sample."""
+def _clearly_better(richer: Recipe, simpler: Recipe) -> Recipe:
+    return richer if richer.error < (1 - MARGIN) * simpler.error else simpler
 
-    def __init__(self, study: Study, rows: Block, basis: Basis, targets: Targets) -> None:
+
+class Prognosis:
+    """The first-stage regressions of one fit, on the learning sample.
+
+    A `provisional` one is to be replaced if it is a `misfit`, so it stops once that is plain.
+    """
+
+    def __init__(
+        self, study: Study, rows: Block, basis: Basis, targets: Targets, provisional: bool = False
+    ) -> None:
+        self._provisional = provisional
         self._study, self._basis, self._rows = study, basis, rows.with_outcome()
         self._nesting = Nesting.of(study.plan, study.sample.nobs)
         self._index = Index.of(targets, study.pilots.outcomes)(self._rows)
@@ -91,9 +101,15 @@ class Prognosis:
             return None
         label, smooth = self._smooth.parts(0, 0, column)
         leaves = MOST_LEAVES if np.std((label - smooth)[held]) < PRECISE else FEWEST_LEAVES
-        trial = self._grower.trial(train, held, label, smooth, 2, leaves)
-        sureness, gain = evidence(self._rows.take(held), (label - smooth)[held], trial.predicted)
-        return trial if sureness >= SURE and gain >= LEAST_GAIN else None
+        rows, residual = self._rows.take(held), (label - smooth)[held]
+
+        def passes(times: float, predicted: Array) -> bool:
+            sureness, gain = evidence(rows, residual, predicted)
+            return sureness >= times * SURE and gain >= times * LEAST_GAIN
+
+        plain = partial(passes, 2) if self._provisional else None
+        trial = self._grower.trial(train, held, label, smooth, 2, leaves, enough=plain)
+        return trial if passes(1, trial.predicted) else None
 
     @cached_property
     def _held(self) -> Array:
@@ -126,19 +142,20 @@ class Prognosis:
             trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves, sloped)
             return judge(trial.growth, on_residuals, trial.predicted)
 
-        leaves, screened = after.growth.leaves, judge(after.growth, True, after.predicted)
-        best = min(screened, attempt(False, leaves), key=attrgetter("error"))
-        if grower.most_leaves >= 2 * leaves:
-            deeper = attempt(best.on_residuals, grower.most_leaves)
-            best = deeper if deeper.error < (1 - MARGIN) * best.error else best
-        growth = replace(best.growth or after.growth, sharpened=True)
-        trees = grower.grow(train, label, smooth * best.on_residuals, growth)
-        sharper = judge(growth, best.on_residuals, trees(grower.x[held]))
-        best = sharper if sharper.error < (1 + MARGIN) * best.error else best
-        if np.std((label - smooth)[held]) < PRECISE:
-            sloped = attempt(False, MOST_LEAVES, sloped=True)
-            best = sloped if sloped.error < (1 - MARGIN) * best.error else best
-        return best
+        def stepped(screened: Recipe, leaves: int) -> Recipe:
+            best = min(screened, attempt(False, leaves), key=attrgetter("error"))
+            if grower.most_leaves >= 2 * leaves:
+                best = _clearly_better(attempt(best.on_residuals, grower.most_leaves), best)
+            growth = replace(best.growth or after.growth, sharpened=True)
+            trees = grower.grow(train, label, smooth * best.on_residuals, growth)
+            sharper = judge(growth, best.on_residuals, trees(grower.x[held]))
+            return sharper if sharper.error < (1 + MARGIN) * best.error else best
+
+        plain = partial(stepped, judge(after.growth, True, after.predicted), after.growth.leaves)
+        if np.std((label - smooth)[held]) >= PRECISE:
+            return plain()
+        sloped = partial(attempt, False, MOST_LEAVES, sloped=True)
+        return _clearly_better(*in_order(call, (sloped, plain), self._study.threads))
 
     @cached_property
     def recipes(self) -> list[Recipe]:

@@ -23,8 +23,14 @@ FEWEST_LEAVES, MOST_LEAVES = 3, 16
 RULE_TREES = 32
 RULE_GAIN = 16.0
 
-#: For trees with a linear fit in each leaf.
-SLOPED = {"linear_tree": True, "linear_lambda": 0.01, "min_data_in_leaf": 20}
+#: For trees with a linear fit in each leaf. Those need fewer bins, and bear longer steps.
+SLOPED = {
+    "linear_tree": True,
+    "linear_lambda": 0.01,
+    "min_data_in_leaf": 20,
+    "max_bin": 63,
+    "learning_rate": 0.2,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +144,10 @@ class Grower:
         patience: int,
         leaves: int = FEWEST_LEAVES,
         sloped: bool = False,
+        enough: Callable[[Array], bool] | None = None,
     ) -> Trial:
-        """Grow until `patience` steps in a row fail to help the `held` rows."""
+        """Grow until `patience` steps in a row fail to help the `held` rows, or until their
+        predictions are good `enough`."""
         booster = self._start(rows, label, offset, leaves, sloped)
         x, y = self.x[held], label[held]
         weight = None if self._weight is None else self._weight[held] + 1e-12
@@ -160,7 +168,9 @@ class Grower:
             predicted = predicted + trees(x, grown)
             if (error := loss(predicted)) < lowest * (1 - 1e-3):
                 best, lowest = Trial(replace(best.growth, rounds=rounds), predicted, trees), error
-            if rounds - best.growth.rounds >= patience * STEP:
+            if rounds - best.growth.rounds >= patience * STEP or (
+                enough and enough(best.predicted)
+            ):
                 break
         booster.free_dataset()
         return best
