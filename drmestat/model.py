@@ -148,9 +148,8 @@ class DRME:
 
         The bar introduces confounders, not fixed effects. `data` is a pandas, polars, Arrow
         or Dask table, or a dict of columns. `cluster`, `weights`, `by` and `instrument` may name
-        columns. `context` holds
-        the functions and constants that the formula uses; by default, the caller's variables.
-        The other keywords are as in `DRME`.
+        columns. `context` holds the functions and constants that the formula uses; by default,
+        the caller's variables. The other keywords are as in `DRME`.
         """
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
         model = cls._of(_formula_inputs(formula, data, treated, control, missing, context, **roles))

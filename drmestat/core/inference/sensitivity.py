@@ -156,8 +156,8 @@ def sampled_exposure(
             alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
             if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
                 return None
-            known = {"estimate": probe.estimate, "variance": probe.variance}
-            found.append(replace(own, covariance=share * own.covariance, **known))
+            own = replace(own, estimate=probe.estimate, variance=probe.variance)
+            found.append(replace(own, covariance=share * own.covariance))
     return found
 
 

@@ -13,6 +13,7 @@ from benchmarks.designs import hard
 from drmestat import DRME, drme, simulate
 from drmestat.core.nuisances.nesting import Nesting
 from drmestat.core.nuisances.stepwise import forward_selection
+from drmestat.core.nuisances.trees import Grower
 from drmestat.core.rows.blocks import Block
 from drmestat.core.rows.folds import Plan
 
@@ -160,3 +161,13 @@ def test_with_no_covariates_the_means_error_is_welchs():
         )
         assert row["estimate"] == pytest.approx(y[a].mean() - y[~a].mean())
         assert row["std_error"] == pytest.approx(row["estimate"] / welch.statistic, rel=0.025)
+
+
+def test_sloped_leaves_fit_a_smooth_noiseless_outcome_better_than_flat_ones():
+    x = np.random.default_rng(6).uniform(-2, 2, (900, 2))
+    y, train, held = np.sin(x[:, 0]) * x[:, 1], np.arange(600), np.arange(600, 900)
+    grower = Grower(x, None, 600, binary=False)
+    flat, sloped = (grower.trial(train, held, y, 0 * y, 2, 16, slopes) for slopes in (False, True))
+    assert np.std(y[held] - sloped.predicted) < 0.7 * np.std(y[held] - flat.predicted)
+    regrown = grower.grow(train, y, 0 * y, sloped.growth)
+    np.testing.assert_allclose(regrown(x[held]), sloped.predicted)
