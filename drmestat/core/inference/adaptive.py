@@ -40,6 +40,10 @@ SHARPNESS = 2
 SMOOTH = {"location": 1, "wide": 3, "spread": 3, "skew": 3}
 MOST_FAVOUR = 10.0
 
+#: Between these gains in precision the favour fades. The covariates then nearly determine the
+#: outcome, and the smooth families' tiny errors are the first that a bias outgrows.
+FADING = (8.0, 16.0)
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -67,7 +71,8 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
             table = attempt.family.table[:, 0]
             unadjusted = (shares * effects.heft.sum(axis=0)) @ (table - shares @ table) ** 2
             favour = max(unadjusted / attempt.witness.covariance.item(), 1.0)
-            weights *= [min(favour ** SMOOTH.get(a.family.name, 0), MOST_FAVOUR) for a in attempts]
+            gains = [min(favour ** SMOOTH.get(a.family.name, 0), MOST_FAVOUR) for a in attempts]
+            weights *= np.power(gains, np.interp(favour, FADING, (1, 0)))
     return weights / weights.sum()
 
 
