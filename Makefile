@@ -39,8 +39,7 @@ docs: $(VENV)/docs.stamp
 
 # Runs the notebooks, and stores their output in them. The sixth needs R.
 vignettes: $(VENV)/dev.stamp
-	$(VENV)/bin/jupyter execute --inplace --NotebookClient.record_timing=False \
-	  --NotebookClient.coalesce_streams=True vignettes/*.ipynb
+	$(VENV)/bin/python vignettes/refresh.py
 	$(VENV)/bin/python vignettes/demo.py docs/figures/regions.png > /dev/null
 
 # For example: make reproduce ARGS="--quick"
