@@ -6,12 +6,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from drmestat import drme, simulate
-
 from ..timing import seconds
-from .common import Table, in_new_process, peak_megabytes, study
+from .common import Run, Table, full_analysis, in_new_process, peak_megabytes, study
 
-PARTITIONS, PARTITION_ROWS = 100, 250_000
+PARTITIONS, PARTITION_ROWS = 80, 250_000
 WORKERS, WORKER_MEGABYTES = 2, 500
 
 
@@ -24,19 +22,19 @@ def _fit(folder: str) -> tuple[float, float, float]:
         LocalCluster(n_workers=WORKERS, memory_limit=f"{WORKER_MEGABYTES}MB", **settings) as local,
         Client(local) as client,
     ):
-        (elapsed,) = seconds(partial(drme, simulate.FORMULA, read_parquet(folder)), rounds=1)
+        (elapsed,) = seconds(partial(full_analysis, read_parquet(folder)), rounds=1)
         return elapsed, max(client.run(peak_megabytes).values()), peak_megabytes()
 
 
-def cluster(divisor: int) -> Table:
-    n = (partitions := max(PARTITIONS // divisor, 2)) * (rows := PARTITION_ROWS // divisor)
+def _measure(run: Run) -> Table:
+    n = (partitions := 2 if run.quick else PARTITIONS) * (rows := run.rows(PARTITION_ROWS))
     with TemporaryDirectory() as folder:
         for part in range(partitions):
             study(rows, part).to_parquet(Path(folder) / f"{part:03}.parquet")
         size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
         elapsed, worker, client = in_new_process(_fit, folder)
     data = study(4 * rows)
-    (local,) = seconds(partial(drme, simulate.FORMULA, data, progress=False), rounds=3)
+    (local,) = run.seconds(partial(full_analysis, data), rounds=3)
     return [
         ["what", "measured"],
         ["rows", f"{n:,}"],
@@ -47,3 +45,7 @@ def cluster(divisor: int) -> Table:
         ["seconds", f"{elapsed:.0f}"],
         ["time per row, over that in memory", f"{elapsed / n / (local / len(data)):.2f}"],
     ]
+
+
+def cluster(run: Run) -> Table:
+    return run.cell("cluster", partial(_measure, run))

@@ -1,4 +1,4 @@
-"""What importing, calling from R, and wide data cost; and the least that a fit could cost."""
+"""What the richer default, several comparisons, importing, R and wide data each cost."""
 
 from __future__ import annotations
 
@@ -8,15 +8,16 @@ import subprocess
 import sys
 from functools import partial
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from drmestat import DRME, drme, simulate
+from drmestat import DRME, drme, legacy_settings, simulate
+from drmestat.simulate.numeric import as_frame
 
+from ..designs import studies
 from ..montecarlo import SCRATCH
-from ..timing import seconds
-from .common import Table, study
+from .common import Run, Table, full_analysis, study
 
 #: One R process fits from R and, in its own Python, from a pandas frame of the same rows.
 _FROM_R = """
@@ -28,7 +29,7 @@ data = simulate.scalar({n}, 'variance')
 data.to_numpy(float).T.tofile('{folder}/rows')")
 d <- as.data.frame(matrix(readBin("{folder}/rows", "double", 7 * {n}), ncol = 7))
 names(d) <- c("y", "a", paste0("x", 1:5))
-times <- replicate(7, c(
+times <- replicate(3, c(
   system.time(drme({formula}, d))[[3]],
   system.time(reticulate::py_run_string("drme(simulate.FORMULA, data)"))[[3]]
 ))
@@ -45,19 +46,52 @@ def _r_and_python(n: int) -> list[float]:
         return [float(word) for word in run(["Rscript", "-"], input=code).stdout.split()]
 
 
-def overheads(divisor: int) -> Table:
+def features(run: Run) -> Table:
+    def against_legacy() -> list[str]:
+        data = study(1200)
+        legacy = partial(drme, simulate.FORMULA, data, **legacy_settings())
+        timed = run.ratio(partial(full_analysis, data), legacy, 4, 15)
+        return ["the default", "`legacy_settings()`, the fit alone", "1,200", *timed]
+
+    def against_two_arms(n: int, name: str, formula: str, keywords: dict[str, Any]) -> list[str]:
+        y, arm, x, _ = studies.arms(5, n, 0.0, 0).values()
+        data = as_frame({"y": np.ravel(y)}, (arm > 1) * 1, x).assign(
+            arm=arm, group=np.arange(n) % 10
+        )
+        several = partial(full_analysis, data, f"{formula} | x1 + x2 + x3", **keywords)
+        two = partial(full_analysis, data, "y ~ a | x1 + x2 + x3")
+        return [name, "two arms", f"{n:,}", *run.ratio(several, two, 3, 3)]
+
+    designs = [
+        ("five arms", "y ~ arm", {"control": 0}),
+        ("ten subgroups", "y ~ a", {"by": "group"}),
+    ]
+    full_analysis(study(500))
+    return [
+        ["what", "against", "rows", "ratio", "aim", "seconds", "seconds, the other"],
+        run.cell("legacy", against_legacy),
+        *(
+            run.cell(f"{design[0]}, {n}", partial(against_two_arms, n, *design))
+            for design in designs
+            for n in ((2000,) if run.quick else (2000, 200_000))
+        ),
+    ]
+
+
+def overheads(run: Run) -> Table:
     imports = (
         partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
         for names in ("drmestat", "pandas, scipy.stats, formulaic")
     )
     pairs = {
-        ("`import drmestat`", "importing pandas, scipy.stats and formulaic"): seconds(
-            *imports, rounds=max(9 // divisor, 1)
+        ("`import drmestat`", "importing pandas, scipy.stats and formulaic"): run.cell(
+            "imports", partial(run.seconds, *imports, rounds=3)
         )
     }
     if shutil.which("Rscript"):
-        n = 1_000_000 // divisor
-        pairs[f"a fit of {n:,} rows from R", "the same from Python"] = _r_and_python(n)
+        n = run.rows(1_000_000)
+        names = f"a fit of {n:,} rows from R", "the same from Python"
+        pairs[names] = run.cell("from R", partial(_r_and_python, n))
     else:
         print("R is not installed, so its row is left out.")
     return [
@@ -66,8 +100,8 @@ def overheads(divisor: int) -> Table:
     ]
 
 
-def widths(divisor: int) -> Table:
-    n, rng = max(20_000 // divisor, 1000), np.random.default_rng(0)
+def widths(run: Run) -> Table:
+    n, rng = 1000 if run.quick else 20_000, np.random.default_rng(0)
     values = study(n).to_numpy()
     y, a, x = values[:, 0], values[:, 1], values[:, 2:]
     cases = {
@@ -75,36 +109,9 @@ def widths(divisor: int) -> Table:
         "200 covariates": (y, a, np.hstack([x, rng.standard_normal((n, 195))])),
         "784-pixel outcomes": (simulate.images(n).outcome, a, x),
     }
-    times = seconds(*(lambda case=case: DRME(*case).fit() for case in cases.values()), rounds=3)
+    fits = (lambda case=case: DRME(*case).fit(progress=False) for case in cases.values())
+    times = run.cell("widths", partial(run.seconds, *fits, rounds=3))
     return [
         [f"{n:,} rows", "relative time", "seconds"],
         *([name, f"{t / times[0]:.1f}", f"{t:.2f}"] for name, t in zip(cases, times, strict=True)),
-    ]
-
-
-def _bare(blocks: int, precision: type) -> None:
-    """Each product and exponential of a default fit, once, on one block that stays in cache."""
-    rng, rows, rank, width, targets = np.random.default_rng(0), 4096, 64, 115, 41
-    x, design, aims = (rng.random((rows, p)).astype(precision) for p in (7, width, targets))
-    exponents, rotation = -rng.random((7, rank)), rng.random((rank, rank))
-    exponents, rotation = exponents.astype(precision), rotation.astype(precision)
-    squares = -rng.random((rows, targets))
-    for _ in range(blocks):
-        np.exp(x @ exponents) @ rotation
-        scores = np.exp(squares)
-        design @ ((design.T @ design) @ (design.T @ aims))
-        scores.T @ scores
-
-
-def floor(divisor: int) -> Table:
-    data = study(1_000_000 // divisor)
-    with threadpool_limits(1):
-        fit, bare = seconds(
-            partial(drme, simulate.FORMULA, data, threads=1, progress=False),
-            partial(_bare, len(data) // 4096, np.float32),
-            rounds=3,
-        )
-    return [
-        ["rows", "fit over bare arithmetic", "seconds, fit", "seconds, bare"],
-        [f"{len(data):,}", f"{fit / bare:.1f}", f"{fit:.2f}", f"{bare:.2f}"],
     ]

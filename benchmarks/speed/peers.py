@@ -1,19 +1,18 @@
-"""Against DoubleML, and against DR-xKTE."""
+"""Against DoubleML. Our side includes the distribution functions, quantiles and regions."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
-from scipy.spatial.distance import cdist, pdist
 
-from drmestat import baselines, drme, simulate
-from drmestat.core.rows.blocks import Array
+from drmestat.simulate.numeric import as_frame
 
-from ..timing import seconds
-from .common import Table, study
+from ..designs import hard
+from ..designs.smooth import Arguments
+from .common import Run, Table, full_analysis, study
 
 
 def _quantile_effects(data: pd.DataFrame) -> None:
@@ -25,57 +24,76 @@ def _quantile_effects(data: pd.DataFrame) -> None:
     model.fit().bootstrap().confint(joint=True)
 
 
-def _mean_effect(data: pd.DataFrame) -> None:
+def _linear_mean(data: pd.DataFrame) -> None:
     from doubleml import DoubleMLData, DoubleMLIRM
     from sklearn.linear_model import LinearRegression, LogisticRegression
 
     DoubleMLIRM(DoubleMLData(data, "y", "a"), LinearRegression(), LogisticRegression()).fit()
 
 
-def _xkte_by_matrices(data: pd.DataFrame) -> Array:
-    """DR-xKTE's row means on a third of the rows, by forming C and C1' K C2."""
-    values = data.to_numpy()[: len(data) // 3]
-    y, a, x = values[:, :1], values[:, 1], values[:, 2:]
-    e, scale = simulate.propensity(x), np.median(pdist(x[:512])) ** 2
-    weight, halves = a / e - (1 - a) / (1 - e), np.array_split(np.arange(len(y)), 2)
-    matrices = []
-    for half in halves:
-        kernel, c = np.exp(cdist(x[half], x[half], "sqeuclidean") / -scale), np.diag(weight[half])
-        for arm in (0, 1):
-            own = a[half] == arm
-            factor = linalg.cho_factor(kernel[np.ix_(own, own)] + scale * np.eye(own.sum()))
-            c[own] += linalg.cho_solve(factor, kernel[own]) * (2 * arm - 1 - weight[half] * own)
-        matrices.append(c)
-    between = np.exp(
-        cdist(*(y[h] for h in halves), "sqeuclidean") / -2 / np.median(pdist(y[:512])) ** 2
+def _boosted_mean(data: pd.DataFrame, score: str = "ATE") -> None:
+    from doubleml import DoubleMLData, DoubleMLIRM
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
+    learners = HistGradientBoostingRegressor(), HistGradientBoostingClassifier()
+    DoubleMLIRM(DoubleMLData(data, "y", "a"), *learners, score=score).fit()
+
+
+def _frame(design: Arguments) -> pd.DataFrame:
+    return as_frame(
+        {"y": np.ravel(design["outcome"])}, design["treatment"] * 1, design["covariates"]
     )
-    return (matrices[0].T @ between @ matrices[1]).mean(axis=1)
 
 
-def peers(divisor: int) -> Table:
-    fit = partial(drme, simulate.FORMULA)
-    split, xkte = partial(fit, method="split"), partial(baselines.dr_xkte, simulate.FORMULA)
-    cases = [
-        ("default", fit, "DoubleML QTE, nine quantiles", _quantile_effects, 10_000, 2),
-        ("default", fit, "DoubleML IRM, the mean", _mean_effect, 1_000_000, 3),
-        ("split", split, "`dr_xkte`, test third", partial(xkte, rows="test"), 10_000, 9),
-        ("split", split, "DR-xKTE by matrix products, test third", _xkte_by_matrices, 10_000, 9),
-        ("default", fit, "`dr_xkte`, all rows", xkte, 10_000, 3),
-    ]
-    rows = [["drmestat", "against", "rows", "times faster", "seconds, ours", "seconds, theirs"]]
-    for name, ours, peer_name, peer, n, rounds in cases:
-        data = study(max(n // divisor, 500))
-        mine, theirs = seconds(
-            partial(ours, data), partial(peer, data), rounds=rounds if divisor == 1 else 1
-        )
-        rows.append(
-            [
+def peers(run: Run) -> Table:
+    import doubleml  # noqa: F401 - So that neither side is timed on its imports.
+
+    def row(
+        name: str,
+        make: Callable[[], pd.DataFrame],
+        against: str,
+        peer: Callable[[pd.DataFrame], None],
+        aim: float,
+        rounds: int,
+        estimand: str = "ate",
+    ) -> list[str]:
+        def measure() -> list[str]:
+            data = make()
+            ours = partial(full_analysis, data, estimand=estimand)
+            return [
                 name,
-                peer_name,
                 f"{len(data):,}",
-                f"{theirs / mine:.1f}",
-                f"{mine:.2f}",
-                f"{theirs:.2f}",
+                against,
+                *run.ratio(ours, partial(peer, data), aim, rounds),
             ]
-        )
-    return rows
+
+        return run.cell(f"{name}, {against}", measure)
+
+    full_analysis(study(500))
+    million, boosting = run.rows(1_000_000), "IRM, histogram boosting"
+    return [
+        ["design", "rows", "DoubleML", "our share of its time", "aim", "seconds, ours", "theirs"],
+        row(
+            "the paper's", partial(study, million), "IRM, linear and logistic", _linear_mean, 0.3, 3
+        ),
+        row(
+            "cut-offs", lambda: _frame(hard.thresholds(million, 0)), boosting, _boosted_mean, 0.5, 1
+        ),
+        row(
+            'ACIC 2016, first instance, "att"',
+            lambda: _frame(hard.acic(0))[: run.rows(4802)],
+            boosting,
+            partial(_boosted_mean, score="ATTE"),
+            0.5,
+            3,
+            "att",
+        ),
+        row(
+            "the paper's",
+            partial(study, run.rows(10_000)),
+            "QTE, nine quantiles",
+            _quantile_effects,
+            0.01,
+            1,
+        ),
+    ]

@@ -7,10 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from drmestat import drme, simulate
-
 from ..timing import seconds
-from .common import Table, in_new_process, peak_megabytes, study
+from .common import Run, Table, full_analysis, in_new_process, peak_megabytes, study
 
 SIZES = (100_000, 1_000_000, 10_000_000)
 
@@ -22,19 +20,21 @@ def _frame(n: int) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _memory(n: int) -> tuple[float, float]:
+def _fit(n: int, rounds: int) -> tuple[float, float, float]:
+    """Seconds, and the megabytes of the input and of the peak."""
     data = _frame(n)
-    drme(simulate.FORMULA, data, progress=False)
-    return data.memory_usage().sum() / 1e6, peak_megabytes()
+    full_analysis(study(500))
+    (elapsed,) = seconds(partial(full_analysis, data), rounds=rounds)
+    return elapsed, data.memory_usage().sum() / 1e6, peak_megabytes()
 
 
-def scaling(divisor: int) -> Table:
-    sizes = [n // divisor for n in SIZES]
-    frames = [_frame(n) for n in sizes]
-    fits = (partial(drme, simulate.FORMULA, data, progress=False) for data in frames)
-    per_row = np.divide(seconds(*fits, rounds=2), sizes)
-    rows = [["rows", "time per row, relative", "seconds", "input, MB", "peak of the process, MB"]]
-    for n, cost in zip(sizes, per_row, strict=True):
-        megabytes = (f"{value:,.0f}" for value in in_new_process(_memory, n))
-        rows.append([f"{n:,}", f"{cost / per_row[1]:.2f}", f"{cost * n:.2f}", *megabytes])
+def scaling(run: Run) -> Table:
+    sizes = [run.rows(n) for n in SIZES]
+    rounds = (1, 1, 1) if run.quick else (3, 3, 1)
+    found = run.cell("scaling", lambda: list(map(partial(in_new_process, _fit), sizes, rounds)))
+    rows = [["rows", "time per row, relative", "seconds", "input, MB", "peak, MB", "aim, MB"]]
+    for n, (elapsed, size, peak) in zip(sizes, found, strict=True):
+        relative = elapsed / n / (found[1][0] / sizes[1])
+        megabytes = (f"{value:,.0f}" for value in (size, peak, 3 * size + 500))
+        rows.append([f"{n:,}", f"{relative:.2f}", f"{elapsed:.2f}", *megabytes])
     return rows
