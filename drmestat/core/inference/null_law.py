@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -112,6 +112,15 @@ def _stock() -> Array:
     return np.random.default_rng(0).standard_normal(STOCK, np.float32)
 
 
+@lru_cache(16)
+def _turn(seed: int, stream: int, size: int) -> tuple[Array, int, int]:
+    """A random rotation, and the row and column of the stock at which to start."""
+    rng = np.random.default_rng([seed, stream])
+    turn, triangle = np.linalg.qr(rng.standard_normal((size, size)))
+    row, column = rng.integers(STOCK[0]), rng.integers(STOCK[1] - size + 1)
+    return turn * np.sign(np.diag(triangle)), int(row), int(column)
+
+
 def normal_draws(covariance: Array, count: int, seed: int, stream: int = 2) -> Array:
     """Draws from N(0, S) by its symmetric root, which is continuous in S where eigenvalues tie.
 
@@ -119,15 +128,17 @@ def normal_draws(covariance: Array, count: int, seed: int, stream: int = 2) -> A
     """
     spectrum, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(np.where(spectrum > 1e-12 * spectrum[-1], spectrum, 0))) @ vectors.T
-    rng, size = np.random.default_rng([seed, stream]), len(root)
+    size = len(root)
     if count > STOCK[0] or size > STOCK[1]:
+        rng = np.random.default_rng([seed, stream])
         return rng.standard_normal((count, size), np.float32) @ root.astype(np.float32)
     # Drawing normals costs more than using them. So the seed turns a stock of them instead.
-    turn, triangle = np.linalg.qr(rng.standard_normal((size, size)))
-    turn = (turn * np.sign(np.diag(triangle))) @ root
-    rows = (rng.integers(STOCK[0]) + np.arange(count)) % STOCK[0]
-    start = rng.integers(STOCK[1] - size + 1)
-    return _stock()[rows, start : start + size] @ turn.astype(np.float32)
+    turn, row, column = _turn(seed, stream, size)
+    stock, mixing = _stock()[:, column : column + size], (turn @ root).astype(np.float32)
+    draws, first = np.empty((count, size), np.float32), min(count, STOCK[0] - row)
+    np.matmul(stock[row : row + first], mixing, out=draws[:first])
+    np.matmul(stock[: count - first], mixing, out=draws[first:])
+    return draws
 
 
 def share_reaching(draws: Array, values: Array | float) -> Array:

@@ -11,6 +11,7 @@ from ...exceptions import InputError
 from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
 from ..rows.blocks import Array, LocalSource
+from ..rows.preparation import block_rows
 from ..scores.effects import Sums
 from ..scores.scorer import Scorer
 from .decision import Decision
@@ -71,7 +72,9 @@ def assess(
     long, shorts = None, {}
     whole = study.sample.clusters or study.options.benchmarks or study.plan.is_split
     if not whole and (rows := nuisances.few_rows):
-        sample = LocalSource(rows.take, len(rows), study.threads)
+        sample = LocalSource(
+            rows.take, len(rows), study.threads, None, block_rows(study.sample, study.options)
+        )
         long = sampled_exposure(sample, len(rows) / study.sample.nobs, scorer, probes)
     long = long or measure_exposure(study.source, scorer, probes)
     for name, columns in study.options.benchmarks:

@@ -10,7 +10,7 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, in_order
 from ..rows.comparison import USUAL_CLIP, Comparison, shrinking_clip, usual_floors
 from ..rows.folds import Plan
 from ..rows.preparation import Study
@@ -148,6 +148,12 @@ class Nuisances:
         )
         return wanted and self._prognosis is not None and self._prognosis.misfit
 
+    def _screen_side_by_side(self) -> None:
+        """In a large fit the screens take long enough to be worth a thread each."""
+        if self.study.threads > 1 and self._odds and self.few_rows:
+            screens = [(self, "_boosts_outcome"), *((o, "needed") for o in self._odds.values())]
+            list(in_order(lambda screen: getattr(*screen), screens, self.study.threads))
+
     @cached_property
     def plan(self) -> Plan:
         """The study's plan, less the repeats that are not worth their cost."""
@@ -223,6 +229,7 @@ class Nuisances:
     def _regressors(self) -> Regressors:
         settings, arms = self.study.options.regression, self.study.sample.arms
         basis = self._basis(settings)
+        self._screen_side_by_side()
         bumps = self._bumps(settings, basis)
         return Regressors(self.plan, basis, bumps, self.assignment, arms, settings.shared)
 

@@ -25,7 +25,7 @@ MOST_REPEATS = 10
 LONG_BLOCK_ROWS = 16_384
 
 
-def _block_rows(sample: Sample, options: Options) -> int:
+def block_rows(sample: Sample, options: Options) -> int:
     """Long blocks where the rows are many, and each has few features and targets."""
     narrow = (
         sample.outcome.ordinal
@@ -142,7 +142,7 @@ class Study:
     def open(
         cls, sample: Sample, options: Options, progress: Progress | None, threads: int
     ) -> Study:
-        source = sample.open(threads, progress, _block_rows(sample, options))
+        source = sample.open(threads, progress, block_rows(sample, options))
         plan = draw_plan(source, sample, options)
         pilots = draw_all_pilots(source, sample, plan, options)
         return cls(source, sample, plan, pilots, options, progress, threads)
