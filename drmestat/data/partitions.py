@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.rows.blocks import Block, LocalSource, Progress
-from ..core.runtime import single_threaded_blas
+from ..core.runtime import reused_memory, single_threaded_blas
 from ..exceptions import FormulaError, InputError
 from .census import Arms, Census, any_missing, rows_where, settle_arms, take_census
 from .encoding import Encoder
@@ -114,9 +114,9 @@ def _partition_sum(
     mark: Sequence[int],
     first_row: int,
 ) -> T:
-    table = read(partition, mark)
-    encoder = Encoder(layout, table, first_row)
-    with single_threaded_blas:
+    with single_threaded_blas, reused_memory:
+        table = read(partition, mark)
+        encoder = Encoder(layout, table, first_row)
         return LocalSource(encoder, len(table.arm), block_rows=block_rows).sum("", term)
 
 

@@ -36,9 +36,10 @@ def block_rows(sample: Sample, options: Options) -> int:
         and getattr(options.regression, "rank", None) is None
         and getattr(options.regression, "features", None) == "kernel"
     )
-    return (
-        LONG_BLOCK_ROWS if narrow and sample.nobs > 6 * LONG_BLOCK_ROWS else LocalSource.BLOCK_ROWS
-    )
+    if not narrow or sample.nobs <= 6 * LONG_BLOCK_ROWS:
+        return LocalSource.BLOCK_ROWS
+    # A cluster's workers may have little memory.
+    return LONG_BLOCK_ROWS // 2 if sample.distributed else LONG_BLOCK_ROWS
 
 
 def draw_plan(source: Source, sample: Sample, options: Options) -> Plan:
