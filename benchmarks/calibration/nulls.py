@@ -74,16 +74,17 @@ def clusters(sim: Simulator) -> None:
     for name, design in designs.items():
         ignored = "cluster" if "clusters" in name else "weights"
         cells = (
-            cell_of(sim, name, design, 0.3),
+            cell_of(sim, name, design, 0.3 if ignored == "cluster" else 1),
             cell_of(sim, f"{name}, ignored", design, 0.03, ignore=ignored),
         )
-        rows.append([name, *map(rejections, cells)])
+        rows.append([name, len(cells[0]), *map(rejections, cells)])
     table(
         sim,
         "clusters",
         [
             "null",
-            f"with `cluster=` or `weights=`, {sim.share(0.3)} runs",
+            "runs",
+            "with `cluster=` or `weights=`",
             f"without, {sim.share(0.03)} runs",
         ],
         rows,
