@@ -75,7 +75,7 @@ def other_nulls(sim: Simulator) -> None:
         "40 sites, as covariate and cluster": (hard.sites, 1, {}),
         "20 categories, 100 against 900": (hard.categories, 1, {}),
         "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {}),
-        "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 0.3, {}),
+        "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 1, {}),
         "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
         "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),
         "boosting and a forest as learners, n = 1,000": (
@@ -85,7 +85,7 @@ def other_nulls(sim: Simulator) -> None:
         ),
         "steep propensity, linear regression, n = 20,000": (
             partial(hard.steep, 20_000),
-            0.3,
+            1,
             {"regression": "linear"},
         ),
     }

@@ -150,11 +150,11 @@ def confounded_shapes(sim: Simulator) -> None:
 def split(sim: Simulator) -> None:
     rows = []
     for effect, theirs in zip(("null", *EFFECTS), (0.080, 0.885, 0.790, 0.605), strict=True):
-        cell = cell_of(sim, f"split, {effect}", partial(paper, effect, 3000), 0.3, method="split")
+        cell = cell_of(sim, f"split, {effect}", partial(paper, effect, 3000), method="split")
         rows.append(
             [effect, rejections(cell), f"{theirs:.3f} ({np.sqrt(theirs * (1 - theirs) / 200):.3f})"]
         )
-    table(sim, "split", ["design", "drmestat (300 runs)", "paper (200 runs)"], rows)
+    table(sim, "split", ["design", f"drmestat ({sim.runs:,} runs)", "paper (200 runs)"], rows)
 
 
 def planning(sim: Simulator) -> None:

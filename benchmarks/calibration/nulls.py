@@ -52,11 +52,11 @@ def size(sim: Simulator) -> None:
 def placebos(sim: Simulator) -> None:
     rows = []
     for name, estimand, share in [
-        ("NHEFS", "ate", 0.3),
-        ("NSW", "ate", 0.3),
-        ("NSW with CPS", "att", 0.06),
-        ("NSW with CPS", "overlap", 0.06),
-        ("NSW with CPS", "ate", 0.02),
+        ("NHEFS", "ate", 1),
+        ("NSW", "ate", 1),
+        ("NSW with CPS", "att", 0.3),
+        ("NSW with CPS", "overlap", 0.3),
+        ("NSW with CPS", "ate", 0.3),
     ]:
         cell = cell_of(
             sim, f"{name}, {estimand}", partial(smooth.placebo, name), share, estimand=estimand
@@ -69,13 +69,13 @@ def clusters(sim: Simulator) -> None:
     designs = {
         f"{g} clusters, d = {d}": partial(smooth.clustered, g, d) for g in (40, 200) for d in (1, 5)
     }
-    designs["informative sampling, n about 1200"] = partial(smooth.sampled, 1200)
+    designs |= {f"sampled {how}": partial(smooth.sampled, how, 1200) for how in smooth.SAMPLING}
     rows = []
     for name, design in designs.items():
         ignored = "cluster" if "clusters" in name else "weights"
         cells = (
-            cell_of(sim, name, design, 0.3 if ignored == "cluster" else 1),
-            cell_of(sim, f"{name}, ignored", design, 0.03, ignore=ignored),
+            cell_of(sim, name, design),
+            cell_of(sim, f"{name}, ignored", design, 0.1, ignore=ignored),
         )
         rows.append([name, len(cells[0]), *map(rejections, cells)])
     table(
@@ -85,7 +85,7 @@ def clusters(sim: Simulator) -> None:
             "null",
             "runs",
             "with `cluster=` or `weights=`",
-            f"without, {sim.share(0.03)} runs",
+            f"without, {sim.share(0.1)} runs",
         ],
         rows,
     )

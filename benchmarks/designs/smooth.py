@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -108,10 +109,18 @@ def clustered(clusters: int, d: int, seed: int) -> Arguments:
     )
 
 
-def sampled(n: int, seed: int) -> Arguments:
-    """The paper's null, sampled so that high outcomes are favoured among the treated only."""
+#: The chance of being sampled, from the outcome and whether the row is treated.
+SAMPLING: dict[str, Callable[[Array, Array], Array]] = {
+    "by outcome": lambda y, a: 0.15 + 0.7 * expit(np.where(a, y, -0.5 * y)),
+    "by arm": lambda y, a: np.where(a, 0.9, 0.18),
+    "by extremes": lambda y, a: np.where(a, np.minimum(0.2 + 0.4 * scale(y) ** 2, 1), 0.5),
+}
+
+
+def sampled(how: str, n: int, seed: int) -> Arguments:
+    """About n rows of the paper's null, sampled differently in the two arms."""
     data = simulate.scalar(2 * n, "null", seed)
-    chance = 0.15 + 0.7 * expit(np.where(data["a"] == 1, data["y"], -0.5 * data["y"]))
+    chance = SAMPLING[how](data["y"].to_numpy(), data["a"].to_numpy() == 1)
     kept = np.random.default_rng([seed, 1]).random(2 * n) < chance
     return {**of_frame(data[kept]), "weights": 1 / chance[kept]}
 

@@ -18,6 +18,7 @@ from ..rows.folds import Plan
 from .effects import Sums, Tally
 from .layout import ScoreLayout
 from .moments import Columns, Moments
+from .sampling import Sampling
 
 #: Subgroups are compared on this many principal components of the witness.
 COMPARED_COMPONENTS = 6
@@ -44,6 +45,7 @@ class Scorer:
     regression: Regression
     comparison: Comparison
     components: Array | None = None  #: of the tested targets, where there are subgroups
+    sampling: Sampling | None = None
 
     @classmethod
     def of(cls, nuisances: Nuisances, regression: Regression | None = None) -> Scorer:
@@ -59,6 +61,7 @@ class Scorer:
             regression,
             nuisances.comparison,
             components,
+            Sampling.of(nuisances),
         )
 
     @cached_property
@@ -117,7 +120,8 @@ class Scorer:
         """One for each subgroup."""
         scores, targets, ruler = block.cached(self.rows), self.targets, self.targets.ruler
         columns, weights, arms = self._columns(block, scores), scores.weights, self.layout.arms
-        expected = weights.square.mean(axis=0) * block.mass**2
+        in_each_arm = block.mass if self.sampling is None else self.sampling(block)
+        expected = weights.square.mean(axis=0) * (block.mass * in_each_arm)
         realised = (weights.residual**2).mean(axis=0) * block.mass**2
         excess = expected - realised * (block.arm == np.arange(arms)[:, None])
         bins = np.zeros(len(block), int) if ruler is None else block.cached(ruler)

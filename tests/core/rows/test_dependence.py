@@ -31,7 +31,7 @@ def test_clusters_stay_whole_and_widen_the_errors():
 
 
 def test_weights_undo_informative_sampling():
-    arguments = smooth.sampled(8000, seed=16)
+    arguments = smooth.sampled("by outcome", 8000, seed=16)
     weighted = DRME(**arguments).fit()
     assert_same(weighted, DRME(**{**arguments, "weights": 1e6 * arguments["weights"]}).fit())
     assert weighted.pvalue > 0.01 > 1e-10 > DRME(**{**arguments, "weights": None}).fit().pvalue
