@@ -15,7 +15,6 @@ from .nuisances.models import Nuisances
 from .options import Options
 from .outcomes.space import OutcomeSpace, build_space
 from .rows.blocks import Array, Progress
-from .rows.folds import InFoldOrder
 from .rows.preparation import Study
 from .rows.sample import Sample
 from .runtime import learner_warnings, single_threaded_blas, thread_count
@@ -43,8 +42,9 @@ def prepare(
 def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findings:
     """Score the rows; then test each contrast, say where its effect lies, and review the fit."""
     study, gauge = nuisances.study, Gauge.of(nuisances)
-    rows = InFoldOrder(study.source, nuisances.plan)
-    sums, counts = rows.sum("scores", lambda block: (scorer.sums(block), gauge.sums(block)))
+    sums, counts = nuisances.plan.sum(
+        study.source, "scores", lambda block: (scorer.sums(block), gauge.sums(block))
+    )
     overlaps = gauge.finish(counts)
     decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
     places = [Whereabouts.of(decision, sums, study.options.seed) for decision in decisions]

@@ -130,6 +130,7 @@ class DaskSource:
     threads: int  #: unused: the scheduler decides
     progress: Progress | None
     block_rows: int
+    keeps_blocks = False
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""

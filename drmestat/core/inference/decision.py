@@ -139,7 +139,8 @@ def at_two_widths(
         noise = normal_draws(base(effects.witness), options.draws, options.seed)
     thin = _is_thin(study, space.targets, effects)
     half, test = two_width_test(effects, noise, space.count, options, thin)
-    kernel = space.narrow if space.narrow and half.start else space.kernel
+    ratio = space.targets.narrower
+    kernel = space.kernel.narrowed(ratio) if ratio and half.start else space.kernel
     estimate, chosen = shown.witness.take(half), half.start + test.choice.chosen
     covariance = _for_intervals(estimate, shown, True)
     witness = Reported(kernel, space.targets.candidates, estimate, covariance, None)
@@ -252,7 +253,7 @@ def decide(
     noises: Iterable[Array | None] = [None] * len(contrasts)
     if study.sample.arms > 2 and study.options.method == "crossfit":
         noises = joint_noise(scorer.layout, readings[0], [p[0] for p in parts], study.options)
-    if space.families or space.narrow:
+    if space.families or space.targets.narrower:
         test = at_several_scales if space.families else at_two_widths
         return [test(study, space, scorer, p[0], n) for p, n in zip(parts, noises, strict=True)]
     return [

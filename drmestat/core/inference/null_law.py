@@ -47,6 +47,10 @@ class Draws:
         normals = np.random.default_rng([seed, 2]).standard_normal((len(kept), count))
         return cls(normals.T @ root.T, np.einsum("ij,ij->j", normals, normals), len(kept))
 
+    def maxima(self, variances: Array) -> Array:
+        """The largest |t| of each draw."""
+        return np.abs(self.values / np.sqrt(variances)).max(axis=1)
+
     def tail(self, null_statistics: Array, statistic: float) -> float:
         """P(T >= statistic), for a T that is homogeneous of degree two in the draw.
 
@@ -79,8 +83,7 @@ class MaxLaw:
 
     @classmethod
     def of(cls, draws: Draws, variances: Array, units: float | None) -> MaxLaw:
-        maxima = np.sort(np.abs(draws.values / np.sqrt(variances)).max(axis=1))
-        return cls(maxima.round(4), len(variances), units)
+        return cls(np.sort(draws.maxima(variances)).round(4), len(variances), units)
 
     def pvalues(self, t: Array) -> Array:
         """P(max |t| >= each |t|)."""

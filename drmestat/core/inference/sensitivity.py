@@ -32,7 +32,7 @@ class Probe:
     contrast: Contrast
     of_targets: Array
     of_bins: Array | None
-    estimate: Array
+    estimate: Array  #: from all rows; with its variance, what a sample of them is held to
     variance: Array
 
     @classmethod
@@ -156,8 +156,12 @@ def sampled_exposure(
             alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
             if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
                 return None
-            own = replace(own, estimate=probe.estimate, variance=probe.variance)
-            found.append(replace(own, covariance=share * own.covariance))
+            covariance = share * own.covariance
+            found.append(
+                replace(
+                    own, estimate=probe.estimate, variance=probe.variance, covariance=covariance
+                )
+            )
     return found
 
 

@@ -36,7 +36,7 @@ def two_width_test(
         witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
         draws = pooled.draws(noise[:, half])
         tests.append(full_sample_test(witness, count, options, draws))
-        maxima.append(np.abs(draws.values / np.sqrt(witness.variances)).max(axis=1))
+        maxima.append(draws.maxima(witness.variances))
     own = np.array([test.pvalue for test in tests])
     shown = int(np.argmin(own / SHARES))
     null = (np.array([test.null_pvalues for test in tests]).T / SHARES).min(axis=1)

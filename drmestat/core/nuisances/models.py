@@ -151,8 +151,11 @@ class Nuisances:
     def _screen_side_by_side(self) -> None:
         """In a large fit the screens take long enough to be worth a thread each."""
         if self.study.threads > 1 and self._odds and self.few_rows:
-            screens = [(self, "_boosts_outcome"), *((o, "needed") for o in self._odds.values())]
-            list(in_order(lambda screen: getattr(*screen), screens, self.study.threads))
+
+            def screen(odds: Odds | None) -> bool:
+                return self._boosts_outcome if odds is None else odds.needed
+
+            list(in_order(screen, [None, *self._odds.values()], self.study.threads))
 
     @cached_property
     def plan(self) -> Plan:

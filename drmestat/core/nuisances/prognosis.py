@@ -67,6 +67,10 @@ class _Blend:
         )
 
 
+def _is_precise(residual: Array) -> bool:
+    return bool(np.std(residual) < PRECISE)
+
+
 def _clearly_better(richer: Recipe, simpler: Recipe) -> Recipe:
     return richer if richer.error < (1 - MARGIN) * simpler.error else simpler
 
@@ -100,8 +104,8 @@ class Prognosis:
         if len(train) + len(held) < FEWEST_ROWS or not self._nesting.fills(self._rows):
             return None
         label, smooth = self._smooth.parts(0, 0, column)
-        leaves = MOST_LEAVES if np.std((label - smooth)[held]) < PRECISE else FEWEST_LEAVES
         rows, residual = self._rows.take(held), (label - smooth)[held]
+        leaves = MOST_LEAVES if _is_precise(residual) else FEWEST_LEAVES
 
         def passes(times: float, predicted: Array) -> bool:
             sureness, gain = evidence(rows, residual, predicted)
@@ -152,7 +156,7 @@ class Prognosis:
             return sharper if sharper.error < (1 + MARGIN) * best.error else best
 
         plain = partial(stepped, judge(after.growth, True, after.predicted), after.growth.leaves)
-        if np.std((label - smooth)[held]) >= PRECISE:
+        if not _is_precise((label - smooth)[held]):
             return plain()
         sloped = partial(attempt, False, MOST_LEAVES, sloped=True)
         return _clearly_better(*in_order(call, (sloped, plain), self._study.threads))

@@ -12,7 +12,7 @@ from ..options import KernelRidge
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, Source
 from ..rows.dependence import Dependence
-from ..rows.folds import InFoldOrder, Plan
+from ..rows.folds import Plan
 from .features import LINEAR_WEIGHT
 from .regressors import Regressors
 from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
@@ -113,9 +113,7 @@ def fit_ridge(
     """Fit every model of the plan, in one pass over the rows."""
     plan, precision = regressors.plan, regressors.basis.precision
     check_size(plan, regressors.width, targets.width)
-    sums = InFoldOrder(source, plan).sum(
-        "outcome regression", lambda b: regressors.sums(b, targets)
-    )
+    sums = plan.sum(source, "outcome regression", lambda b: regressors.sums(b, targets))
     if penalties is None:
         penalty = settings.penalty or _best_penalty(
             regressors, sums, targets.tested, dependence.clustered

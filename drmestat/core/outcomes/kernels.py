@@ -146,6 +146,13 @@ class Metric:
     def __call__(self, outcomes: Array, locations: Array) -> Array:
         return self.shape.profile(self._squares(outcomes, locations))
 
+    def at_two_widths(self, outcomes: Array, locations: Array, ratio: float) -> Array:
+        """The kernel's columns, then those of one whose lengths are `ratio` times these."""
+        squares = self._squares(outcomes, locations)
+        # The floor keeps products clear of subnormal numbers, which are slow.
+        narrow = np.maximum(self.shape.profile(squares / ratio**2), 1e-15)
+        return np.hstack([self.shape.profile(squares), narrow])
+
     def pull_back(self, outcomes: Array, locations: Array, values: Array, weights: Array) -> Array:
         """The gradient of sum(weights * k) with respect to the locations, given no warps."""
         pulls = weights * self.shape.slope(self._squares(outcomes, locations), values)

@@ -56,6 +56,15 @@ class ChosenKernel:
     bandwidth: float | None = None
     standardized: bool = False
 
+    def narrowed(self, ratio: float) -> ChosenKernel:
+        """A radial kernel, with `ratio` times its width."""
+        if not isinstance(wide := self.function, Metric) or self.bandwidth is None:
+            raise TypeError("This kernel has no width.")
+        narrow = replace(wide, lengths=ratio * wide.lengths)
+        return ChosenKernel(
+            narrow, f"narrow {self.name}", ratio * self.bandwidth, self.standardized
+        )
+
 
 @dataclass(frozen=True)
 class OutcomeSpace:
@@ -65,7 +74,6 @@ class OutcomeSpace:
     targets: Targets
     count: int
     families: tuple[Family, ...] = ()  #: for a test at several scales
-    narrow: ChosenKernel | None = None  #: for a test at two widths
 
     def reach(self, candidates: Array) -> Array | None:
         """For one ordered outcome, the stretch within one bandwidth of each candidate."""
@@ -184,14 +192,14 @@ def _is_adaptive(outcome: OutcomeType, options: Options, binary: bool) -> bool:
     return outcome.ordinal and not binary and options.adaptive is not False
 
 
-def _narrower(kernel: ChosenKernel, options: Options) -> ChosenKernel | None:
-    wide = kernel.function
-    if options.adaptive is False or not (kernel.standardized and isinstance(wide, Metric)):
-        return None
-    if len(wide.lengths) > MOST_NARROWED or kernel.bandwidth is None:
-        return None
-    narrow = replace(wide, lengths=NARROW * wide.lengths)
-    return ChosenKernel(narrow, f"narrow {kernel.name}", NARROW * kernel.bandwidth, True)
+def _has_two_widths(kernel: ChosenKernel, options: Options) -> bool:
+    return (
+        options.adaptive is not False
+        and kernel.standardized
+        and kernel.bandwidth is not None
+        and isinstance(kernel.function, Metric)
+        and len(kernel.function.lengths) <= MOST_NARROWED
+    )
 
 
 def build_space(study: Study) -> OutcomeSpace:
@@ -239,6 +247,6 @@ def build_space(study: Study) -> OutcomeSpace:
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:
         targets = targets.without_slope_columns(pilot)
-    if narrow := _narrower(kernel, options):
-        targets = replace(targets, narrow=narrow.function)
-    return OutcomeSpace(kernel, targets, count, narrow=narrow)
+    if _has_two_widths(kernel, options):
+        targets = replace(targets, narrower=NARROW)
+    return OutcomeSpace(kernel, targets, count)

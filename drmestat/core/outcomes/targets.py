@@ -8,7 +8,7 @@ import numpy as np
 
 from ..rows.blocks import Array, Block
 from ..rows.pilot import Scale
-from .kernels import Kernel
+from .kernels import Kernel, Metric
 from .ruler import Ruler
 from .scales import Stepped
 
@@ -20,7 +20,7 @@ STEP = 1e-4
 class Targets:
     """Columns of several kinds, side by side so that one regression serves them all.
 
-    First k(v, Y) for each candidate v, and the same for the `narrow` kernel if there is one. Then,
+    First k(v, Y) for each candidate v, and again at a `narrower` width if that is set. Then,
     if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there is a `ruler`,
     its shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
     the drift of the witness when the treated outcome is shifted. With a `slope_map` the slopes are
@@ -36,11 +36,11 @@ class Targets:
     slope_map: Array | None = None
     ruler: Ruler | None = None
     instrumented: bool = False
-    narrow: Kernel | None = None
+    narrower: float | None = None  #: the second width, over the first
 
     @property
     def witness(self) -> slice:
-        return slice(0, len(self.candidates) * (1 if self.narrow is None else 2))
+        return slice(0, len(self.candidates) * (1 if self.narrower is None else 2))
 
     @property
     def means(self) -> slice:
@@ -70,6 +70,11 @@ class Targets:
     def width(self) -> int:
         return 2 * self.plain_width + 1 if self.instrumented else self.plain_width
 
+    def _kernels(self, outcomes: Array) -> Array:
+        if self.narrower and isinstance(self.kernel, Metric):
+            return self.kernel.at_two_widths(outcomes, self.candidates, self.narrower)
+        return self.kernel(outcomes, self.candidates)
+
     def _slopes(self, outcomes: Array, unit: float) -> Array:
         if isinstance(self.kernel, Stepped):
             return self.kernel.slopes(outcomes)
@@ -84,11 +89,7 @@ class Targets:
         columns = np.empty((len(block), self.plain_width), order="F")
         if len(block):
             if len(self.candidates):
-                columns[:, self.tested] = self.kernel(block.outcome, self.candidates)
-            if self.narrow is not None:
-                # The floor keeps products clear of subnormal numbers, which are slow.
-                values = np.maximum(self.narrow(block.outcome, self.candidates), 1e-15)
-                columns[:, self.tested.stop : self.witness.stop] = values
+                columns[:, self.witness] = self._kernels(block.outcome)
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
             if self.ruler is not None:

@@ -126,6 +126,10 @@ def merge(left: Any, right: Any) -> Any:
 class Source(Protocol):
     """Rows that can be summed over."""
 
+    @property
+    def keeps_blocks(self) -> bool:
+        """Whether every pass gets the same blocks, with what earlier ones cached on them."""
+
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """The `merge` of `term(block)` over all blocks. `name` labels the pass."""
 
@@ -136,6 +140,7 @@ class FewerColumns:
 
     source: Source
     columns: Array
+    keeps_blocks = False
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""
@@ -171,7 +176,8 @@ class LocalSource:
         count = -(-nobs // block_rows)
         self._spans = [slice(i * nobs // count, (i + 1) * nobs // count) for i in range(count)]
         self._load = load
-        self._kept = [load(span) for span in self._spans] if nobs <= self.KEPT_ROWS else None
+        self.keeps_blocks = nobs <= self.KEPT_ROWS
+        self._kept = [load(span) for span in self._spans] if self.keeps_blocks else None
         self._threads = min(threads, count)
         self._progress = progress
 

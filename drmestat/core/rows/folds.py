@@ -114,7 +114,7 @@ class Plan:
         """The rows that some model learns from."""
         return block.cached(self._training_rows) if self.is_split else block
 
-    def sorted(self, block: Block) -> Block:
+    def _sorted(self, block: Block) -> Block:
         """The rows, part after part of the first repeat."""
         order = np.argsort(parts := self.parts(block), kind="stable")[0]
         ordered = block.take(order)
@@ -131,18 +131,9 @@ class Plan:
         """The positions of the block's rows, by repeat and part."""
         return block.cached(self._group)
 
+    def sum(self, source: Source, name: str, term: Callable[[Block], T]) -> T:
+        """A pass with each fold's rows side by side, so that no model copies its own.
 
-@dataclass(frozen=True)
-class InFoldOrder:
-    """A source whose blocks have each fold's rows side by side, so that no model copies its own.
-
-    A small sample's blocks stay as they are, with the features that they keep.
-    """
-
-    source: Source
-    plan: Plan
-
-    def sum(self, name: str, term: Callable[[Block], T]) -> T:
-        """See `Source.sum`."""
-        plan = self.plan
-        return self.source.sum(name, lambda b: term(b if b.memo else plan.sorted(b)))
+        Blocks that are kept stay as they are, with their features.
+        """
+        return source.sum(name, term if source.keeps_blocks else lambda b: term(self._sorted(b)))
