@@ -60,7 +60,7 @@ def features(run: Run) -> Table:
         )
         several = partial(full_analysis, data, f"{formula} | x1 + x2 + x3", **keywords)
         two = partial(full_analysis, data, "y ~ a | x1 + x2 + x3")
-        return [name, "two arms", f"{n:,}", *run.ratio(several, two, 3, 3)]
+        return [name, "two arms", f"{n:,}", *run.ratio(several, two, 3, 3 if n > 50_000 else 15)]
 
     designs = [
         ("five arms", "y ~ arm", {"control": 0}),
@@ -73,7 +73,7 @@ def features(run: Run) -> Table:
         *(
             run.cell(f"{design[0]}, {n}", partial(against_two_arms, n, *design))
             for design in designs
-            for n in ((2000,) if run.quick else (2000, 200_000))
+            for n in ((2000,) if run.quick else (2000, 20_000, 200_000))
         ),
     ]
 

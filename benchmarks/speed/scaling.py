@@ -30,8 +30,8 @@ def _fit(n: int, rounds: int) -> tuple[float, float, float]:
 
 def scaling(run: Run) -> Table:
     sizes = [run.rows(n) for n in SIZES]
-    rounds = (1, 1, 1) if run.quick else (3, 3, 1)
-    found = run.cell("scaling", lambda: list(map(partial(in_new_process, _fit), sizes, rounds)))
+    rounds = 1 if run.quick else 5
+    found = run.cell("scaling", lambda: [in_new_process(_fit, n, rounds) for n in sizes])
     rows = [["rows", "time per row, relative", "seconds", "input, MB", "peak, MB", "aim, MB"]]
     for n, (elapsed, size, peak) in zip(sizes, found, strict=True):
         relative = elapsed / n / (found[1][0] / sizes[1])

@@ -47,7 +47,9 @@ def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findi
     )
     overlaps = gauge.finish(counts)
     decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
-    places = [Whereabouts.of(decision, sums, study.options.seed) for decision in decisions]
+    places = study.each(
+        lambda decision: Whereabouts.of(decision, sums, study.options.seed), decisions
+    )
     found = zip(overlaps, decisions, places, assess(nuisances, decisions, places), strict=True)
     return Findings(
         tuple(

@@ -76,6 +76,10 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
     return weights / weights.sum()
 
 
+def _combined(weights: Array, pvalues: Array) -> Array:
+    return weights**SHARPNESS @ (1 / pvalues) ** SHARPNESS
+
+
 def _try(
     family: Family, effects: Effects, bins: Estimate, noise: Array, options: Options
 ) -> Attempt:
@@ -87,18 +91,13 @@ def _try(
     witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
     draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)
     if family.count is None:
-        variances, choice = (
-            np.diag(witness.ridged(witness.ridge(None, RELATIVE_TAU))),
-            Choice(np.arange(0)),
-        )
+        variances = np.diag(witness.ridged(witness.ridge(None, RELATIVE_TAU)))
+        choice = Choice(np.arange(0))
         # Each squared t is too large by this factor, on average.
-        statistic = float(effects.rows * estimate.value**2 @ (1 / variances)) * max(
-            1 - 2 / units, 0
-        )
-        null, largest = (
-            draws**2 @ (1 / variances).astype(draws.dtype),
-            np.linalg.norm(pooled.root / np.sqrt(variances), 2),
-        )
+        excess = max(1 - 2 / units, 0)
+        statistic = float(witness.rows * witness.estimate**2 @ (1 / variances)) * excess
+        null = draws**2 @ (1 / variances).astype(draws.dtype)
+        largest = np.linalg.norm(pooled.root / np.sqrt(variances), 2)
         bound = hotelling_pvalue(statistic / float(largest) ** 2, len(variances), units)
         reached, maxima = statistic, null
     else:
@@ -114,21 +113,13 @@ def _try(
         bound = union_bound(witness, statistic, family.count, settings)
         reached = on_chi_square_scale(statistic, family.count, units)
     pvalue = min(float(share_reaching(null, reached)), bound)
-    return Attempt(
-        family,
-        witness,
-        maxima,
-        choice,
-        statistic,
-        null.astype(float),
-        bound,
-        pvalue,
-    )
+    return Attempt(family, witness, maxima, choice, statistic, null, bound, pvalue)
 
 
-def _varies(family: Family, bins: Estimate) -> bool:
+def _varying(families: Sequence[Family], bins: Estimate) -> list[Family]:
     """A subgroup may have no rows where a family varies."""
-    return bool(np.einsum("ij,ij", family.table, base(bins) @ family.table) > 1e-12)
+    covariance = base(bins)
+    return [f for f in families if np.vdot(f.table, covariance @ f.table) > 1e-12]
 
 
 def adaptive_test(
@@ -140,17 +131,14 @@ def adaptive_test(
     """
     if (bins := effects.bins) is None:
         raise TypeError("Several scales need the outcome's bins.")
-    attempts = [_try(f, effects, bins, noise, options) for f in families if _varies(f, bins)]
+    attempts = [_try(f, effects, bins, noise, options) for f in _varying(families, bins)]
     bumps = [attempt for attempt in attempts if attempt.family.centers is not None]
     if not bumps:
         raise nothing_to_test()
     weights, floor = _weights(attempts, effects, bins), 1 / (len(noise) + 1)
     observed = np.maximum([attempt.pvalue for attempt in attempts], 1e-100)
-    null = (
-        weights**SHARPNESS
-        @ np.array([own_pvalues(attempt.null) for attempt in attempts]) ** -SHARPNESS
-    )
-    pvalue = float(share_reaching(null, weights**SHARPNESS @ observed**-SHARPNESS))
+    null = _combined(weights, np.array([own_pvalues(attempt.null) for attempt in attempts]))
+    pvalue = float(share_reaching(null, _combined(weights, observed)))
     # A statistic past all its family's draws may still rank below other families' best draws.
     bound = min(attempt.bound / weight for attempt, weight in zip(attempts, weights, strict=True))
     bounded = bound < pvalue <= len(attempts) * floor or pvalue == floor
@@ -169,12 +157,12 @@ def adaptive_test(
         shown.choice,
         shown.statistic,
         min(pvalue, bound) if bounded else pvalue,
-        noncentrality(shown.statistic, count, float(shown.null.mean()), witness),
+        noncentrality(shown.statistic, count, float(shown.null.mean(dtype=float)), witness),
         witness.ridge(options.gamma, RELATIVE_GAMMA),
         witness.ridge(options.tau, RELATIVE_TAU),
         law,
         law,
-        np.sort(shown.null).round(4),
+        np.sort(shown.null).astype(float).round(4),
         own_pvalues(null),
         bounded,
     )

@@ -5,7 +5,7 @@ The full-sample, split and fixed-location tests differ in nothing else.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -246,16 +246,18 @@ def decide(
     """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
     study, contrasts = nuisances.study, scorer.comparison.contrasts
     readings = [Reading(scorer.layout, tally) for tally in sums.parts]
-    parts = [
-        [r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])]
-        for c in contrasts
-    ]
-    noises: Iterable[Array | None] = [None] * len(contrasts)
+    parts = study.each(
+        lambda c: [
+            r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])
+        ],
+        contrasts,
+    )
+    noises: Sequence[Array | None] = [None] * len(contrasts)
     if study.sample.arms > 2 and study.options.method == "crossfit":
         noises = joint_noise(scorer.layout, readings[0], [p[0] for p in parts], study.options)
     if space.families or space.targets.narrower:
         test = at_several_scales if space.families else at_two_widths
-        return [test(study, space, scorer, p[0], n) for p, n in zip(parts, noises, strict=True)]
+        return study.each(partial(test, study, space, scorer), [p[0] for p in parts], noises)
     return [
         with_one_kernel(nuisances, space, scorer, own, noise, rows)
         for own, noise, rows in zip(parts, noises, effective_rows, strict=True)

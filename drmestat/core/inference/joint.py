@@ -32,8 +32,10 @@ def joint_noise(
         layout.bin_contrast(a) if by_bins else layout.contrast(a, layout.targets.witness)
         for a in arms
     ]
-    shortfalls = [(e.bins if by_bins and e.bins else e.witness).shortfall for e in effects]
-    covariance = reading.covariance(np.hstack(maps)) + TRACE * linalg.block_diag(*shortfalls)
+    estimates = [e.bins if by_bins and e.bins else e.witness for e in effects]
+    # A trace of the whole pooled covariance, as its shortfall alone could make the sum indefinite.
+    pooled = linalg.block_diag(*(e.covariance + e.shortfall for e in estimates))
+    covariance = reading.covariance(np.hstack(maps)) + TRACE * pooled
     return np.split(normal_draws(covariance, options.draws, options.seed), len(maps), axis=1)
 
 
@@ -69,7 +71,7 @@ def heterogeneity_pvalue(moments: Moments, units: Sequence[float], options: Opti
     kept, count = columns[:, :-1].ravel(), width - 1
     covariance = covariance[np.ix_(kept, kept)] / moments.rows
     draws = normal_draws(covariance, options.draws, options.seed, stream=6)
-    values = np.vstack([estimate[kept], draws]).reshape(-1, groups, count)
+    values = np.vstack([estimate[kept], draws]).reshape(-1, groups, count).swapaxes(0, 1).copy()
     own = covariance.reshape(groups, count, groups, count)[np.arange(groups), :, np.arange(groups)]
     own = (
         own + 1e-3 * np.trace(own, axis1=1, axis2=2)[:, None, None] / count * np.eye(count) + 1e-300
@@ -77,9 +79,9 @@ def heterogeneity_pvalue(moments: Moments, units: Sequence[float], options: Opti
     pvalues, bounds = [], []
     sizes = sorted({min(size, count) for size in (1, 2, 4, count)})
     for size in sizes:
-        precision, part = np.linalg.inv(own[:, :size, :size]), values[..., :size].swapaxes(0, 1)
+        precision, part = np.linalg.inv(own[:, :size, :size]), values[..., :size]
         gaps = part - (part @ precision).sum(axis=0) @ np.linalg.inv(precision.sum(axis=0))
-        squares = (gaps @ precision * gaps).sum(axis=2)
+        squares = np.einsum("gdi,gdi->gd", gaps @ precision, gaps)
         # The data's covariances are estimated, and the draws' are not.
         seen = sum(
             on_chi_square_scale(q, size, n) for q, n in zip(squares[:, 0], units, strict=True)

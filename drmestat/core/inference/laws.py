@@ -60,7 +60,7 @@ class Laws:
             (ruler.atoms & (high == -negated))[filled].astype(int),
             ruler.tied,
             np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends],
-            covariance[np.tril_indices(len(covariance))].round(DECIMALS),
+            covariance[np.tri(len(covariance), dtype=bool)].round(DECIMALS),
             np.diag(bins.shortfall)[filled].round(DECIMALS),
             effects.grain,
             effects.rows,
@@ -76,8 +76,9 @@ class Laws:
     def covariance(self) -> Array:
         """Of the estimates, by arm, bin, arm and bin."""
         full = np.zeros((2 * len(self),) * 2)
-        full[np.tril_indices(len(full))] = self.triangle / self.rows
-        return (full + np.tril(full, -1).T).reshape(2, len(self), 2, len(self))
+        lower = np.tri(len(full), dtype=bool)
+        full[lower] = full.T[lower] = self.triangle / self.rows
+        return full.reshape(2, len(self), 2, len(self))
 
     @cached_property
     def monotone(self) -> Array:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from math import prod
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ..rows.blocks import Array
 
@@ -107,6 +108,7 @@ class MaxLaw:
         return -special.stdtrit(max(self.units - 1, 1), one_tail)
 
 
+#: Drawing normals costs more than using them. So the seed picks from a stock of this shape.
 STOCK = (10_000, 256)
 
 
@@ -124,18 +126,33 @@ def _turn(seed: int, stream: int, size: int) -> tuple[Array, int, int]:
     return turn * np.sign(np.diag(triangle)), int(row), int(column)
 
 
-def normal_draws(covariance: Array, count: int, seed: int, stream: int = 2) -> Array:
-    """Draws from N(0, S) by its symmetric root, which is continuous in S where eigenvalues tie.
-
-    They are in single precision, whose rounding is far below their Monte Carlo error.
-    """
+def _symmetric_root(covariance: Array) -> Array:
+    """Unlike the eigenvectors, it is continuous in S where eigenvalues tie."""
     spectrum, vectors = np.linalg.eigh(covariance)
-    root = (vectors * np.sqrt(np.where(spectrum > 1e-12 * spectrum[-1], spectrum, 0))) @ vectors.T
-    size = len(root)
+    return (vectors * np.sqrt(np.where(spectrum > 1e-12 * spectrum[-1], spectrum, 0))) @ vectors.T
+
+
+def _many_draws(covariance: Array, count: int, rng: np.random.Generator) -> Array:
+    """By Cholesky's factor if there is one, which is quicker to find and to apply."""
+    shape = count, len(covariance)
+    if (spare := prod(STOCK) - prod(shape)) > 0:
+        start = rng.integers(spare)
+        normals = _stock().ravel()[start : start + prod(shape)].reshape(shape)
+    else:
+        normals = rng.standard_normal(shape, np.float32)
+    jitter = 1e-9 * np.diag(covariance).max() * np.eye(len(covariance))
+    factor, failed = linalg.lapack.dpotrf(covariance + jitter, lower=True)
+    if failed:
+        return normals @ _symmetric_root(covariance).astype(np.float32)
+    return linalg.blas.strmm(1.0, factor, normals.T, lower=True).T
+
+
+def normal_draws(covariance: Array, count: int, seed: int, stream: int = 2) -> Array:
+    """Draws from N(0, S), in single precision: its rounding is far below their own error."""
+    size = len(covariance)
     if count > STOCK[0] or size > STOCK[1]:
-        rng = np.random.default_rng([seed, stream])
-        return rng.standard_normal((count, size), np.float32) @ root.astype(np.float32)
-    # Drawing normals costs more than using them. So the seed turns a stock of them instead.
+        return _many_draws(covariance, count, np.random.default_rng([seed, stream]))
+    root = _symmetric_root(covariance)
     turn, row, column = _turn(seed, stream, size)
     stock, mixing = _stock()[:, column : column + size], (turn @ root).astype(np.float32)
     draws, first = np.empty((count, size), np.float32), min(count, STOCK[0] - row)

@@ -54,12 +54,15 @@ def greedy(means: Array, covariance: Array, count: int) -> tuple[Array, Array]:
 def greedy_values(means: Array, covariance: Array, count: int) -> tuple[Array, Array]:
     """The largest squared t of each row, and the value that `greedy` reaches.
 
-    One or two steps need only a table of the correlations, which is several times faster.
+    One or two steps need only a table of the correlations, and taking all needs no search.
     """
     deviations, rows = np.sqrt(np.diag(covariance)), np.arange(len(means))
     t = means * (1 / deviations).astype(means.dtype)
     best = np.abs(t).argmax(axis=1)
     first = t[rows, best]
+    if 2 < count == len(covariance):
+        whitened_rows = means @ np.linalg.inv(np.linalg.cholesky(covariance)).T
+        return first**2, np.einsum("ij,ij->i", whitened_rows, whitened_rows)
     if count != 2:
         return first**2, first**2 if count == 1 else greedy(means, covariance, count)[1]
     correlation = covariance / np.outer(deviations, deviations)

@@ -10,7 +10,7 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block, in_order
+from ..rows.blocks import Array, Block
 from ..rows.comparison import USUAL_CLIP, Comparison, shrinking_clip, usual_floors
 from ..rows.folds import Plan
 from ..rows.preparation import Study
@@ -155,7 +155,7 @@ class Nuisances:
             def screen(odds: Odds | None) -> bool:
                 return self._boosts_outcome if odds is None else odds.needed
 
-            list(in_order(screen, [None, *self._odds.values()], self.study.threads))
+            self.study.each(screen, [None, *self._odds.values()])
 
     @cached_property
     def plan(self) -> Plan:

@@ -14,7 +14,7 @@ from operator import attrgetter, call
 import numpy as np
 
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block, in_order
+from ..rows.blocks import Array, Block
 from ..rows.preparation import Study
 from .covariates import Covariates
 from .features import Basis
@@ -159,7 +159,7 @@ class Prognosis:
         if not _is_precise((label - smooth)[held]):
             return plain()
         sloped = partial(attempt, False, MOST_LEAVES, sloped=True)
-        return _clearly_better(*in_order(call, (sloped, plain), self._study.threads))
+        return _clearly_better(*self._study.each(call, (sloped, plain)))
 
     @cached_property
     def recipes(self) -> list[Recipe]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...exceptions import InputError
 from ..options import Options
-from .blocks import Array, Block, FewerColumns, LocalSource, Progress, Source, gather
+from .blocks import Array, Block, FewerColumns, LocalSource, Progress, Source, T, gather, in_order
 from .dependence import Dependence
 from .folds import STRATIFIED_UNITS, Plan
 from .nested import adjusts_for_clusters
@@ -165,6 +166,11 @@ class Study:
             # Given their own group's column, a cluster's rows are as good as independent.
             return Dependence.of(replace(self.pilots.arms, cluster=None), self.sample.nobs)
         return Dependence.of(self.pilots.arms, round(self.sample.nobs * share))
+
+    def each(self, work: Callable[..., T], *items: Sequence[Any]) -> list[T]:
+        """`map`, on the fit's threads."""
+        jobs = list(zip(*items, strict=True))
+        return list(in_order(lambda job: work(*job), jobs, min(self.threads, len(jobs))))
 
     def without(self, columns: Collection[int]) -> Study:
         """The same rows and folds, less some covariate columns."""

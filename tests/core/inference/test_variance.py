@@ -46,15 +46,16 @@ def test_an_interval_at_an_empty_cell_reaches_the_exact_limit():
 def test_greedy_values_match_the_search():
     rng = np.random.default_rng(0)
     root, means = rng.standard_normal((9, 12)), rng.standard_normal((50, 9))
-    for count in (1, 2, 3):
+    for count in (1, 2, 3, 9):
         largest, values = greedy_values(means, root @ root.T, count)
         np.testing.assert_allclose(values, greedy(means, root @ root.T, count)[1])
         np.testing.assert_allclose(largest, (means**2 / (root**2).sum(axis=1)).max(axis=1))
 
 
-@pytest.mark.parametrize("size", [6, 300])
-def test_draws_have_the_covariance_asked_for(size):
-    covariance = 0.5 + 0.5 * np.eye(size)
+@pytest.mark.parametrize("size", [6, 270, 300])
+@pytest.mark.parametrize("noise", [0.5, 0.0, -1e-4], ids=["definite", "singular", "indefinite"])
+def test_draws_have_the_covariance_asked_for(size, noise):
+    covariance = 1 - noise + noise * np.eye(size)
     draws = normal_draws(covariance, 9000, seed=1)
     np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.07)
     assert stats.kstest(draws[:, 0], "norm").pvalue > 0.001
