@@ -56,7 +56,7 @@ def study_designs(sim: Simulator) -> None:
     ) -> None:
         column = "alike" if same else "p"
         quiet = sim.cell(f"{name}, null", partial(_run, null, {"": same}, spread))
-        moved = sim.cell(f"{name}, effect", partial(_run, effect, shifts, spread), sim.share(0.2))
+        moved = sim.cell(f"{name}, effect", partial(_run, effect, shifts, spread))
         covered = (rate(cell[what]) for cell in (quiet, moved) for what in ("cdf", "mean"))
         rows.append([name, rate(quiet[column] <= 0.05), rate(moved[column] <= 0.05), *covered])
 
