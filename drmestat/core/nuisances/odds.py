@@ -33,8 +33,8 @@ class Odds:
 
     @cached_property
     def _grower(self) -> Grower:
-        x = self._draft.scored.terms.covariates.plain(self._rows)
-        return Grower(x, self._rows.weight, len(self._training(0, 0)), binary=True)
+        covariates = self._draft.scored.terms.covariates
+        return Grower(self._rows, covariates, len(self._training(0, 0)), binary=True)
 
     def _trial(self, offset: Array, patience: int) -> tuple[Growth, float, float]:
         """The best growth from `offset`, and their `evidence`."""

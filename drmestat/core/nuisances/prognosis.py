@@ -95,8 +95,7 @@ class Prognosis:
 
     @cached_property
     def _grower(self) -> Grower:
-        x = self._basis.covariates.plain(self._rows)
-        return Grower(x, self._rows.weight, len(self._training(0, 0)), binary=False)
+        return Grower(self._rows, self._basis.covariates, len(self._training(0, 0)), binary=False)
 
     def _screen(self, column: int) -> Trial | None:
         """Trees on the smooth regression's residuals, if they predict the held-out ones."""

@@ -64,13 +64,42 @@ class Trial:
     trees: Trees  #: as far as they were grown
 
 
+@dataclass(frozen=True)
+class _Binning:
+    """Maps a block to its binned covariates. Equal ones share the result, which a block caches."""
+
+    columns: Callable[[Block], Array]
+    bins: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "max_bin": self.bins,
+            "bin_construct_sample_cnt": 50_000,
+            "feature_pre_filter": False,
+            "num_threads": 1,
+            "verbosity": -1,
+        }
+
+    def __call__(self, block: Block) -> Any:
+        import lightgbm
+
+        return lightgbm.Dataset(self.columns(block), params=self.settings).construct()
+
+
 class Grower:
     """Grows ensembles on subsets of one set of rows, which is binned once."""
 
-    def __init__(self, x: Array, weight: Array | None, training_rows: int, binary: bool) -> None:
+    def __init__(
+        self, rows: Block, covariates: Covariates, training_rows: int, binary: bool
+    ) -> None:
         import lightgbm
 
-        self._library, self.x, self._weight, self._binary = lightgbm, x, weight, binary
+        self._library, self._weight, self._binary = lightgbm, rows.weight, binary
+        self.x = covariates.plain(rows)
+        # Where a cut-off falls between two bins, the rows in between stay confounded.
+        bins = int(np.clip(training_rows / max(self.x.shape[1] / 4, 3), 63, 2047))
+        binning = _Binning(covariates.plain, bins)
         self.most_leaves = int(
             np.clip(training_rows**0.5 / (9 if binary else 6), FEWEST_LEAVES, MOST_LEAVES)
         )
@@ -79,18 +108,13 @@ class Grower:
             "learning_rate": LEARNING_RATE,
             "min_data_in_leaf": 20 if binary else 10,
             "lambda_l2": 2.0 if binary else 5.0,
-            # Where a cut-off falls between two bins, the rows in between stay confounded.
-            "max_bin": int(np.clip(training_rows / max(x.shape[1] / 4, 3), 63, 2047)),
-            "bin_construct_sample_cnt": 50_000,
-            "feature_pre_filter": False,
             "boost_from_average": False,
             "force_col_wise": True,
             "deterministic": True,
-            "num_threads": 1,
             "metric": "none",
-            "verbosity": -1,
+            **binning.settings,
         }
-        self._binned = lightgbm.Dataset(x, params=self._settings).construct()
+        self._binned = rows.cached(binning)
 
     def _start(self, rows: Array, label: Array, offset: Array, leaves: int, sloped: bool) -> Any:
         settings = {**self._settings, "num_leaves": leaves, **(SLOPED if sloped else {})}

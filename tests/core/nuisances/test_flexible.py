@@ -11,11 +11,13 @@ from scipy import special, stats
 import drmestat
 from benchmarks.designs import hard
 from drmestat import DRME, drme, simulate
+from drmestat.core.nuisances.covariates import Covariates
 from drmestat.core.nuisances.nesting import Nesting
 from drmestat.core.nuisances.stepwise import forward_selection
 from drmestat.core.nuisances.trees import Grower
 from drmestat.core.rows.blocks import Block
 from drmestat.core.rows.folds import Plan
+from drmestat.core.rows.pilot import Scale
 
 FORMULA = "y ~ a | x1 + x2 + x3 + x4 + x5"
 
@@ -166,7 +168,8 @@ def test_with_no_covariates_the_means_error_is_welchs():
 def test_sloped_leaves_fit_a_smooth_noiseless_outcome_better_than_flat_ones():
     x = np.random.default_rng(6).uniform(-2, 2, (900, 2))
     y, train, held = np.sin(x[:, 0]) * x[:, 1], np.arange(600), np.arange(600, 900)
-    grower = Grower(x, None, 600, binary=False)
+    rows = Block(np.arange(900), y[:, None], np.zeros(900, int), x)
+    grower = Grower(rows, Covariates(Scale(np.zeros(2), np.ones(2))), 600, binary=False)
     flat, sloped = (grower.trial(train, held, y, 0 * y, 2, 16, slopes) for slopes in (False, True))
     assert np.std(y[held] - sloped.predicted) < 0.7 * np.std(y[held] - flat.predicted)
     regrown = grower.grow(train, y, 0 * y, sloped.growth)
