@@ -24,7 +24,7 @@ def test_a_sample_saves_passes_and_changes_little(passes, monkeypatch):
     assert (passes.count("propensity"), passes.count("sensitivity")) == (1, 0)
     monkeypatch.setattr(Nuisances, "few_rows", None)
     monkeypatch.setattr("drmestat.core.rows.preparation.LONG_BLOCK_ROWS", 3000)
-    monkeypatch.setattr("drmestat.core.rows.folds.Plan.sorted", lambda plan, block: block)
+    monkeypatch.setattr("drmestat.core.rows.folds.Plan._sorted", lambda plan, block: block)
     long = fit(SHORT, data)
     assert passes.count("sensitivity") == 1
     assert (np.abs(short.params - long.params) < 0.02 * long.bse).all()
