@@ -93,9 +93,9 @@ def _try(
     if family.count is None:
         variances = np.diag(witness.ridged(witness.ridge(None, RELATIVE_TAU)))
         choice = Choice(np.arange(0))
-        # Each squared t is too large by this factor, on average.
-        excess = max(1 - 2 / units, 0)
-        statistic = float(witness.rows * witness.estimate**2 @ (1 / variances)) * excess
+        # An estimated variance makes each squared t too large, on average.
+        deflation = max(1 - 2 / units, 0)
+        statistic = float(witness.rows * witness.estimate**2 @ (1 / variances)) * deflation
         null = draws**2 @ (1 / variances).astype(draws.dtype)
         largest = np.linalg.norm(pooled.root / np.sqrt(variances), 2)
         bound = hotelling_pvalue(statistic / float(largest) ** 2, len(variances), units)

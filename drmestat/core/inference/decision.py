@@ -124,20 +124,29 @@ def at_several_scales(
     )
 
 
-def _is_thin(study: Study, targets: Targets, effects: Effects) -> bool:
-    near = share_near(study, lambda outcomes: targets.kernel(outcomes, targets.candidates))
-    return near / effects.grain < THIN_ROWS
+def _least_share(study: Study, targets: Targets) -> float:
+    """Of the rows near a candidate. It may take a pass over them."""
+    return share_near(study, lambda outcomes: targets.kernel(outcomes, targets.candidates))
+
+
+def _is_thin(least_share: float, effects: Effects) -> bool:
+    return least_share / effects.grain < THIN_ROWS
 
 
 def at_two_widths(
-    study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
+    study: Study,
+    space: OutcomeSpace,
+    scorer: Scorer,
+    least_share: float,
+    effects: Effects,
+    noise: Array | None,
 ) -> Decision:
     """The test with a wide kernel and a narrow one."""
     options, shown = study.options, effects.compliers or effects
     _check_varies(effects.witness)
     if noise is None:
         noise = normal_draws(base(effects.witness), options.draws, options.seed)
-    thin = _is_thin(study, space.targets, effects)
+    thin = _is_thin(least_share, effects)
     half, test = two_width_test(effects, noise, space.count, options, thin)
     ratio = space.targets.narrower
     kernel = space.kernel.narrowed(ratio) if ratio and half.start else space.kernel
@@ -192,7 +201,7 @@ def with_one_kernel(
 ) -> Decision:
     """Choose locations on the first of the `parts`, and test them on the last."""
     study, options, count = nuisances.study, nuisances.study.options, space.count
-    thin = cache(partial(_is_thin, study, space.targets, parts[-1]))
+    thin = cache(lambda: _is_thin(_least_share(study, space.targets), parts[-1]))
     full_sample, pooling = options.method == "crossfit", _pools(study, thin)
     if pooling and len(space.targets.candidates) == 1 and options.tau is None:
         options = replace(options, tau=0.0)
@@ -253,11 +262,14 @@ def decide(
         contrasts,
     )
     noises: Sequence[Array | None] = [None] * len(contrasts)
+    effects = [own[0] for own in parts]
     if study.sample.arms > 2 and study.options.method == "crossfit":
-        noises = joint_noise(scorer.layout, readings[0], [p[0] for p in parts], study.options)
-    if space.families or space.targets.narrower:
-        test = at_several_scales if space.families else at_two_widths
-        return study.each(partial(test, study, space, scorer), [p[0] for p in parts], noises)
+        noises = joint_noise(scorer.layout, readings[0], effects, study.options)
+    if space.families:
+        return study.each(partial(at_several_scales, study, space, scorer), effects, noises)
+    if space.targets.narrower:
+        least = _least_share(study, space.targets)
+        return study.each(partial(at_two_widths, study, space, scorer, least), effects, noises)
     return [
         with_one_kernel(nuisances, space, scorer, own, noise, rows)
         for own, noise, rows in zip(parts, noises, effective_rows, strict=True)

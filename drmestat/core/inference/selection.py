@@ -61,8 +61,7 @@ def greedy_values(means: Array, covariance: Array, count: int) -> tuple[Array, A
     best = np.abs(t).argmax(axis=1)
     first = t[rows, best]
     if 2 < count == len(covariance):
-        whitened_rows = means @ np.linalg.inv(np.linalg.cholesky(covariance)).T
-        return first**2, np.einsum("ij,ij->i", whitened_rows, whitened_rows)
+        return first**2, np.einsum("ij,ij->i", means @ np.linalg.inv(covariance), means)
     if count != 2:
         return first**2, first**2 if count == 1 else greedy(means, covariance, count)[1]
     correlation = covariance / np.outer(deviations, deviations)
