@@ -124,11 +124,6 @@ def at_several_scales(
     )
 
 
-def _least_share(study: Study, targets: Targets) -> float:
-    """Of the rows near a candidate. It may take a pass over them."""
-    return share_near(study, lambda outcomes: targets.kernel(outcomes, targets.candidates))
-
-
 def _is_thin(least_share: float, effects: Effects) -> bool:
     return least_share / effects.grain < THIN_ROWS
 
@@ -195,13 +190,17 @@ def with_one_kernel(
     nuisances: Nuisances,
     space: OutcomeSpace,
     scorer: Scorer,
+    least_share: Callable[[], float],
     parts: Sequence[Effects],
     noise: Array | None,
     effective_rows: float,
 ) -> Decision:
     """Choose locations on the first of the `parts`, and test them on the last."""
     study, options, count = nuisances.study, nuisances.study.options, space.count
-    thin = cache(lambda: _is_thin(_least_share(study, space.targets), parts[-1]))
+
+    def thin() -> bool:
+        return _is_thin(least_share(), parts[-1])
+
     full_sample, pooling = options.method == "crossfit", _pools(study, thin)
     if pooling and len(space.targets.candidates) == 1 and options.tau is None:
         options = replace(options, tau=0.0)
@@ -267,11 +266,13 @@ def decide(
         noises = joint_noise(scorer.layout, readings[0], effects, study.options)
     if space.families:
         return study.each(partial(at_several_scales, study, space, scorer), effects, noises)
-    if space.targets.narrower:
-        least = _least_share(study, space.targets)
-        return study.each(partial(at_two_widths, study, space, scorer, least), effects, noises)
+    # The share of the rows near a candidate may take a pass, so all contrasts use one answer.
+    targets = space.targets
+    least = cache(partial(share_near, study, lambda y: targets.kernel(y, targets.candidates)))
+    if targets.narrower:
+        return study.each(partial(at_two_widths, study, space, scorer, least()), effects, noises)
     return [
-        with_one_kernel(nuisances, space, scorer, own, noise, rows)
+        with_one_kernel(nuisances, space, scorer, least, own, noise, rows)
         for own, noise, rows in zip(parts, noises, effective_rows, strict=True)
     ]
 

@@ -176,10 +176,13 @@ class LocalSource:
         count = -(-nobs // block_rows)
         self._spans = [slice(i * nobs // count, (i + 1) * nobs // count) for i in range(count)]
         self._load = load
-        self.keeps_blocks = nobs <= self.KEPT_ROWS
-        self._kept = [load(span) for span in self._spans] if self.keeps_blocks else None
+        self._kept = [load(span) for span in self._spans] if nobs <= self.KEPT_ROWS else None
         self._threads = min(threads, count)
         self._progress = progress
+
+    @property
+    def keeps_blocks(self) -> bool:
+        return self._kept is not None
 
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""
