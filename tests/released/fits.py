@@ -93,3 +93,16 @@ def tables_of(result):
         found["cdf"] = result.cdf()[["control", "treated", "std_error"]]
         found["sensitivity"] = result.sensitivity()[["bound_lower", "robustness_value"]]
     return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def limits_of(result):
+    """The intervals of a result of either class, as lists of numbers."""
+    found = {"heterogeneity": [getattr(result, "heterogeneity_pvalue", 1.0)]}
+    with contextlib.suppress(InputError):
+        found["band"] = result.cdf()[["lower", "upper"]]
+        found["regions"] = result.regions(0.5).select_dtypes(float)
+        found["deciles"] = result.quantile_effects().select_dtypes(float)
+        pointwise = result.quantile_effects([0.001, 0.03, 0.5, 0.99], 0.1, simultaneous=False)
+        found["quantiles"] = pointwise.select_dtypes(float)
+        found["sensitivity"] = result.sensitivity()[["lower", "upper"]]
+    return {name: np.ravel(values).tolist() for name, values in found.items()}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from released.fits import FITS, figures, tables_of
+from released.fits import FITS, figures, limits_of, tables_of
 
 import drmestat
 
@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::drmestat.WeakPilotWarning")
 HERE = Path(__file__).parent
 SAVED = HERE / "version1"
 FIGURES = json.loads((SAVED / "figures.json").read_text())
+LIMITS = json.loads((HERE / "version2" / "limits.json").read_text())
 
 
 def assert_figures(result, kind, rtol):
@@ -44,6 +45,16 @@ def test_format_version_2_opens_with_its_numbers(kind):
         for name, expected in json.loads((folder / "figures.json").read_text())[kind].items():
             np.testing.assert_allclose(found[name], expected, atol=1e-10, err_msg=name)
         assert "P-value" in result.summary().as_text()
+
+
+@pytest.mark.parametrize("kind", LIMITS)
+def test_format_version_2_keeps_its_intervals(kind, tmp_path):
+    loaded = drmestat.load(HERE / "version2" / f"{kind}.json")
+    loaded.save(tmp_path / "again.json")
+    for result in (loaded, drmestat.load(tmp_path / "again.json")):
+        found = limits_of(result)
+        for name, expected in LIMITS[kind].items():
+            np.testing.assert_allclose(found[name], expected, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
 def test_version_1_says_what_it_lacks():
@@ -88,16 +99,18 @@ def test_fits_are_reproduced(kind):
     assert_figures(result, kind, max(rtol, 1e-6))
 
 
-def test_a_program_with_every_public_name_runs(tmp_path):
+@pytest.mark.parametrize("program", ["program.py", "program2.py"])
+def test_a_program_with_every_public_name_runs(program, tmp_path):
     done = subprocess.run(
-        [sys.executable, HERE / "program.py"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, HERE / program], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout == "finished\n", done.stderr
 
 
 @pytest.mark.r
-def test_an_r_program_with_every_public_name_runs(rscript):
-    assert rscript(f"source({json.dumps(str(HERE / 'program.R'))})").endswith("finished\n")
+@pytest.mark.parametrize("program", ["program.R", "program2.R"])
+def test_an_r_program_with_every_public_name_runs(program, rscript):
+    assert rscript(f"source({json.dumps(str(HERE / program))})").endswith("finished\n")
 
 
 @pytest.mark.r
@@ -116,3 +129,15 @@ def test_a_saved_r_fit_opens_with_its_numbers(rscript):
         0.1199059495,
     ]
     np.testing.assert_allclose(np.array(printed.split(), float), expected, atol=1e-10)
+
+
+@pytest.mark.r
+def test_r_fits_of_version_2_open_with_their_numbers(rscript):
+    printed = rscript(f"""
+        saved <- readRDS({json.dumps(str(HERE / "version2" / "fits.rds"))}); pdf(NULL)
+        f <- saved$fit; g <- saved$groups; plot(f); plot(g); plot(f, "sensitivity")
+        shown <- capture.output(print(f), summary(f, level = 0.9), summary(g, level = 0.9))
+        cat(f$p.value, quantile_effects(f, 0.5, 0.9)$lower, mean_effect(f, 0.9)$upper,
+            g$heterogeneity_pvalue, tidy(g, conf.level = 0.9)$conf.low[1])""")
+    expected = [0.001484243334, -11.2, -2.04867084, 0.985, 0.07500236426]
+    np.testing.assert_allclose(np.array(printed.split(), float), expected, rtol=1e-6)
