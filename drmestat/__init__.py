@@ -24,6 +24,7 @@ from .exceptions import (
     ModelWarning,
     OverlapWarning,
     SizeLimitError,
+    SkewedMeanWarning,
     SmallSampleWarning,
     WeakPilotWarning,
 )
@@ -60,6 +61,7 @@ __all__ = [
     "OverlapWarning",
     "Search",
     "SizeLimitError",
+    "SkewedMeanWarning",
     "SmallSampleWarning",
     "Spectrum",
     "WeakPilotWarning",

@@ -49,6 +49,10 @@ class FewClustersWarning(SmallSampleWarning):
     """There are too few clusters for the cluster-robust null law."""
 
 
+class SkewedMeanWarning(DRMEWarning):
+    """A few extreme rows decide the mean effect. The test of the distributions is not affected."""
+
+
 class InvalidTestWarning(DRMEWarning):
     """The procedure is a baseline that is known not to hold its size."""
 

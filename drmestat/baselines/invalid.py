@@ -61,7 +61,10 @@ def run_variant(name: str, loaded: Loaded, options: Options, bar: Progress | Non
     if name == "naive":
         none = np.arange(0)
         blind = replace(
-            sample, covariates=(), open=lambda *how: FewerColumns(sample.open(*how), none)
+            sample,
+            covariates=(),
+            factor=None,
+            open=lambda *how: FewerColumns(sample.open(*how), none),
         )
         loaded = replace(loaded, sample=blind)
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
         "Use drme, or a subsample.",
     )
     with single_threaded_blas:
-        fit, space = procedure.prepare(sample, options, None)
+        fit, space = procedure.prepare(replace(sample, factor=None), options, None)
         study, gauge = fit.study, Gauge.of(fit)
         (overlap,) = gauge.finish(study.source.sum("overlap", gauge.sums))
     tested = np.random.default_rng([options.seed, 3]).permutation(sample.nobs)

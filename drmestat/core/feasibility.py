@@ -7,6 +7,7 @@ from ..exceptions import InputError
 from .inference.selection import check_exhaustive
 from .options import Options
 from .outcomes.kernels import Metric
+from .outcomes.scales import largest_family
 from .outcomes.space import OutcomeSpace
 from .rows.preparation import Study
 from .scores.layout import ScoreLayout
@@ -25,8 +26,9 @@ def refuse_undistributable(distributed: bool, options: Options) -> None:
 def check_feasible(study: Study, space: OutcomeSpace) -> None:
     """Refuse a search, or sums, that would be too large."""
     sample, options, targets = study.sample, study.options, space.targets
-    size = len(targets.candidates) or max(family.table.shape[1] for family in space.families)
-    width, strategy = ScoreLayout(targets, sample.arms).width, options.search.strategy
+    layouts = ScoreLayout.by_group(targets, sample.arms, sample.groups)
+    size = len(targets.candidates) or max(largest_family(layout.ruler) for layout in layouts)
+    width, strategy = max(layout.width for layout in layouts), options.search.strategy
     limits.refuse_past(
         int(width * (sample.groups or 1) ** 0.5),
         limits.SCORE_COLUMNS,

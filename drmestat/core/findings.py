@@ -8,8 +8,11 @@ from dataclasses import dataclass, replace
 from .diagnostics.cautions import Caution
 from .diagnostics.overlap import Overlap
 from .inference.decision import Decision
+from .inference.heterogeneity import Alike
+from .inference.means import MeanLaw
 from .inference.whereabouts import Robustness, Whereabouts
 from .rows.blocks import Array
+from .rows.sample import Absorbed
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Finding:
 
     decision: Decision
     place: Whereabouts | None
+    means: MeanLaw | None
     robustness: Robustness | None
     overlap: Overlap
     cautions: tuple[Caution, ...]
@@ -29,9 +33,10 @@ class Findings:
 
     contrasts: tuple[Finding, ...]
     adjusted_pvalues: Array
-    heterogeneity_pvalue: float | None
+    heterogeneity: tuple[Alike, ...]
     models: tuple[str, str]
     repeats: int
+    absorbed: Absorbed | None
 
     def warned(self, first: Sequence[Caution] = (), last: Sequence[Caution] = ()) -> Findings:
         """With more warnings on every contrast."""

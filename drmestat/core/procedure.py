@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from .diagnostics.cautions import Caution
-from .diagnostics.overlap import Gauge
+from .diagnostics.overlap import Gauge, Overlap
 from .diagnostics.review import review
 from .feasibility import check_feasible
 from .findings import Finding, Findings
-from .inference.decision import decide, joint_tests
-from .inference.whereabouts import Whereabouts, assess
+from .inference.decision import Decision, decide
+from .inference.heterogeneity import Alike, compare_effects, compare_witnesses
+from .inference.joint import adjusted_pvalues
+from .inference.means import MeanLaw
+from .inference.whereabouts import Robustness, Whereabouts, assess
 from .nuisances.models import Nuisances
 from .options import Options
 from .outcomes.space import OutcomeSpace, build_space
@@ -18,6 +25,7 @@ from .rows.blocks import Array, Progress
 from .rows.preparation import Study
 from .rows.sample import Sample
 from .runtime import learner_warnings, single_threaded_blas, thread_count
+from .scores.effects import Sums
 from .scores.scorer import Scorer
 
 
@@ -47,25 +55,51 @@ def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findi
     )
     overlaps = gauge.finish(counts)
     decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
-    places = study.each(
-        lambda decision: Whereabouts.of(decision, sums, study.options.seed), decisions
-    )
-    found = zip(overlaps, decisions, places, assess(nuisances, decisions, places), strict=True)
+    places = study.each(lambda decision: Whereabouts.of(decision, study.options.seed), decisions)
+    sample, robustness = study.sample, assess(nuisances, decisions, places)
+    contrasts = list(map(partial(_finding, nuisances), decisions, places, robustness, overlaps))
     return Findings(
-        tuple(
-            Finding(
-                decision,
-                place,
-                robustness,
-                overlap,
-                tuple(review(nuisances, overlap, decision, place)),
-            )
-            for overlap, decision, place, robustness in found
+        tuple(contrasts),
+        adjusted_pvalues(
+            [decision.test for decision in decisions],
+            independent=sample.arms == 2 and not sample.clusters,
+            shared_draws=not sample.groups,
         ),
-        *joint_tests(decisions, sums, study.options),
+        _heterogeneity(contrasts, scorer, sums, study.options) if sample.groups else (),
         nuisances.describe(scorer.regression),
         nuisances.plan.repeats,
+        sample.absorbed,
     )
+
+
+def _finding(
+    nuisances: Nuisances,
+    decision: Decision,
+    place: Whereabouts | None,
+    robustness: Robustness | None,
+    overlap: Overlap,
+) -> Finding:
+    scale, absorbed = decision.scorer.targets.mean_scale, nuisances.study.sample.absorbed
+    means = None if scale is None else MeanLaw.of(decision.effects, scale.unit)
+    cautions = tuple(review(nuisances, overlap, decision, place, means))
+    if absorbed is not None:
+        before, after = absorbed.balance(
+            overlap.balance_before, overlap.balance_after, decision.effects.contrast
+        )
+        overlap = replace(overlap, balance_before=before, balance_after=after)
+    return Finding(decision, place, means, robustness, overlap, cautions)
+
+
+def _heterogeneity(
+    subgroups: Sequence[Finding], scorer: Scorer, sums: Sums, options: Options
+) -> tuple[Alike, ...]:
+    effects, scale = [own.decision.effects for own in subgroups], scorer.targets.mean_scale
+    means = [own.means for own in subgroups if own.means is not None]
+    laws = [own.place.laws for own in subgroups if own.place is not None]
+    if not (means or laws) and scorer.components is not None and sums.across_groups is not None:
+        return (compare_witnesses(effects, scorer.components, sums.across_groups, options),)
+    unit = None if scale is None else scale.unit
+    return compare_effects(effects, means, laws, unit, sums.across_groups)
 
 
 def propensities(

@@ -108,5 +108,7 @@ class Encoder:
             given["uptake"] = table.uptake[rows].astype(float)
         if spec.by is not None:
             given["group"] = self._numbers(spec.by, rows)[:, 0].astype(int)
+        if layout.absorbed is not None:
+            given["level"] = self._numbers(layout.absorbed, rows)[:, 0].astype(int)
         outcomes, covariates = self._outcomes(rows), self._covariates(rows, len(position))
         return Block(self._first_row + position, outcomes, table.arm[rows], covariates, **given)

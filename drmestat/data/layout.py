@@ -191,6 +191,7 @@ class Layout:
     mean_weight: float | None  #: None where the rows weigh the same
     cluster_sizes: pd.Series | None
     attrition: bool
+    absorbed: Variable | None = None  #: a category that has codes in place of columns
 
     @classmethod
     def check(cls, spec: Spec, inventory: Inventory, arms: Arms) -> Layout:
@@ -237,6 +238,26 @@ class Layout:
             mean_weight = inventory.arm_weights.sum() / rows
         attrition = bool(inventory.arm_observed.sum() < rows)
         return cls(spec, outcome, levels, covariates, starts, groups, mean_weight, sizes, attrition)
+
+    def without_largest_category(self) -> tuple[Layout, range] | None:
+        """The layout that absorbs it, and the columns that it has in this one; if there is any."""
+        terms, starts, by = self.spec.terms, np.array(self.term_columns), self.spec.by
+        widths = np.diff(starts) * [
+            len(term) == 1 and term[0] in self.levels and not (by and by.columns == term[0].columns)
+            for term in terms
+        ]
+        if widths.max(initial=0) < 2:
+            return None
+        at = int(widths.argmax())
+        start, stop = self.term_columns[at : at + 2]
+        smaller = replace(
+            self,
+            spec=replace(self.spec, terms=terms[:at] + terms[at + 1 :]),
+            covariates=self.covariates[:start] + self.covariates[stop:],
+            term_columns=(*self.term_columns[:at], *(starts[at + 1 :] - widths[at]).tolist()),
+            absorbed=terms[at][0],
+        )
+        return smaller, range(start, stop)
 
     def columns_of(self, name: str) -> tuple[int, ...]:
         """The covariate columns of every term that uses this variable or column."""

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.diagnostics.cautions import Caution
-from ..core.rows.blocks import LocalSource, Progress, Source
+from ..core.rows.blocks import LocalSource
 from ..core.rows.folds import STRATIFIED_UNITS
-from ..core.rows.sample import Sample
+from ..core.rows.sample import Factor, Opener, Sample
 from ..exceptions import InputError
 from ..storage.schema import Array
 from .census import Arms, about_dropping, settle_arms, take_census
@@ -45,7 +44,7 @@ def describe_sample(
     arms: Arms,
     layout: Layout,
     inventory: Inventory,
-    open_source: Callable[[int, Progress | None, int], Source],
+    opener: Callable[[Layout], Opener],
     kept: Array | None,
 ) -> Loaded:
     """Put the inventory in the core's terms. A distributed frame has no mask of `kept` rows."""
@@ -61,8 +60,11 @@ def describe_sample(
                 "a reliable test needs 30. Cluster at a finer level if the design allows."
             )
     unobserved = (arms.rows - inventory.arm_observed).astype(int).tolist()
+    factor = None
+    if (found := layout.without_largest_category()) and (variable := found[0].absorbed):
+        factor = Factor(variable.label, found[1], opener(found[0]))
     sample = Sample(
-        open=open_source,
+        open=opener(layout),
         outcome=layout.outcome,
         covariates=layout.covariates,
         arm_rows=arms.rows,
@@ -75,6 +77,7 @@ def describe_sample(
         unobserved=tuple(unobserved) if layout.attrition else (),
         groups=len(layout.groups),
         instrumented=layout.spec.instrument is not None,
+        factor=factor,
     )
     cautions = (*about_dropping(arms, layout.spec), *about_labels(inventory))
     return Loaded(layout, arms, sample, cautions, kept)
@@ -87,5 +90,8 @@ def load_frame(frame: Frame, spec: Spec, request: Request) -> Loaded:
     table = Table.of(frame, spec, arms, state)
     inventory = Inventory.of(table, spec, len(arms.levels))
     layout = Layout.check(spec, inventory, arms)
-    open_source = partial(LocalSource, Encoder(layout, table, 0), sum(arms.rows))
-    return describe_sample(arms, layout, inventory, open_source, table.kept)
+
+    def opener(own: Layout) -> Opener:
+        return lambda *how: LocalSource(Encoder(own, table, 0), sum(arms.rows), *how)
+
+    return describe_sample(arms, layout, inventory, opener, table.kept)

@@ -167,4 +167,4 @@ def load_dask(data: Any, spec: Spec, request: Request, progress: Progress | None
     look = later(lambda *found: Inventory.of(read(*found), spec, len(arms.levels)), "inventory")
     inventory = compute_sum("checking columns", [look(*p[:2]) for p in used], progress)
     layout = Layout.check(spec, inventory, arms)
-    return describe_sample(arms, layout, inventory, partial(DaskSource, used, read, layout), None)
+    return describe_sample(arms, layout, inventory, partial(partial, DaskSource, used, read), None)

@@ -24,6 +24,7 @@ _PRESETS = {"paper_settings": paper_settings, "legacy_settings": legacy_settings
 _METHODS = (
     *("tidy", "witness", "location_table", "mean_effect", "cdf", "quantile_effects", "regions"),
     *("sensitivity", "local_power", "power", "sample_size", "sample_size_interval", "save"),
+    "heterogeneity",
 )
 
 
@@ -44,6 +45,8 @@ def _answer(call: Mapping[str, Any], buffers: Sequence[Any], objects: Mapping[st
     if name in _PRESETS:
         return request.keywords_for_r(_PRESETS[name]())
     result = results_of(codec.loads(call["record"]))
+    if name == "heterogeneity" and not hasattr(result, name):
+        raise InputError("heterogeneity() compares subgroups. Fit with by=.")
     if name in _METHODS and not hasattr(result, name):
         raise InputError(
             f"This needs one comparison. Pass fit[[{next(iter(result))!r}]], for instance."

@@ -34,6 +34,8 @@ def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, An
         found["deciles"] = result.quantile_effects(None, alpha)
         found["quantiles"] = result.quantile_effects(PLOTTED_QUANTILES, alpha)
     if isinstance(result, DRMEComparisons):
+        if result.record.heterogeneity:
+            found["heterogeneity"] = result.heterogeneity()
         return {**found, "tidy": result.tidy(alpha)}
     if (levels := level_shares(first, alpha)) is not None:
         found["levels"] = levels

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from ..data.labels import label
+from ..exceptions import InputError
 from ..storage import codec
 from ..storage.schema import Comparisons, Notice
 from .estimates import all_notices, paid_records
@@ -71,10 +72,24 @@ class DRMEComparisons:
 
     @property
     def heterogeneity_pvalue(self) -> float:
-        """With subgroups: of the null that the witness is the same in all of them."""
+        """With subgroups: of the null that they share every effect that `heterogeneity` tests."""
         if self.record.heterogeneity_pvalue is None:
             raise AttributeError("Only subgroups, from by=, have a heterogeneity_pvalue.")
         return self.record.heterogeneity_pvalue
+
+    def heterogeneity(self) -> pd.DataFrame:
+        """With subgroups: tests that they share one mean effect, and one set of quantile effects.
+
+        The rows are "mean" and "quantiles", as far as the outcome has them; one that has neither
+        gets "witness". `statistic` is Cochran's Q, with `df` degrees of freedom. Of several
+        quantiles or outcome columns it is the clearest one's, and `pvalue` pays for them all.
+        """
+        if self.record.by is None:
+            raise InputError("heterogeneity() compares subgroups. Fit with by=.")
+        if not self.record.heterogeneity:
+            raise InputError("heterogeneity() is not in the results of version 0.2. Fit again.")
+        tests = pd.DataFrame(map(vars, self.record.heterogeneity))
+        return tests.set_index("name").rename_axis(None)
 
     @property
     def nobs(self) -> int:

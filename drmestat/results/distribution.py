@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import limits
 from ..checks import check_flag
+from ..core.inference.arm_law import ArmLaw
 from ..core.inference.laws import Laws
 from ..core.inference.quantiles import quantile_effects
 from ..core.inference.regions import Stretches, all_stretches, find_regions
@@ -40,7 +41,8 @@ def saved_laws(record: Record, wanted: str) -> Distribution:
 
 def laws_of(record: Record, wanted: str) -> Laws:
     saved = saved_laws(record, wanted)
-    return Laws(**{field.name: getattr(saved, field.name) for field in fields(Laws)})
+    kept = {field.name: getattr(saved, field.name) for field in fields(Laws)}
+    return Laws(**{**kept, "arms": tuple(ArmLaw(**vars(arm)) for arm in saved.arms)})
 
 
 def cdf(record: Record, alpha: float) -> pd.DataFrame:
@@ -103,10 +105,10 @@ def stretch_label(laws: Laws, outcome: Outcome, start: int, stop: int) -> str:
     return f"{low} <= {name} <= {high}"
 
 
-def _shares(start: Any, end: Any, shares: Array, margin: Array, index: list[str]) -> pd.DataFrame:
+def _shares(start: Any, end: Any, shares: Array, margins: Any, index: list[str]) -> pd.DataFrame:
     (control, treated), gap = np.clip(shares, 0, 1), shares[1] - shares[0]
     estimate = treated - control
-    lower, upper = np.clip(gap - margin, -1, estimate), np.clip(gap + margin, estimate, 1)
+    lower, upper = np.clip(gap - margins[0], -1, estimate), np.clip(gap + margins[1], estimate, 1)
     values = (start, end, control, treated, estimate, lower, upper)
     return pd.DataFrame(
         dict(zip(REGION_COLUMNS, values, strict=True)), index=pd.Index(index, dtype=object)
@@ -118,7 +120,7 @@ def _stretch_frame(laws: Laws, outcome: Outcome, found: Stretches) -> pd.DataFra
         stretch_label(laws, outcome, *ends) for ends in zip(found.start, found.stop, strict=True)
     ]
     ends = as_values(laws.low[found.start], outcome), as_values(laws.high[found.stop - 1], outcome)
-    return _shares(*ends, found.shares, found.margin, labels)
+    return _shares(*ends, found.shares, found.margins, labels)
 
 
 def level_shares(record: Record, alpha: float) -> pd.DataFrame | None:
@@ -128,7 +130,9 @@ def level_shares(record: Record, alpha: float) -> pd.DataFrame | None:
         table, points = witness(record, alpha), record.candidates[:, 0]
         labels = [f"{outcome.names[0]} = {shown(point, outcome)}" for point in points]
         at, shares = as_values(points, outcome), table[["control", "treated"]].to_numpy().T
-        return _shares(at, at, shares, (table["upper"] - table["estimate"]).to_numpy(), labels)
+        return _shares(
+            at, at, shares, [(table["upper"] - table["estimate"]).to_numpy()] * 2, labels
+        )
     if record.distribution is None or len(record.distribution.low) > FEW_LEVELS:
         return None
     laws = laws_of(record, "regions()")
@@ -158,10 +162,7 @@ def rank_profile(record: Record, alpha: float) -> tuple[pd.DataFrame, pd.DataFra
     """
     laws, outcome = laws_of(record, 'plot("regions")'), record.data.outcome
     found = find_regions(laws, saved_laws(record, "regions()").scan, own_level(record, alpha))
-    ranks, cdf = (
-        np.r_[0, np.cumsum(laws.counts)] / laws.counts.sum(),
-        np.pad(laws.monotone, ((0, 0), (1, 0))),
-    )
+    ranks, cdf = laws.ranks, np.pad(laws.monotone, ((0, 0), (1, 0)))
     large = np.flatnonzero(np.diff(ranks) > 0.05)
     fixed = np.unique(np.r_[0, len(laws), found.start, found.stop, large, large + 1])
     even = np.searchsorted(

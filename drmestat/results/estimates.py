@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..checks import check_level
 from ..core.inference.joint import sidak
-from ..core.inference.null_law import MaxLaw
+from ..core.inference.means import MeanLaw
+from ..core.inference.null_law import MaxLaw, as_student
 from ..exceptions import InputError
-from ..storage.schema import Comparisons, Estimates, Law, Notice, Record
+from ..storage.schema import Array, Comparisons, Estimates, Law, Notice, Record
 from .labels import as_frame, as_labels, as_values
 
 
@@ -31,7 +33,11 @@ class Diagnostics:
 
 
 def own_level(record: Record, alpha: float) -> float:
-    """The level at which one comparison keeps `alpha` over all that it pays for (Sidak's rule)."""
+    """The level at which one comparison keeps `alpha` over all that it pays for (Sidak's rule).
+
+    That holds for any dependence, since the estimates are normal in the limit and each interval's
+    event is then symmetric and convex (Royen, 2014).
+    """
     check_level("alpha", alpha)
     return alpha if record.paid_for == 1 else float(-np.expm1(np.log1p(-alpha) / record.paid_for))
 
@@ -104,11 +110,29 @@ def mean_effect(record: Record, alpha: float) -> pd.DataFrame:
         raise InputError(
             "A mean effect needs a numeric outcome of at most 100 columns. See witness()."
         )
-    # A mean is not selected, so it needs a small-sample correction for clusters only. With
-    # two values it is the test itself.
+    means, names = record.means, list(record.data.outcome.names)
+    table = _table(record, means, _plain_mean_law(record), alpha, names)
+    if record.mean_shape is not None:
+        down, up = mean_margins(record, means, own_level(record, alpha))
+        pvalues = MeanLaw(**vars(record.mean_shape)).pvalues(means.estimate)
+        table["lower"], table["upper"] = means.estimate - down, means.estimate + up
+        table["pvalue"] = sidak(pvalues, record.paid_for)
+    return table
+
+
+def _plain_mean_law(record: Record) -> MaxLaw:
+    """A mean is not selected, so only clusters need a correction; two values get the test's."""
     corrected = record.data.clusters or (is_binary(record) and record.distribution)
-    law = MaxLaw.pointwise(record.location_law.units if corrected else None)
-    return _table(record, record.means, law, alpha, list(record.data.outcome.names))
+    return MaxLaw.pointwise(record.location_law.units if corrected else None)
+
+
+def mean_margins(record: Record, means: Estimates, level: float) -> Array:
+    """How far the mean effects' intervals reach below and above them, at that `level` alone."""
+    if record.mean_shape is None:
+        return np.tile(_plain_mean_law(record).critical(level) * means.std_error, (2, 1))
+    law = MeanLaw(**vars(record.mean_shape))
+    critical = as_student(-special.ndtri(np.array(level / 2)), law.units)
+    return np.array([law.margin(side, critical) for side in (-1, 1)])
 
 
 def diagnostics(record: Record) -> Diagnostics:

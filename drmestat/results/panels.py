@@ -101,6 +101,9 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
     if data.dropped_other_levels:
         left.append(("Dropped, other levels", f"{data.dropped_other_levels:,}"))
     left.append(("Covariate columns", str(len(data.covariates))))
+    if data.absorbed:
+        left.append(("Fixed effects", f"{data.absorbed.levels:,} ({data.absorbed.name})"))
+        left += [("  rows left out", f"{data.absorbed.left_out:,}")] * (not whole)
     if data.clusters:
         left.append(
             ("Clusters", data.cluster or "" if whole else f"{data.clusters:,} ({data.cluster})")

@@ -9,20 +9,25 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.findings import Finding, Findings
-from ..core.inference.decision import Decision
 from ..core.inference.whereabouts import Whereabouts
 from ..core.options import Options
 from ..core.outcomes.kernels import Metric, indicator
 from ..core.outcomes.scales import Stepped
+from ..core.rows.comparison import Contrast
+from ..core.rows.sample import Absorbed
 from ..data.loading import Loaded
 from ..storage.schema import (
+    Absorption,
+    ArmCells,
     Benchmark,
     Comparisons,
     Data,
     Distribution,
     Estimates,
+    Heterogeneity,
     Instrument,
     Law,
+    MeanShape,
     Method,
     Notice,
     Omnibus,
@@ -44,7 +49,19 @@ def _saved(schema: type[T], value: Any, **others: Any) -> T:
     return schema(**{name: getattr(value, name) for name in names}, **others)
 
 
-def _means(decision: Decision, witness: Estimates, place: Whereabouts | None) -> Estimates | None:
+def _is_two_valued(finding: Finding) -> bool:
+    """The mean and the witness are then one quantity, so they get one interval."""
+    place, kernel = finding.place, finding.decision.witness.kernel.function
+    return kernel is indicator and place is not None and len(place.laws) == 2
+
+
+def _distribution(place: Whereabouts) -> Distribution:
+    arms = tuple(_saved(ArmCells, arm) for arm in place.laws.arms)
+    return _saved(Distribution, place.laws, scan=place.scan, arms=arms)
+
+
+def _means(finding: Finding, witness: Estimates) -> Estimates | None:
+    decision, place = finding.decision, finding.place
     effects, scale = (
         decision.effects.compliers or decision.effects,
         decision.scorer.targets.mean_scale,
@@ -53,8 +70,7 @@ def _means(decision: Decision, witness: Estimates, place: Whereabouts | None) ->
         return None
     means = effects.means
     error = np.sqrt(np.maximum(np.diag(means.covariance), 0) / effects.rows) * scale.unit
-    if decision.witness.kernel.function is indicator and place is not None and len(place.laws) == 2:
-        # With two values the mean and the witness are one quantity, so they get one error.
+    if _is_two_valued(finding) and place is not None:
         error = witness.std_error[-1:] * np.ptp(place.laws.high)
     return Estimates(means.value * scale.unit, error, means.treated * scale.unit + scale.center)
 
@@ -77,7 +93,15 @@ def _sensitivity(finding: Finding) -> Sensitivity | None:
     )
 
 
-def _data(loaded: Loaded, finding: Finding, index: int) -> Data:
+def _absorption(absorbed: Absorbed | None, contrast: Contrast) -> Absorption | None:
+    if absorbed is None:
+        return None
+    left_out = absorbed.left_out[contrast.group or 0, [0, contrast.arm]].sum()
+    return Absorption(absorbed.factor.name, len(absorbed.factor.columns), int(left_out))
+
+
+def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
+    finding = findings.contrasts[index]
     spec, arms, sample, groups = (
         loaded.layout.spec,
         loaded.arms,
@@ -109,6 +133,7 @@ def _data(loaded: Loaded, finding: Finding, index: int) -> Data:
         dropped_by_arm=of_pair(arms.dropped_by_arm),
         unobserved=of_pair(sample.unobserved),
         among=among,
+        absorbed=_absorption(findings.absorbed, finding.decision.effects.contrast),
     )
 
 
@@ -122,8 +147,9 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
     errors = np.sqrt(np.maximum(variances, 1e-14 * variances.max()) / effects.rows)
     witness = Estimates(reported.estimate.value, errors, reported.estimate.treated)
     spread = np.sqrt(np.maximum(np.diag(decision.selection_covariance), 1e-300))
+    plain_mean = finding.means is None or options.variance == "sample" or _is_two_valued(finding)
     return Record(
-        _data(loaded, finding, index),
+        _data(loaded, findings, index),
         Method(
             name=options.method,
             baseline=None,
@@ -156,7 +182,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         ),
         reported.candidates,
         witness,
-        _means(decision, witness, place),
+        _means(finding, witness),
         _saved(Law, test.location_law),
         _saved(Law, test.band_law),
         _saved(Weighting, finding.overlap),
@@ -167,11 +193,12 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         else None,
         lengths=function.lengths if isinstance(function, Metric) else None,
         rankings=tuple(_saved(Ranking, warp) for warp in getattr(function, "warps", ())),
-        distribution=None if place is None else _saved(Distribution, place.laws, scan=place.scan),
+        distribution=None if place is None else _distribution(place),
         sensitivity=_sensitivity(finding),
         instrument=Instrument(instrument.label, loaded.arms.levels, *effects.first_stage)
         if instrument and effects.first_stage
         else None,
+        mean_shape=None if plain_mean else _saved(MeanShape, finding.means),
     )
 
 
@@ -182,12 +209,13 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record 
     ]
     if len(records) == 1:
         return records[0]
-    by = loaded.layout.spec.by
+    by, alike = loaded.layout.spec.by, findings.heterogeneity
     return Comparisons(
         None if by is None else by.label,
         loaded.layout.groups or loaded.arms.levels[1:],
         tuple(records),
         findings.adjusted_pvalues,
-        findings.heterogeneity_pvalue,
+        min(len(alike) * min(test.pvalue for test in alike), 1.0) if alike else None,
         loaded.sample.nobs,
+        tuple(_saved(Heterogeneity, test) for test in alike),
     )

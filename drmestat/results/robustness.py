@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..checks import check_number
-from ..core.inference.null_law import MaxLaw
 from ..core.inference.regions import all_stretches
 from ..exceptions import InputError
 from ..storage.schema import Array, Benchmark, Record, Sensitivity
 from .distribution import laws_of, saved_laws, stretch_label
-from .estimates import law_of, location_labels, own_level
+from .estimates import law_of, location_labels, mean_margins, own_level
+
+#: A mean's correction for skew is left out below this share, so that its limits are DoubleML's.
+SLIGHT = 0.02
 
 
 def _strength(cf_y: Any, cf_d: Any, rho: float) -> Any:
@@ -39,23 +42,30 @@ def _check(record: Record, cf_y: float, cf_d: float, rho: float) -> Sensitivity:
     return record.sensitivity
 
 
-def _rows(record: Record, found: Sensitivity, alpha: float) -> tuple[list[str], Array]:
-    """The labels, and one-sided critical values that pay for any search."""
-    level, labels = min(2 * own_level(record, alpha), 0.999), location_labels(record)
-    critical = [float(law_of(record.location_law).critical(level))] * len(labels)
+def _rows(record: Record, found: Sensitivity, level: float) -> tuple[list[str], Array]:
+    """The labels; and the critical values below and above, of intervals that pay for any search
+    and miss with a chance of `level`."""
+    labels = location_labels(record)
+    critical = [np.full((2, len(labels)), law_of(record.location_law).critical(level))]
     if len(found.regions):
         laws = laws_of(record, "sensitivity()")
         every = all_stretches(laws, saved_laws(record, "sensitivity()").scan, level)
         for start, stop in found.regions.reshape(-1, 2):
             labels.append(stretch_label(laws, record.data.outcome, start, stop))
-            critical += (every.margin / every.error)[
-                (every.start == start) & (every.stop == stop)
-            ].tolist()
-    if record.means is not None:
-        law = MaxLaw.pointwise(record.location_law.units if record.data.clusters else None)
+            own = every.take(np.flatnonzero((every.start == start) & (every.stop == stop)))
+            critical.append(own.margins / own.error)
+    if (means := record.means) is not None:
         labels += [f"mean of {name}" for name in record.data.outcome.names]
-        critical += [float(law.critical(level))] * len(record.data.outcome.names)
-    return labels, np.array(critical)
+        critical.append(mean_margins(record, means, level) / np.maximum(means.std_error, 1e-300))
+    return labels, np.hstack(critical)
+
+
+def _one_sided(record: Record, found: Sensitivity, level: float) -> tuple[list[str], Array]:
+    """`_rows`, for limits that each miss with a chance of `level`."""
+    level = min(2 * level, 0.999)
+    labels, critical = _rows(record, found, level)
+    plain = _rows(replace(record, mean_shape=None), found, level)[1]
+    return labels, np.where(critical > (1 + SLIGHT) * plain, critical, plain)
 
 
 def _limit(found: Sensitivity, critical: Array, strength: Any, side: Any) -> Array:
@@ -63,9 +73,8 @@ def _limit(found: Sensitivity, critical: Array, strength: Any, side: Any) -> Arr
     variance = (
         found.variance + 2 * side * strength * found.covariance + strength**2 * found.scale_variance
     )
-    return found.estimate + side * (
-        strength * found.scale + critical * np.sqrt(np.maximum(variance, 0))
-    )
+    margin = np.where(side < 0, *critical) * np.sqrt(np.maximum(variance, 0))
+    return found.estimate + side * (strength * found.scale + margin)
 
 
 def _robustness(found: Sensitivity, critical: Array, rho: float) -> Array:
@@ -84,7 +93,10 @@ def sensitivity(
 ) -> pd.DataFrame:
     """See `DRMEResults.sensitivity`."""
     found = _check(record, cf_y, cf_d, rho)
-    (labels, critical), strength = _rows(record, found, alpha), _strength(cf_y, cf_d, rho)
+    level, strength = own_level(record, alpha), _strength(cf_y, cf_d, rho)
+    labels, critical = _one_sided(record, found, level)
+    # The data picks the side on which a bound reaches zero, so that test must be two-sided.
+    two_sided = _rows(record, found, level)[1]
     columns = {
         "estimate": found.estimate,
         "bound_lower": _limit(found, 0 * critical, strength, -1),
@@ -92,7 +104,7 @@ def sensitivity(
         "lower": _limit(found, critical, strength, -1),
         "upper": _limit(found, critical, strength, 1),
         "robustness_value": _robustness(found, 0 * critical, rho),
-        "robustness_value_alpha": _robustness(found, critical, rho),
+        "robustness_value_alpha": _robustness(found, two_sided, rho),
     }
     kept = {entry.name: entry for entry in found.benchmarks}
     for name in (
@@ -128,9 +140,12 @@ def clearest(record: Record) -> int:
 
 
 def sensitivity_curve(record: Record, alpha: float) -> pd.DataFrame:
-    """That row's bounds against the strength cf_y = cf_d, until well past its robustness value."""
+    """That row's bounds against the strength cf_y = cf_d, until well past its robustness value.
+
+    The limits are two-sided, so one reaches zero at `robustness_value_alpha`.
+    """
     found, row = _check(record, 0, 0, 1), clearest(record)
-    critical = _rows(record, found, alpha)[1]
+    critical = _rows(record, found, own_level(record, alpha))[1]
     reached = [
         _robustness(found, 0 * critical, 1)[row],
         *(equivalent(b, row) for b in found.benchmarks),

@@ -158,7 +158,10 @@ class DRMEResults:
         return estimates.witness(self.record, alpha)
 
     def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The doubly robust difference in means, for each numeric outcome column."""
+        """The doubly robust difference in means, for each numeric outcome column.
+
+        Its interval and p-value allow for skew, so the interval may be longer on one side.
+        """
         return estimates.mean_effect(self.record, alpha)
 
     def cdf(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -213,7 +216,8 @@ class DRMEResults:
         -------
         pandas.DataFrame
             `robustness_value` is the cf_y = cf_d at which a bound reaches zero, and
-            `robustness_value_alpha` that at which its confidence limit does.
+            `robustness_value_alpha` that at which the effect stops being significant in a two-sided
+            test at level `alpha`.
         """
         return robustness.sensitivity(self.record, cf_y, cf_d, rho, alpha, benchmark)
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ..checks import check_level
-from ..storage.schema import Comparisons, Record
+from ..storage.schema import Comparisons, Notice, Record
 from .estimates import (
     all_notices,
     mean_effect,
@@ -13,6 +15,7 @@ from .estimates import (
 )
 from .markup import Grid, SafeSummary
 from .panels import (
+    Pairs,
     estimates_panel,
     in_units,
     overlap_panel,
@@ -23,6 +26,7 @@ from .panels import (
     where_panels,
 )
 from .wording import (
+    about_the_test,
     against_the_mean,
     assumptions,
     format_pvalue,
@@ -33,6 +37,26 @@ from .wording import (
 )
 
 MOST_MEANS_SHOWN = 10
+
+ALIKE = {
+    "mean": "same mean effect",
+    "quantiles": "same quantile effects",
+    "witness": "same witness",
+}
+
+
+def _skew_flag(cautions: Sequence[Notice]) -> str:
+    return " (rough: see warning!)" * (len(about_the_test(cautions)) < len(cautions))
+
+
+def _alike(comparisons: Comparisons) -> Pairs:
+    """Results that hold only the p-value are of version 0.2, which compared the witnesses."""
+    if (pvalue := comparisons.heterogeneity_pvalue) is None:
+        return [("Comparisons", str(len(comparisons.labels)))]
+    if not (tests := comparisons.heterogeneity):
+        return [(f"P-value, {ALIKE['witness']}", format_pvalue(pvalue))]
+    parts = [(f"  {ALIKE[test.name]}", format_pvalue(test.pvalue)) for test in tests]
+    return [("P-value, all alike", format_pvalue(pvalue)), *parts]
 
 
 def summarize(record: Record, alpha: float) -> SafeSummary:
@@ -60,6 +84,7 @@ def summarize(record: Record, alpha: float) -> SafeSummary:
         title = "Mean effect, doubly robust" if record.method.baseline is None else "Mean effect"
         if len(means) > MOST_MEANS_SHOWN:
             title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
+        title += _skew_flag(record.cautions)
         grids.append(estimates_panel(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p"))
     notes = [" ".join([verdict(record, alpha), *against_the_mean(record, alpha)])]
     notes += [f"{c.category}: {c.message}" for c in record.cautions]
@@ -86,11 +111,6 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
             ("Subgroups", f"{len(labels)} ({comparisons.by})"),
         ]
     joint = [("P-value, no effect in any", joint_pvalue(comparisons))]
-    alike = [("Comparisons", str(len(labels)))]
-    if (pvalue := comparisons.heterogeneity_pvalue) is not None:
-        alike = [
-            ("P-value, all alike", format_pvalue(pvalue, pvalue <= 1 / (first.method.draws + 1)))
-        ]
     header = ["", "treated rows", "control rows", "statistic", "adj. p"]
     rows = [
         [
@@ -103,7 +123,7 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
     ]
     grids = [
         setting_panel(first, arms, comparisons.nobs, whole=True),
-        side_by_side("Joint test", joint, alike),
+        side_by_side("Joint test", joint, _alike(comparisons)),
         Grid(
             "H0, for each: the treated and control distributions are equal", rows, "lrrrr", header
         ),
@@ -111,11 +131,8 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
     if first.means is not None and first.data.outcome.scalar:
         means = pd.concat([in_units(mean_effect(r, alpha), r.data.outcome) for r in records])
         names = [f"{label}: {name}" for label, name in zip(labels, means.index, strict=True)]
-        grids.append(
-            estimates_panel(
-                "Mean effect, doubly robust", means.set_axis(names), "effect", alpha, "adj. p"
-            )
-        )
+        title = "Mean effect, doubly robust" + _skew_flag(all_notices(comparisons))
+        grids.append(estimates_panel(title, means.set_axis(names), "effect", alpha, "adj. p"))
     notes = [
         " ".join([f"For {r.data.among}:", verdict(r, alpha), *robustness_line(r, alpha)])
         for r in records

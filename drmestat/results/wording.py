@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.inference.regions import MOST_REGIONS
+from ..exceptions import SkewedMeanWarning
 from ..storage.schema import Comparisons, Notice, Record
 from .distribution import has_regions, regions
 from .estimates import all_notices, is_binary, location_table, mean_effect
@@ -28,8 +29,14 @@ def format_pvalue(pvalue: float, bounded: bool = False) -> str:
     )
 
 
+def about_the_test(cautions: Sequence[Notice]) -> list[Notice]:
+    """The warnings that bear on more than the mean effect."""
+    return [notice for notice in cautions if notice.category != SkewedMeanWarning.__name__]
+
+
 def flagged_pvalue(pvalue: float, cautions: Sequence[Notice], bounded: bool = False) -> str:
     """The p-value, with the gravest warning beside it."""
+    cautions = about_the_test(cautions)
     flag = f" ({FLAGS.get(cautions[0].category, 'see warning')}!)" if cautions else ""
     return format_pvalue(pvalue, bounded) + flag
 
@@ -105,13 +112,13 @@ def verdict(record: Record, alpha: float) -> str:
         text = (
             "the distributions differ, though no one part of the outcome is significant by itself."
         )
-    if record.cautions:
+    if about_the_test(record.cautions):
         return f"If the warnings below can be set aside, {text}"
     return text[0].upper() + text[1:]
 
 
 def against_the_mean(record: Record, alpha: float) -> list[str]:
-    """A word on the mean effect, where it and the test disagree."""
+    """A word on the mean effect, where it and the test disagree and neither is in doubt."""
     if (
         record.cautions
         or record.means is None
@@ -159,4 +166,6 @@ def assumptions(record: Record) -> str:
     if not record.data.covariates and record.method.propensity != "known":
         text = "No covariates were given: a causal reading assumes random assignment."
     missing = " Outcomes are taken as missing at random, given the arm and the covariates."
+    if (absorbed := record.data.absorbed) is not None:
+        text += f" The results are about the levels of {absorbed.name} that have every arm."
     return text + missing * bool(record.data.unobserved)

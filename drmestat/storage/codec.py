@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
@@ -16,10 +16,10 @@ import numpy as np
 
 from ..exceptions import InputError
 from .integrity import check_comparisons, check_record
-from .schema import Comparisons, Data, Outcome, Record
+from .schema import Comparisons, Record
 
 FORMAT = "drmestat-results"
-VERSION = 2
+VERSION = 3
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 _hints = cache(get_type_hints)
@@ -35,13 +35,15 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _typed(value: Any, hint: Any) -> Any:
+def _typed(value: Any, hint: Any, complete: bool) -> Any:
+    """Unless the value must be `complete`, fields that came later may be absent."""
     if isinstance(hint, UnionType) or type(None) in get_args(hint):
-        return None if value is None else _typed(value, get_args(hint)[0])
+        return None if value is None else _typed(value, get_args(hint)[0], complete)
     if isinstance(hint, type) and is_dataclass(hint):
-        return hint(**{name: _typed(value[name], inner) for name, inner in _hints(hint).items()})
+        wanted = {n: inner for n, inner in _hints(hint).items() if complete or n in value}
+        return hint(**{n: _typed(value[n], inner, complete) for n, inner in wanted.items()})
     if get_origin(hint) is tuple:
-        return tuple(_typed(item, get_args(hint)[0]) for item in value)
+        return tuple(_typed(item, get_args(hint)[0], complete) for item in value)
     if hint in (str, bool, int, float):
         if not isinstance(value, (int, float) if hint is float else hint):
             raise TypeError(f"expected {hint.__name__}, found {value!r}")
@@ -61,18 +63,11 @@ def to_plain(record: Record | Comparisons) -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION, **_plain(record)}
 
 
-def _with_defaults(plain: dict[str, Any], schema: Any) -> dict[str, Any]:
-    defaults = {f.name: f.default for f in fields(schema) if f.default is not MISSING}
-    return {**defaults, **plain}
-
-
 def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 only added fields."""
-    data = _with_defaults(plain["data"], Data)
-    data["outcome"] = _with_defaults(data["outcome"], Outcome)
+    """Later versions only added fields. This is the one whose default would be wrong."""
     method, test = plain["method"], plain["test"]
     bounded = method["name"] == "crossfit" and test["pvalue"] <= 1 / (method["draws"] + 1)
-    return {**_with_defaults(plain, Record), "data": data, "test": {**test, "bounded": bounded}}
+    return {**plain, "test": {**test, "bounded": bounded}}
 
 
 def from_plain(plain: Any) -> Record | Comparisons:
@@ -84,11 +79,12 @@ def from_plain(plain: Any) -> Record | Comparisons:
             f"These results are in format version {plain.get('version')!r}, and this drmestat "
             f"reads up to version {VERSION}. Upgrade drmestat."
         )
+    current = plain["version"] == VERSION
     try:
         if "records" in plain:
-            check_comparisons(comparisons := _typed(plain, Comparisons))
+            check_comparisons(comparisons := _typed(plain, Comparisons, current))
             return comparisons
-        record = _typed(_from_version_1(plain) if plain["version"] == 1 else plain, Record)
+        record = _typed(_from_version_1(plain) if plain["version"] == 1 else plain, Record, current)
         check_record(record)
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"These results are damaged ({error!r}). Save them again.") from None
@@ -168,6 +164,9 @@ def freeze(value: Any) -> None:
     """Make a record's arrays read-only."""
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
+    elif isinstance(value, tuple):
+        for item in value:
+            freeze(item)
     elif is_dataclass(value):
         for field in fields(value):
             freeze(getattr(value, field.name))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .schema import Comparisons, Estimates, Outcome, Record
+from .schema import ArmCells, Comparisons, Estimates, MeanShape, Outcome, Record
 
 _CHOICES = {
     "method": ("crossfit", "split", "fixed"),
@@ -35,6 +35,21 @@ def _is_table(estimates: Estimates, rows: int) -> bool:
     return bool(shaped and (estimates.std_error >= 0).all())
 
 
+def _is_law(cells: ArmCells) -> bool:
+    columns = (cells.low, cells.high, cells.rows, cells.before, cells.after)
+    if {values.shape for values in columns} != {(len(cells.low),)} or not len(cells.low):
+        return False
+    ordered = (np.diff(np.column_stack([cells.low, cells.high]).ravel()) >= 0).all()
+    return bool(ordered and cells.grain > 0 and (cells.rows > 0).all())
+
+
+def _is_shape(shape: MeanShape, columns: int) -> bool:
+    by_arm = (shape.variance, shape.pooled_variance, shape.skew, shape.pooled_skew)
+    if {values.shape for values in by_arm} != {(2, columns)} or shape.units.shape != (columns,):
+        return False
+    return bool(min(shape.variance.min(), shape.pooled_variance.min(), shape.units.min()) >= 0)
+
+
 def _check_extras(record: Record, count: int) -> None:
     steps, laws, found = record.steps, record.distribution, record.sensitivity
     _expect({"locations' reach": record.reach is None or record.reach.shape == (count, 2)})
@@ -52,6 +67,13 @@ def _check_extras(record: Record, count: int) -> None:
         shaped = {values.shape for values in by_bin} == {(bins,)} and len(laws.cdf) == 2
         sized = laws.triangle.shape == (bins * (2 * bins + 1),) and min(laws.rows, laws.grain) > 0
         _expect({"distribution": shaped and sized and (laws.low <= laws.high).all()})
+        mass = laws.counts if laws.population is None else laws.population
+        _expect(
+            {
+                "population": mass.shape == (bins,) and (mass >= 0).all(),
+                "arms' cells": len(laws.arms) in (0, 2) and all(map(_is_law, laws.arms)),
+            }
+        )
     if found is not None:
         rows = (
             count
@@ -86,6 +108,8 @@ def check_record(record: Record) -> None:
             "counts": min(test.rows, method.draws, record.paid_for, *data.arm_rows) > 0,
             "treatment levels": len(data.levels) == len(data.arm_rows) == 2,
             "rows by arm": {len(data.dropped_by_arm), len(data.unobserved)} <= {0, 2},
+            "fixed effects": data.absorbed is None
+            or (data.absorbed.levels > 0 and 0 <= data.absorbed.left_out < sum(data.arm_rows)),
             "candidates": outcome.names and candidates.shape[1:] == _width(outcome),
             "outcome levels": not coded or np.isin(candidates, range(len(outcome.levels))).all(),
             "locations": count
@@ -94,6 +118,8 @@ def check_record(record: Record) -> None:
             "covariance": test.covariance.shape == (count, count),
             "witness": _is_table(record.witness, len(candidates)),
             "means": record.means is None or _is_table(record.means, len(outcome.names)),
+            "means' shape": record.mean_shape is None
+            or _is_shape(record.mean_shape, len(outcome.names)),
             "null laws": min(record.location_law.count, record.band_law.count) > 0,
             "balance": len(record.overlap.balance_before)
             == len(record.overlap.balance_after)
@@ -109,6 +135,10 @@ def check_comparisons(comparisons: Comparisons) -> None:
     _expect(
         {
             "comparisons": len(counts) == 1 and min(counts) > 1,
+            "heterogeneity": all(
+                0 <= test.pvalue <= 1 and min(test.statistic, test.df) >= 0
+                for test in comparisons.heterogeneity
+            ),
             "p-values": ((pvalues >= 0) & (pvalues <= 1)).all(),
         }
     )

@@ -1,8 +1,8 @@
 """The saved format: the plain data of a fit.
 
 Nothing here comes from the core, so the core can change freely. Changing a field here means a
-new version, and a migration. The fields with defaults came with version 2; the defaults are what
-version 1 meant, and they also complete its pickled objects.
+new version, and a migration. The fields with defaults came after version 1; the defaults are what
+earlier versions meant, and they also complete those versions' pickled objects.
 """
 
 from __future__ import annotations
@@ -69,6 +69,15 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Absorption:
+    """A category that was taken as fixed effects."""
+
+    name: str
+    levels: int
+    left_out: int  #: the rows, among those counted, of levels that lack an arm
+
+
+@dataclass(frozen=True)
 class Data:
     """The rows used. Pairs are (control, treated)."""
 
@@ -86,6 +95,7 @@ class Data:
     dropped_by_arm: tuple[int, ...] = ()
     unobserved: tuple[int, ...] = ()  #: rows kept without an outcome, by arm
     among: str | None = None  #: which of several comparisons this is
+    absorbed: Absorption | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +125,17 @@ class Estimates:
     estimate: Array
     std_error: Array
     treated: Array
+
+
+@dataclass(frozen=True)
+class MeanShape:
+    """What corrects the mean effects' intervals for skew. Arrays are by arm and outcome column."""
+
+    variance: Array
+    pooled_variance: Array
+    skew: Array
+    pooled_skew: Array
+    units: Array  #: by column
 
 
 @dataclass(frozen=True)
@@ -162,6 +183,18 @@ class Ranking:
 
 
 @dataclass(frozen=True)
+class ArmCells:
+    """One arm's distribution function on the fine cells that hold its rows."""
+
+    low: Array
+    high: Array
+    rows: Array
+    before: Array  #: just below `low`
+    after: Array  #: at `high`
+    grain: float
+
+
+@dataclass(frozen=True)
 class Distribution:
     """Both arms' laws, over bins of one numeric or ordered outcome."""
 
@@ -178,6 +211,8 @@ class Distribution:
     units: float | None
     seed: int
     scan: Array  #: sorted draws of the scan statistic over all stretches
+    population: Array | None = None  #: its mass in each bin; the `counts` where there is none
+    arms: tuple[ArmCells, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -214,7 +249,7 @@ class Instrument:
 
 @dataclass(frozen=True)
 class Record:
-    """All that is kept of a fit. It holds no rows, except outcomes that serve as candidates."""
+    """All that is kept of a fit. It holds no rows, only some outcomes that stand alone."""
 
     data: Data
     method: Method
@@ -235,6 +270,17 @@ class Record:
     sensitivity: Sensitivity | None = None
     instrument: Instrument | None = None
     paid_for: int = 1  #: the comparisons that its p-values and intervals hold over
+    mean_shape: MeanShape | None = None
+
+
+@dataclass(frozen=True)
+class Heterogeneity:
+    """The test that all subgroups share one "mean" effect, their "quantiles" or a "witness"."""
+
+    name: str
+    statistic: float
+    df: float
+    pvalue: float
 
 
 @dataclass(frozen=True)
@@ -247,3 +293,4 @@ class Comparisons:
     adjusted_pvalues: Array
     heterogeneity_pvalue: float | None
     nobs: int
+    heterogeneity: tuple[Heterogeneity, ...] = ()  #: without it, the p-value is the witness's

@@ -173,7 +173,8 @@ def test_a_regions_sensitivity_is_that_of_its_indicator(result):
         < 1e-9
     )
     value = table.loc[name, "robustness_value_alpha"]
-    assert result.sensitivity(value, value).loc[name, ["lower", "upper"]].abs().min() < 1e-9
+    two_sided = result.sensitivity(value, value, alpha=0.025)
+    assert two_sided.loc[name, ["lower", "upper"]].abs().min() < 1e-9
     assert re.search(r"Robustness value for .*: \d+\.\d%", flat(result.summary()))
     with pytest.raises(InputError, match="Fit again with benchmark='x1'"):
         result.sensitivity(benchmark="x1")

@@ -47,7 +47,8 @@ def test_results_are_immutable_and_hold_no_rows(result):
         table.iloc[0, 0] = 99.0
     assert result.summary().as_text() == before
     larger = drme(simulate.FORMULA, simulate.scalar(15_000))
-    assert len(pickle.dumps(larger)) < 1.05 * len(pickle.dumps(result))
+    # The arms' cells grow with the root of the rows, up to a limit.
+    assert len(pickle.dumps(larger)) < 1.2 * len(pickle.dumps(result))
 
 
 def test_the_summary_says_where(result):

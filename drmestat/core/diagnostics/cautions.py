@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,10 @@ from ...exceptions import (
     DRMEWarning,
     FewClustersWarning,
     OverlapWarning,
+    SkewedMeanWarning,
     SmallSampleWarning,
 )
+from ..rows.blocks import Array
 from ..rows.sample import Sample
 from .overlap import Overlap
 
@@ -26,6 +28,9 @@ FEWEST_EFFECTIVE_ROWS = 30
 FEWEST_ROWS_NEAR = 3
 FEWEST_CLUSTERS = 30
 FEWEST_CLUSTERS_IN_ARM = 10
+
+#: Past this skewness of an arm's mean, a sample cannot show how heavy the tail is.
+MOST_SKEW = 0.5
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,18 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
         f"rows are {overlap.effective_rows[1]:,.0f} treated and {overlap.effective_rows[0]:,.0f} "
         f"control. {remedy}",
     )
+
+
+def about_skew(skewness: Array, names: Sequence[str]) -> Iterator[Caution]:
+    """Warn when a few rows decide a mean. `skewness` is by outcome column."""
+    if skewness.max() > MOST_SKEW:
+        yield Caution.of(
+            SkewedMeanWarning,
+            f"A few extreme rows decide the mean of {names[int(skewness.argmax())]!r}, so the "
+            "mean effect's interval and p-value are rough. The test, the regions and the quantile "
+            "effects are not affected. Report those, or cap the outcome at a value fixed in "
+            "advance.",
+        )
 
 
 def about_size(

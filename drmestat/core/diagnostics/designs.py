@@ -1,4 +1,4 @@
-"""Checks that belong to attrition, and to an instrument."""
+"""Checks that belong to attrition, to fixed effects, and to an instrument."""
 
 from __future__ import annotations
 
@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ...exceptions import InstrumentWarning, OverlapWarning
+from ...exceptions import DataWarning, InstrumentWarning, OverlapWarning
 from ..inference.laws import Laws
 from ..inference.null_law import as_student
+from ..rows.sample import Absorbed
 from ..scores.effects import Effects
 from .cautions import ARMS, Caution
 from .overlap import RARE_RESPONSE, Overlap
 
 MOST_UNRESPONSIVE = 0.05
+MOST_LEFT_OUT = 0.25
 
 #: The first stage's squared t, below which an instrument is weak.
 WEAK = 10.0
@@ -34,6 +36,21 @@ def about_attrition(overlap: Overlap) -> Iterator[Caution]:
         )
 
 
+def about_fixed_effects(absorbed: Absorbed | None, estimand: str, group: int) -> Iterator[Caution]:
+    """Warn when much of the population is in groups that lack an arm."""
+    if absorbed is None or estimand == "overlap":
+        return
+    arms = {"att": slice(1, 2), "atc": slice(0, 1)}.get(estimand, slice(None))
+    share = absorbed.left_out[group, arms].sum() / absorbed.rows[:, group, arms].sum()
+    if share > MOST_LEFT_OUT:
+        yield Caution.of(
+            DataWarning,
+            f"{share:.0%} of the population is in levels of {absorbed.factor.name!r} that lack an "
+            "arm, where treatment cannot be told from the level. The results are about the other "
+            "levels only. Say so when reporting them, or adjust for a coarser grouping.",
+        )
+
+
 def _lowest_share(laws: Laws) -> tuple[float, int] | None:
     """The compliers' most clearly negative share of a stretch, and its arm; if any is clear."""
     edges = np.unique(np.linspace(0, len(laws), 21).round().astype(int))
@@ -41,10 +58,8 @@ def _lowest_share(laws: Laws) -> tuple[float, int] | None:
     shares, found = laws.stretches(start, stop)[0], None
     bar = -as_student(-special.ndtri(np.array(NEGATIVE_LEVEL / 2 / len(start))), laws.units)
     for arm, share in enumerate(shares):
-        c = np.pad(laws.covariance[arm, :, arm], (1, 0))
-        t = share / np.sqrt(
-            np.maximum(c[start, start] + c[stop, stop] - 2 * c[start, stop], 0) + laws.grain**2
-        )
+        variance = np.maximum(laws.arm_covariance(arm, arm, start, stop), 0)
+        t = share / np.sqrt(variance + laws.grain**2)
         if t.min() < bar:
             bar, found = t.min(), (float(share[t.argmin()]), arm)
     return found

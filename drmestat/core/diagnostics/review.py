@@ -6,17 +6,22 @@ from collections.abc import Iterator
 
 from ...exceptions import LearnerWarning
 from ..inference.decision import Decision
+from ..inference.means import MeanLaw
 from ..inference.whereabouts import Whereabouts
 from ..nuisances.models import Nuisances
 from ..outcomes.rarity import share_near
-from .cautions import Caution, about_overlap, about_size
-from .designs import about_attrition, about_instrument
+from .cautions import Caution, about_overlap, about_size, about_skew
+from .designs import about_attrition, about_fixed_effects, about_instrument
 from .misfit import about_models
 from .overlap import Overlap
 
 
 def review(
-    nuisances: Nuisances, overlap: Overlap, decision: Decision, place: Whereabouts | None
+    nuisances: Nuisances,
+    overlap: Overlap,
+    decision: Decision,
+    place: Whereabouts | None,
+    means: MeanLaw | None,
 ) -> Iterator[Caution]:
     """The warnings of one contrast, gravest first."""
     study, effects, targets = nuisances.study, decision.effects, decision.scorer.targets
@@ -27,11 +32,16 @@ def review(
     else:
         near = 1.0 if place is None else 1 - place.laws.counts.max() / place.laws.counts.sum()
     tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
-    yield from about_overlap(overlap, nuisances.comparison.estimand, sample)
+    estimand = nuisances.comparison.estimand
+    yield from about_overlap(overlap, estimand, sample)
     yield from about_attrition(overlap)
     yield from about_models(nuisances, overlap)
     yield from about_instrument(effects, None if place is None else place.laws)
+    yield from about_fixed_effects(sample.absorbed, estimand, effects.contrast.group or 0)
     yield from about_size(overlap, sample, tested_share, near, sample.clusters and effects.units)
     if not all(getattr(fit, "converged", True) for fit in nuisances.assignment.models.values()):
         message = "The logistic propensity did not converge. Pass propensity=Logistic(penalty=1)."
         yield Caution.of(LearnerWarning, message)
+    # With two values the mean is the test itself.
+    if means is not None and (place is None or len(place.laws) > 2):
+        yield from about_skew(means.skewness, sample.outcome.names)

@@ -44,6 +44,10 @@ MOST_FAVOUR = 10.0
 #: outcome, and the smooth families' tiny errors are the first that a bias outgrows.
 FADING = (8.0, 16.0)
 
+#: The share of the level that goes to the stretches of `regions()`, so that the test cannot miss
+#: what those show beyond doubt.
+SCAN_SHARE = 0.02
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -120,6 +124,12 @@ def _varying(families: Sequence[Family], bins: Estimate) -> list[Family]:
     """A subgroup may have no rows where a family varies."""
     covariance = base(bins)
     return [f for f in families if np.vdot(f.table, covariance @ f.table) > 1e-12]
+
+
+def with_scan(test: Test, bound: float) -> Test:
+    """The smaller of the test's p-value and the stretches' `bound`, each over its share."""
+    own, scan = min(test.pvalue / (1 - SCAN_SHARE), 1.0), bound / SCAN_SHARE
+    return replace(test, pvalue=min(own, scan), bounded=test.bounded or scan < own)
 
 
 def adaptive_test(

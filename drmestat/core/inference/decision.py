@@ -12,19 +12,19 @@ from functools import cache, partial
 import numpy as np
 
 from ..nuisances.models import Nuisances
-from ..options import Options
 from ..outcomes.kernels import indicator
 from ..outcomes.rarity import share_near
-from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, width_in_units
+from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, families, width_in_units
 from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array
 from ..rows.preparation import Study
 from ..scores.effects import Effects, Estimate, Reading, Sums
 from ..scores.scorer import Scorer
-from .adaptive import adaptive_test
+from .adaptive import adaptive_test, with_scan
 from .gradient import refine
-from .joint import adjusted_pvalues, heterogeneity_pvalue, joint_noise
+from .joint import joint_noise
+from .laws import Laws
 from .null_law import Draws, normal_draws
 from .omnibus import (
     Choice,
@@ -36,6 +36,7 @@ from .omnibus import (
     full_sample_test,
     nothing_to_test,
 )
+from .regions import scan_bound
 from .variance import (
     POOLED_SHARE,
     TRACE,
@@ -97,14 +98,18 @@ def at_several_scales(
     study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
 ) -> Decision:
     """The adaptive test."""
-    options, ruler, shown = study.options, scorer.targets.ruler, effects.compliers or effects
-    if ruler is None or effects.bins is None or shown.bins is None:
+    options, ruler, shown = study.options, effects.ruler, effects.compliers or effects
+    if ruler is None or effects.seen is None or effects.bins is None or shown.bins is None:
         raise TypeError("Several scales need the outcome's bins.")
     if noise is None:
         noise = normal_draws(base(effects.bins), options.draws, options.seed)
     outcome = study.sample.outcome
     by_level = outcome.kind == "ordered" and len(ruler) <= FEW_LEVELS
-    attempt, test = adaptive_test(effects, space.families, noise, options, by_level)
+    ruler = ruler.following(effects.seen.weight)
+    scan = scan_bound(Laws.of(effects, effective_units(effects), options.seed)[0])
+    tried = families(ruler, space.count, effects.grain)
+    attempt, test = adaptive_test(effects, tried, noise, options, by_level)
+    test = with_scan(test, scan)
     family, chosen = attempt.family, test.choice.chosen
     width = width_in_units(ruler, family.table[:, chosen])
     kernel = Stepped(ruler.edges, ruler.values, family.table, width)
@@ -169,7 +174,7 @@ def _pools(study: Study, thin: Callable[[], bool]) -> bool:
 
 
 def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Pooled:
-    estimate, ruler, count = effects.witness, targets.ruler, len(targets.candidates)
+    estimate, ruler, count = effects.witness, effects.ruler, len(targets.candidates)
     if count == 1:
         # Upwards only, as for an interval, so that the interval and the test agree.
         return pool(estimate, None)
@@ -253,7 +258,8 @@ def decide(
 ) -> list[Decision]:
     """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
     study, contrasts = nuisances.study, scorer.comparison.contrasts
-    readings = [Reading(scorer.layout, tally) for tally in sums.parts]
+    layouts = scorer.layouts if study.sample.groups else [scorer.layout] * len(sums.parts)
+    readings = list(map(Reading, layouts, sums.parts))
     parts = study.each(
         lambda c: [
             r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])
@@ -264,7 +270,7 @@ def decide(
     effects = [own[0] for own in parts]
     if study.sample.arms > 2 and study.options.method == "crossfit":
         noises = joint_noise(scorer.layout, readings[0], effects, study.options)
-    if space.families:
+    if space.adaptive:
         return study.each(partial(at_several_scales, study, space, scorer), effects, noises)
     # The share of the rows near a candidate may take a pass, so all contrasts use one answer.
     targets = space.targets
@@ -275,16 +281,3 @@ def decide(
         with_one_kernel(nuisances, space, scorer, least, own, noise, rows)
         for own, noise, rows in zip(parts, noises, effective_rows, strict=True)
     ]
-
-
-def joint_tests(
-    decisions: Sequence[Decision], sums: Sums, options: Options
-) -> tuple[Array, float | None]:
-    """Each contrast's p-value, paid for all; and that of equal effects in all subgroups."""
-    adjusted = adjusted_pvalues(
-        [d.test for d in decisions], shared_draws=sums.across_groups is None
-    )
-    if sums.across_groups is None:
-        return adjusted, None
-    units = [effective_units(decision.effects) for decision in decisions]
-    return adjusted, heterogeneity_pvalue(sums.across_groups, units, options)

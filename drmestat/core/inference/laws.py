@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..outcomes.ruler import Ruler
-from ..rows.blocks import Array, Largest
+from ..rows.blocks import Array
 from ..scores.effects import Effects
+from .arm_law import ArmLaw
 from .null_law import MaxLaw, normal_draws
-from .variance import interval_variances
+from .variance import interval_variances, score_reach
 
 BAND_DRAWS = 1999
 
@@ -35,37 +35,36 @@ class Laws:
     rows: int
     units: float | None
     seed: int
+    population: Array | None = None  #: its mass in each bin, whichever arm the rows are in
+    arms: tuple[ArmLaw, ...] = ()  #: on finer cells
 
     @classmethod
-    def of(
-        cls,
-        effects: Effects,
-        ruler: Ruler,
-        extremes: tuple[Array, Largest],
-        units: float | None,
-        seed: int,
-    ) -> tuple[Laws, Array]:
+    def of(cls, effects: Effects, units: float | None, seed: int) -> tuple[Laws, Array]:
         """The laws, and each of their bins' position on the ruler."""
-        if effects.bins is None or effects.laws is None:
+        ruler, bins, seen = effects.ruler, effects.bins, effects.seen
+        if ruler is None or bins is None or seen is None or effects.laws is None:
             raise TypeError("This outcome has no bins.")
-        counts, (high, negated) = extremes[0], extremes[1].values
-        filled, bins = np.flatnonzero(counts), effects.bins
+        filled = np.flatnonzero(seen.rows)
+        low, high = seen.low[filled], seen.high[filled]
         ends = np.r_[filled[:-1], len(ruler) - 1]
         summed = effects.laws.reshape(2, len(ruler), 2, len(ruler)).cumsum(axis=1).cumsum(axis=3)
         covariance = summed[:, ends][..., ends].reshape(2 * len(ends), -1)
+        cdf = np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends]
         laws = cls(
-            -negated[filled],
-            high[filled],
-            counts[filled],
-            (ruler.atoms & (high == -negated))[filled].astype(int),
+            low,
+            high,
+            seen.rows[filled],
+            (ruler.atoms[filled] & (high == low)).astype(int),
             ruler.tied,
-            np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends],
+            cdf,
             covariance[np.tri(len(covariance), dtype=bool)].round(DECIMALS),
             np.diag(bins.shortfall)[filled].round(DECIMALS),
             effects.grain,
             effects.rows,
             units,
             seed,
+            seen.weight[filled],
+            tuple(ArmLaw.of(cells, high, cdf[arm]) for arm, cells in enumerate(effects.cells)),
         )
         return laws, filled
 
@@ -86,6 +85,12 @@ class Laws:
         return np.sort(np.clip(self.cdf, 0, 1), axis=1)
 
     @cached_property
+    def ranks(self) -> Array:
+        """The population's share below each bin, and then one."""
+        below = np.r_[0, np.cumsum(self.counts if self.population is None else self.population)]
+        return below / below[-1]
+
+    @cached_property
     def gap_covariance(self) -> Array:
         """Of treated minus control, at 0 and after each bin."""
         c = self.covariance
@@ -99,13 +104,38 @@ class Laws:
         """For the bins from each `start` up to `stop`: the arms' shares, the own standard error
         of their difference, and the one for intervals."""
         cdf, c = np.pad(self.cdf, ((0, 0), (1, 0))), self.gap_covariance
-        own = np.maximum(c[start, start] + c[stop, stop] - 2 * c[start, stop], 0)
-        below, short = (np.r_[0, np.cumsum(v)] for v in (self.counts, self.shortfall / self.rows))
+        own = np.maximum(_over_stretches(c, start, stop), 0)
+        below, short = self.ranks, np.r_[0, np.cumsum(self.shortfall / self.rows)]
         inside = short[stop] - short[start]
         # The thinner side of the cut is the one that may be empty in an arm.
-        thinner = np.where(below[stop] - below[start] < below[-1] / 2, inside, short[-1] - inside)
+        thinner = np.where(below[stop] - below[start] < 0.5 - 1e-12, inside, short[-1] - inside)
         guarded = interval_variances(own, thinner, self.grain)
         return cdf[:, stop] - cdf[:, start], np.sqrt(own), np.sqrt(guarded)
+
+    def arm_covariance(self, first: int, second: int, start: Array, stop: Array) -> Array:
+        """Between two arms' shares of each stretch; of one arm's with itself, its variance."""
+        return _over_stretches(np.pad(self.covariance[first, :, second], (1, 0)), start, stop)
+
+    def margins(self, start: Array, stop: Array, critical: Array) -> Array:
+        """How far below and above the stretches' differences their intervals reach.
+
+        A share near zero or one varies more at its interval's far end than at the estimate. So
+        each arm gets a score interval, and the two are combined as by Newcombe (1998).
+        """
+        shares, _, error = self.stretches(start, stop)
+        margins = np.tile(critical * error, (2, 1))
+        if not self.arms:
+            return margins
+        grains = np.array([[arm.grain] for arm in self.arms])
+        variances = np.maximum([self.arm_covariance(a, a, start, stop) for a in (0, 1)], 0)
+        spread = np.sqrt(variances.prod(axis=0)) + 1e-300
+        rho = np.clip(self.arm_covariance(0, 1, start, stop) / spread, -1, 1)
+        slopes = grains * (1 - 2 * np.clip(shares, 0, 1)) * [[-1], [1]]
+        for margin, side in zip(margins, (-1, 1), strict=True):
+            control, treated = score_reach(variances, side * slopes, critical, grains)
+            both = np.sqrt((control - treated) ** 2 + 2 * (1 - rho) * control * treated)
+            np.maximum(margin, both, out=margin)
+        return margins
 
     def band(self, alpha: float) -> tuple[Array, Array, Array]:
         """For treated minus control at each bin: the standard error, and a simultaneous band."""
@@ -115,6 +145,12 @@ class Laws:
             self.gap_draws(BAND_DRAWS)[1:] / np.maximum(own, self.grain / 10)[:, None]
         ).max(axis=0)
         law = MaxLaw(np.sort(maxima).astype(float), max(len(self) - 1, 1), self.units)
-        gap, margin = shares[1] - shares[0], law.critical(alpha) * error
+        gap, (down, up) = shares[1] - shares[0], self.margins(0 * stop, stop, law.critical(alpha))
         shown = self.monotone[1] - self.monotone[0]
-        return error, np.clip(gap - margin, -1, shown), np.clip(gap + margin, shown, 1)
+        return error, np.clip(gap - down, -1, shown), np.clip(gap + up, shown, 1)
+
+
+def _over_stretches(covariance: Array, start: Array, stop: Array) -> Array:
+    """From the covariance of two functions at the edges, that of their rises over stretches."""
+    inner = covariance[start, start] + covariance[stop, stop]
+    return inner - covariance[start, stop] - covariance[stop, start]

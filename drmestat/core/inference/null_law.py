@@ -88,13 +88,10 @@ class MaxLaw:
 
     def pvalues(self, t: Array) -> Array:
         """P(max |t| >= each |t|)."""
-        if self.units is None:
-            single = 2 * special.ndtr(-np.abs(t))
-        else:
-            single = 2 * special.stdtr(max(self.units - 1, 1), -np.abs(t))
+        single = student_pvalues(t, self.units)
         reached = len(self.maxima) - np.searchsorted(self.maxima, -special.ndtri(single / 2))
         counted = (1 + reached) / (1 + len(self.maxima))
-        return np.maximum(np.clip(counted, single, single * self.count), SMALLEST_PVALUE)
+        return np.clip(counted, single, single * self.count)
 
     def critical(self, alpha: Array | float) -> Array:
         """The |t| beyond which `pvalues` is at most alpha."""
@@ -173,8 +170,15 @@ def own_pvalues(draws: Array) -> Array:
     return ranks / (1 + len(draws))
 
 
-def as_student(critical: Array, units: float | None) -> Array:
+def student_pvalues(t: Array, units: Array | float | None) -> Array:
+    """Two-sided; from the normal law where there are no `units`."""
+    size = -np.abs(t)
+    tail = special.ndtr(size) if units is None else special.stdtr(np.maximum(units - 1, 1), size)
+    return np.maximum(2 * tail, SMALLEST_PVALUE)
+
+
+def as_student(critical: Array, units: Array | float | None) -> Array:
     """Student's critical values at the levels of these normal ones."""
     if units is None:
         return critical
-    return -special.stdtrit(max(units - 1, 1), special.ndtr(-critical))
+    return -special.stdtrit(np.maximum(units - 1, 1), special.ndtr(-critical))

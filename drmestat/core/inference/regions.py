@@ -15,7 +15,7 @@ from scipy import special
 from ..outcomes.scales import FEW_LEVELS
 from ..rows.blocks import Array
 from .laws import Laws
-from .null_law import as_student
+from .null_law import as_student, student_pvalues
 
 MOST_REGIONS = 4
 SCAN_DRAWS = 999
@@ -34,11 +34,16 @@ class Stretches:
     stop: Array
     shares: Array  #: by arm (control, treated)
     error: Array
-    margin: Array
+    margins: Array  #: below the estimate, and above it
 
     @property
     def estimate(self) -> Array:
         return self.shares[1] - self.shares[0]
+
+    @property
+    def margin(self) -> Array:
+        """That towards zero."""
+        return np.where(self.estimate > 0, self.margins[0], self.margins[1])
 
     def take(self, at: Array) -> Stretches:
         return Stretches(*(values[..., at] for values in vars(self).values()))
@@ -57,9 +62,8 @@ def _grid(laws: Laws) -> tuple[Array, Array, Array]:
         (length < count) & (atoms[start] | (start % step == 0)) & (atoms[stop] | (stop % step == 0))
     )
     start, stop = start[kept], stop[kept]
-    below = np.r_[0, np.cumsum(laws.counts)] / laws.counts.sum()
-    share = below[stop] - below[start]
-    bar = np.sqrt(2 * (1 - np.log(np.minimum(share, 1 - share))))
+    share = laws.ranks[stop] - laws.ranks[start]
+    bar = np.sqrt(2 * (1 - np.log(np.maximum(np.minimum(share, 1 - share), 1e-12))))
     # Tails and atoms are few, however small they are.
     few = (
         (start == 0)
@@ -85,6 +89,14 @@ def scan_maxima(laws: Laws) -> Array:
     return np.sort(maxima).astype(float).round(4)
 
 
+def scan_bound(laws: Laws) -> float:
+    """Bonferroni's bound on the p-value of the clearest stretch."""
+    start, stop, _ = _grid(laws)
+    shares, _, error = laws.stretches(start, stop)
+    t = np.abs(shares[1] - shares[0]) / error
+    return len(start) * float(student_pvalues(t.max(), laws.units))
+
+
 def all_stretches(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     """Every stretch, with margins that hold for all at once."""
     start, stop, bar = _grid(laws)
@@ -95,14 +107,13 @@ def all_stretches(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     critical = np.clip(simulated + bar, single, bonferroni)
     knots = np.linspace(critical.min(), critical.max(), 20)
     student = np.interp(critical, knots, as_student(knots, laws.units))
-    return Stretches(start, stop, shares, error, student * error)
+    return Stretches(start, stop, shares, error, laws.margins(start, stop, student))
 
 
 def _core(laws: Laws, clear: Stretches, whole: int, free: Array) -> int:
     """The part of a stretch where its change is concentrated; or the stretch, if there is none."""
-    below = np.r_[0, np.cumsum(laws.counts)] / laws.counts.sum()
     share, change = (
-        below[clear.stop] - below[clear.start],
+        np.clip(laws.ranks[clear.stop] - laws.ranks[clear.start], 1e-12, 1 - 1e-12),
         clear.estimate * np.sign(clear.estimate[whole]),
     )
     inside = (clear.start >= clear.start[whole]) & (clear.stop <= clear.stop[whole])

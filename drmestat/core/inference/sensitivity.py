@@ -39,7 +39,7 @@ class Probe:
     def of(cls, contrast: Contrast, decision: Decision, stretches: Array | None) -> Probe:
         """The locations; the `stretches`, as columns over the bins; and the means."""
         targets, effects, witness = decision.scorer.targets, decision.effects, decision.witness
-        every, ruler, chosen = np.eye(targets.width), targets.ruler, decision.test.choice.chosen
+        every, ruler, chosen = np.eye(targets.width), effects.ruler, decision.test.choice.chosen
         of_targets, of_bins, known = [], None, []
         if len(targets.candidates):
             at = every[:, decision.first_column + chosen]
@@ -77,19 +77,20 @@ class Exposure:
 
 def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moments, ...]:
     """Columns: the effects, the squared residuals, two forms of nu^2, d, and two masses."""
-    block, ruler, found = scorer.tested_rows(block), scorer.targets.ruler, []
+    block, rulers, found = scorer.tested_rows(block), scorer.targets.rulers, []
     scores, segments = block.cached(scorer.rows), scorer.comparison.segments(block)
-    weights, mass = scores.weights, block.mass
+    weights, mass, varied = scores.weights, block.mass, scores.stretched or scores
     d = weights.population.mean(axis=0) * mass
     for probe in probes:
         arm, rows = probe.contrast.arm, segments[probe.contrast.group or 0]
         sign = (block.arm == arm) * 1.0 - (block.arm == 0)
         effect, residual = (
-            scores.contrasts[arm - 1] @ probe.of_targets,
-            scores.residuals @ probe.of_targets,
+            varied.contrasts[arm - 1] @ probe.of_targets,
+            varied.residuals @ probe.of_targets,
         )
-        if ruler is not None and probe.of_bins is not None:
-            rest = probe.of_bins[block.cached(ruler)]
+        if rulers is not None and probe.of_bins is not None:
+            # The rows of other subgroups, which are not counted, may lie past this one's bins.
+            rest = probe.of_bins.take(block.cached(rulers), axis=0, mode="clip")
             effect, residual = effect + rest * (sign * scores.weight)[:, None], residual + rest
         counted = np.abs(sign) * block.has_outcome * mass
         square = (weights.residual**2).mean(axis=0) * counted
@@ -105,7 +106,11 @@ def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moment
             counted,
             mass,
         ]
-        found.append(Moments.of(np.column_stack(columns), block.cluster, block.cluster_size, rows))
+        exact = None
+        if varied is not scores:
+            exact = effect + (scores.contrasts - varied.contrasts)[arm - 1] @ probe.of_targets
+        moments = Moments.of(np.column_stack(columns), block.cluster, block.cluster_size, rows)
+        found.append(moments.about(exact, rows))
     return tuple(found)
 
 

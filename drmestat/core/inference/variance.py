@@ -98,6 +98,14 @@ def interval_variances(own: Array, shortfall: Array, grain: float) -> Array:
     return np.maximum(np.clip(own + POOLED_SHARE * shortfall, own, limit), grain**2)
 
 
+def score_reach(variance: Array, slope: Array, critical: Array, bend: Array | float = 0) -> Array:
+    """The distance d at which an estimate is `critical` standard errors from its mean, where the
+    variance there is `variance + slope d - bend d^2`, with the change counted at the pooled share.
+    """
+    half, square = POOLED_SHARE * critical**2 * slope / 2, 1 + POOLED_SHARE * critical**2 * bend
+    return (half + np.sqrt(half**2 + square * critical**2 * variance)) / square
+
+
 def sample_covariance(estimate: Estimate, effective_rows: float, weighted: bool) -> Array:
     """The own covariance, plus a small and fading share of what the pooled one has more."""
     share = (WEIGHTED_SAMPLE_SHARE if weighted else SAMPLE_SHARE) * (

@@ -12,7 +12,6 @@ from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
 from ..rows.blocks import Array, LocalSource
 from ..rows.preparation import block_rows
-from ..scores.effects import Sums
 from ..scores.scorer import Scorer
 from .decision import Decision
 from .laws import Laws
@@ -34,12 +33,11 @@ class Whereabouts:
     members: Array  #: by bin of the ruler and region
 
     @classmethod
-    def of(cls, decision: Decision, sums: Sums, seed: int) -> Whereabouts | None:
-        ruler, effects = decision.scorer.targets.ruler, decision.effects
-        if ruler is None or sums.extremes is None:
+    def of(cls, decision: Decision, seed: int) -> Whereabouts | None:
+        effects = decision.effects
+        if (ruler := effects.ruler) is None:
             return None
-        shown = effects.compliers or effects
-        laws, filled = Laws.of(shown, ruler, sums.extremes, effective_units(effects), seed)
+        laws, filled = Laws.of(effects.compliers or effects, effective_units(effects), seed)
         found = find_regions(laws, scan := scan_maxima(laws), USUAL_LEVEL)
         if decision.witness.kernel.function is indicator:
             found = found.take(np.arange(0))  # The location is the level itself.

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..outcomes.ruler import Ruler
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, LocalSource
 from ..rows.preparation import Study
@@ -29,22 +30,27 @@ class Index:
 
     @classmethod
     def of(cls, targets: Targets, pilot: Block) -> Index:
-        if targets.ruler is not None:
+        if targets.rulers is not None:
             return cls(targets, None, np.zeros(1))
         loadings = targets.components(pilot, COMPONENTS)
         return cls(targets, loadings, targets(pilot)[:, targets.tested].mean(axis=0) @ loadings)
 
     def __call__(self, block: Block) -> Array:
-        ruler = self.targets.ruler
-        if ruler is None:
+        rulers = self.targets.rulers
+        if rulers is None:
             starts = range(0, len(block), LocalSource.BLOCK_ROWS)
             pieces = (self.targets(block.take(slice(i, i + starts.step))) for i in starts)
             return (
                 np.vstack([p[:, self.targets.tested] @ self.loadings for p in pieces]) - self.center
             )
-        scores = np.clip(ruler.normal_scores, -2.6, 2.6)
-        scores -= ruler.shares @ scores
-        return (scores / np.sqrt(ruler.shares @ scores**2))[block.cached(ruler), None]
+        return rulers.look_up([_standard_scores(ruler) for ruler in rulers.by_group], block)
+
+
+def _standard_scores(ruler: Ruler) -> Array:
+    """The bins' normal scores, with a mean of zero and a variance of one, as a column."""
+    scores = np.clip(ruler.normal_scores, -2.6, 2.6)
+    scores -= ruler.shares @ scores
+    return (scores / np.sqrt(ruler.shares @ scores**2))[:, None]
 
 
 @dataclass(frozen=True, eq=False)

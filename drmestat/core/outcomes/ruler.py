@@ -1,4 +1,4 @@
-"""A fine grid of bins for one numeric or ordered outcome, set without looking at treatment.
+"""A fine grid of bins for one numeric or ordered outcome.
 
 Its edges are outcomes that occur, so an increasing transform of the outcome leaves every row in
 its bin. Every function of the bin is then a linear function of the bins' shares, and the cost of
@@ -7,74 +7,64 @@ a row does not grow with the number of such functions.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ..rows.blocks import Array, Block, Largest
-
-BINS = 100
-TAILS = (0.002, 0.005, 0.015)
-
-#: A value with this share of the rows gets a bin of its own.
-ATOM_SHARE = 0.005
-MOST_ATOMS = 100
+from ..rows.blocks import Array, Block
+from ..rows.sketch import Sketch, tabulate
+from .cuts import LARGE_ATOM, MOST_BINS, cell_edges, find_atoms, halve, pooled_edges
 
 #: The regressions are of ramps between these normal scores, and of the large atoms.
 KNOTS = np.linspace(-2.45, 2.45, 15)
-LARGE_ATOM = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Ruler:
-    """Bin b holds the outcomes above edge b - 1, up to edge b. Figures are the pilot's."""
+    """Bin b holds the outcomes above edge b - 1, up to edge b. Figures are the sketch's."""
 
     edges: Array
     values: Array  #: a typical outcome of each bin
     counts: Array
+    shares: Array  #: of the population on whose ranks the bins are placed
     atoms: Array  #: whether the bin is for one value
     tied: bool  #: whether even the other bins hold many ties
+    regressed: Array | None = None  #: the atoms in `shape`, where subgroups' rulers must agree
 
     @classmethod
-    def of(cls, pilot: Array, complete: bool, levels: int = 0) -> Ruler:
-        """`complete` says that the pilot holds every row. Each of few `levels` gets a bin."""
-        ordered = np.sort(pilot)
-        distinct, ties = np.unique(ordered, return_counts=True)
-        if 0 < levels <= 2 * BINS:
-            codes = np.arange(levels, dtype=float)
-            counts = np.bincount(ordered.astype(int), minlength=levels)
-            return cls(codes[:-1], codes, counts, np.ones(levels, bool), True)
-        largest = np.sort(ties)[-MOST_ATOMS:][0]
-        atom = ties >= max(ATOM_SHARE * len(ordered), 3, largest)
-        rest = np.repeat(distinct[~atom], ties[~atom])
-        cuts = [distinct[atom], np.nextafter(distinct[atom], -np.inf)]
-        if len(rest):
-            steps = round(BINS * max(len(rest) / len(ordered), 0.3))
-            cuts.append(np.quantile(rest, np.arange(1, steps) / steps, method="lower"))
-            cuts.append(np.quantile(ordered, np.r_[TAILS, 1 - np.array(TAILS)], method="lower"))
-        edges = np.unique(np.concatenate(cuts))
-        ends = np.r_[np.searchsorted(ordered, edges, side="right"), len(ordered)]
-        if complete:
-            # Otherwise an empty bin stays, for the outcomes beside an atom that the pilot lacks.
-            filled = np.diff(ends, prepend=0) > 0
-            edges, ends = np.r_[edges, np.inf][filled][:-1], ends[filled]
-        counts = np.diff(ends, prepend=0)
-        values = ordered[np.clip(ends - counts // 2 - 1, 0, None)]
+    def of(cls, arms: Sequence[Sketch], estimand: str, complete: bool, levels: int = 0) -> Ruler:
+        """`complete` says that no row was kept from the sketches. Few `levels` each get a bin."""
+        distinct, rows, points = tabulate(arms)
+        pooled, atom = rows.sum(axis=0), find_atoms(rows, points)
+        if few_levels := 0 < levels <= MOST_BINS:
+            edges = np.arange(levels - 1.0)
+        else:
+            edges = halve(pooled_edges(distinct, pooled, atom), distinct, rows)
+        bins = np.searchsorted(edges, distinct)
+        if complete and all(arm.exact for arm in arms) and not few_levels:
+            # Otherwise an empty bin stays, for the outcomes beside an atom that a sketch lacks.
+            edges = edges[np.unique(bins)[:-1]]
+            bins = np.searchsorted(edges, distinct)
+        by_arm = np.array([np.bincount(bins, own, len(edges) + 1) for own in rows])
+        counts, shares = by_arm.sum(axis=0), _target_shares(by_arm, estimand)
+        if few_levels:
+            codes = np.arange(float(levels))
+            return cls(edges, codes, counts, shares, np.ones(levels, bool), True)
+        values = distinct[np.searchsorted(np.cumsum(pooled), np.cumsum(counts) - counts // 2)]
         atoms = np.isin(values, distinct[atom]) & (counts > 0)
-        return cls(edges, values, counts, atoms, bool((~atom).sum() < 0.8 * len(rest)))
+        tied = bool((~atom).sum() < 0.8 * points[~atom].sum())
+        return cls(edges, values, counts, shares, atoms, tied)
 
     def __len__(self) -> int:
         return len(self.counts)
 
-    def __call__(self, block: Block) -> Array:
-        """Each row's bin."""
-        return np.searchsorted(self.edges, block.outcome[:, 0])
-
-    @cached_property
-    def shares(self) -> Array:
-        return self.counts / self.counts.sum()
+    def following(self, population: Array) -> Ruler:
+        """The same bins, on the ranks of a population with these masses; if that varies at all."""
+        varies = np.count_nonzero(population[self.counts > 0]) > 1
+        return replace(self, shares=population / population.sum()) if varies else self
 
     @cached_property
     def ranks(self) -> Array:
@@ -100,10 +90,13 @@ class Ruler:
         """
         bins = np.arange(len(self))[:, None]
         filled = np.flatnonzero(self.counts)
-        if len(filled) <= len(KNOTS):
+        ramps = np.clip((self.normal_scores[:, None] - KNOTS[:-1]) / np.diff(KNOTS), 0, 1)
+        if self.regressed is not None:
+            at_atoms = self.atoms[:, None] & (self.values[:, None] == self.regressed)
+            columns = np.hstack([ramps, at_atoms])
+        elif len(filled) <= len(KNOTS):
             columns = (bins > filled[:-1]) * 1.0
         else:
-            ramps = np.clip((self.normal_scores[:, None] - KNOTS[:-1]) / np.diff(KNOTS), 0, 1)
             columns = np.unique(np.hstack([ramps, bins == self.large_atoms]), axis=1)
             columns = columns[:, np.ptp(columns[filled], axis=0) > 0]
         return columns - self.shares @ columns
@@ -119,10 +112,55 @@ class Ruler:
         """Row b is what `shape` misses of a row in bin b, by bin."""
         return np.eye(len(self)) - self.shares - self.shape @ self.spread
 
-    def extremes(self, block: Block) -> tuple[Array, Largest]:
-        """Each bin's rows; and its highest outcome, and its lowest negated."""
-        bins, outcome = block.cached(self), block.outcome[:, 0]
-        ends = np.full((2, len(self)), -np.inf)
-        np.maximum.at(ends[0], bins, outcome)
-        np.maximum.at(ends[1], bins, -outcome)
-        return np.bincount(bins, minlength=len(self)), Largest(ends)
+
+def _target_shares(rows: Array, estimand: str) -> Array:
+    """From the rows by arm and bin: the pooled shares, moved halfway to the arm that is likest
+    the estimand's population. The population's own are not known before the propensity is."""
+    totals = rows.sum(axis=1)
+    pooled = rows.sum(axis=0) / totals.sum()
+    arm = {"att": 1, "atc": 0, "overlap": int(totals.argmin())}.get(estimand)
+    return pooled if arm is None or not totals[arm] else (pooled + rows[arm] / totals[arm]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Rulers:
+    """A ruler for each subgroup, or one for everyone; and finer cells for each arm in it."""
+
+    by_group: tuple[Ruler, ...]
+    cells: tuple[tuple[Array, ...], ...]  #: their edges, by subgroup and arm
+
+    @classmethod
+    def of(
+        cls, sketches: Sequence[Sequence[Sketch]], estimand: str, complete: bool, levels: int
+    ) -> Rulers:
+        """`sketches` are by subgroup and arm. With few values, all subgroups share a ruler."""
+        everyone = [sum(own[1:], own[0]) for own in zip(*sketches, strict=True)]
+        rulers = [common := Ruler.of(everyone, estimand, complete, levels)] * len(sketches)
+        if len(sketches) > 1 and np.count_nonzero(common.counts) > len(KNOTS):
+            rulers = [Ruler.of(arms, estimand, complete, levels) for arms in sketches]
+            rulers = [own if np.count_nonzero(own.counts) > 1 else common for own in rulers]
+            regressed = common.values[common.large_atoms]
+            rulers = [replace(ruler, regressed=regressed) for ruler in rulers]
+        cells = (
+            tuple(cell_edges(sketch, ruler.edges) for sketch in arms)
+            for ruler, arms in zip(rulers, sketches, strict=True)
+        )
+        return cls(tuple(rulers), tuple(cells))
+
+    def __call__(self, block: Block) -> Array:
+        """Each row's bin, on its own subgroup's ruler."""
+        outcome = block.outcome[:, 0]
+        if block.group is None:
+            return np.searchsorted(self.by_group[0].edges, outcome)
+        bins = np.empty(len(block), int)
+        for group, ruler in enumerate(self.by_group):
+            rows = block.group == group
+            bins[rows] = np.searchsorted(ruler.edges, outcome[rows])
+        return bins
+
+    def look_up(self, tables: Sequence[Array], block: Block) -> Array:
+        """Each row's values in its own ruler's table, which is by bin and function."""
+        at = block.cached(self)
+        if block.group is not None:
+            at = at + np.cumsum([0, *map(len, self.by_group)])[block.group]
+        return np.vstack(tables).T.take(at, axis=1).T

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..rows.blocks import Array
+from .cuts import even_bins
 from .ruler import Ruler
 
-#: The share of the level that each family gets. They were chosen by simulation.
+#: The level is shared in these ratios, among the families that apply. Chosen by simulation.
 WEIGHTS = {
     "wide": 0.02,
     "middle": 0.09,
@@ -19,11 +20,19 @@ WEIGHTS = {
     "spread": 0.12,
     "skew": 0.12,
     "tails": 0.14,
+    "far tails": 0.08,
     "atoms": 0.15,
     "ripples": 0.03,
 }
 TAIL_SHARES = np.array([0.01, 0.015, 0.02, 0.03, 0.04])
 FEWEST_IN_ATOM = 20
+
+#: The far tails halve from 0.5%, while they hold this many rows, and this many of the smaller arm.
+FAR_TAIL_SHARES = 0.005 / 2.0 ** np.arange(20)
+FEWEST_IN_TAIL = (40, 2)
+
+#: The narrow bumps' width and spacing, in even bins.
+NARROW_BINS = 1.5
 RIPPLES = 40
 
 #: Up to this many bins, each is reported by itself.
@@ -68,21 +77,44 @@ def _all_of(name: str, ruler: Ruler, table: Array) -> Family:
     return Family(name, centred @ (vectors[:, kept] / np.sqrt(spectrum[kept])), int(kept.sum()))
 
 
-def families(ruler: Ruler, count: int) -> list[Family]:
-    """The families that this outcome supports. Bumps have `count` locations."""
+def _tails(name: str, ruler: Ruler, shares: Array) -> Family:
+    """The outer `shares` of the ranks, on each side."""
+    u = ruler.ranks[:, None]
+    tails = np.unique(np.hstack([u < shares, u > 1 - shares]), axis=1)
+    return Family(name, tails[:, ruler.counts @ tails > 0] * 1.0, 1)
+
+
+def _narrow_centers(ruler: Ruler) -> Array:
+    step = NARROW_BINS / even_bins(ruler.counts.sum())
+    return np.arange(step / 3, 1, step)
+
+
+def largest_family(ruler: Ruler) -> int:
+    """The most functions that a family can have."""
+    return min(len(_narrow_centers(ruler)), int(np.count_nonzero(ruler.counts)))
+
+
+def families(ruler: Ruler, count: int, grain: float) -> list[Family]:
+    """The families that this outcome supports.
+
+    Bumps have `count` locations. `grain` is the weight of one effective row of the smaller arm.
+    """
     u, z, bins = ruler.ranks, ruler.normal_scores, np.arange(len(ruler))[:, None]
+    narrow, count = _narrow_centers(ruler), min(count, int(np.count_nonzero(ruler.counts)) - 1)
     found = [
         _bumps("wide", ruler, z, np.linspace(-2.4, 2.4, max(13, count)), 1.5, count),
         _bumps("middle", ruler, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
-        _bumps("narrow", ruler, u, np.arange(0.005, 1, 0.015), 0.015, count),
+        _bumps("narrow", ruler, u, narrow, narrow[1] - narrow[0], count),
         Family("location", special.ndtr(z)[:, None], 1),
         Family("spread", _bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
         _all_of(
             "skew", ruler, np.column_stack([special.ndtr(z), _bump(z, 2.0), np.clip(z, -2.5, 2.5)])
         ),
     ]
-    tails = np.unique(np.hstack([u[:, None] < TAIL_SHARES, u[:, None] > 1 - TAIL_SHARES]), axis=1)
-    found.append(Family("tails", tails[:, ruler.counts @ tails > 0] * 1.0, 1))
+    found.append(_tails("tails", ruler, TAIL_SHARES))
+    least = max(FEWEST_IN_TAIL[0] / ruler.counts.sum(), FEWEST_IN_TAIL[1] * grain)
+    if len(far := FAR_TAIL_SHARES[least <= FAR_TAIL_SHARES]):
+        found.append(_tails("far tails", ruler, far))
     atoms = ruler.large_atoms[ruler.counts[ruler.large_atoms] >= FEWEST_IN_ATOM]
     found.append(Family("atoms", (bins == atoms) * 1.0, 1))
     if np.count_nonzero(ruler.counts) > RIPPLES:

@@ -11,7 +11,7 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import KernelRidge, Options
 from ..rows.blocks import Array
-from ..rows.pilot import PILOT_ROWS, Scale, tame
+from ..rows.pilot import Scale, tame
 from ..rows.preparation import Study
 from ..rows.sample import OutcomeType
 from ..rows.warps import Warp, find_warps, warped
@@ -28,8 +28,8 @@ from .kernels import (
     indicator,
     median_distance,
 )
-from .ruler import Ruler
-from .scales import Family, Stepped, coverage, families
+from .ruler import Rulers
+from .scales import Stepped, coverage
 from .targets import Targets
 
 DEFAULT_LOCATIONS = 2
@@ -73,12 +73,12 @@ class OutcomeSpace:
     kernel: ChosenKernel
     targets: Targets
     count: int
-    families: tuple[Family, ...] = ()  #: for a test at several scales
+    adaptive: bool = False  #: the test is at several scales
 
     def reach(self, candidates: Array) -> Array | None:
         """For one ordered outcome, the stretch within one bandwidth of each candidate."""
-        ruler, kernel = self.targets.ruler, self.kernel.function
-        if ruler is None or isinstance(kernel, UserKernel | Lookup):
+        kernel = self.kernel.function
+        if self.targets.rulers is None or isinstance(kernel, UserKernel | Lookup):
             return None
         if isinstance(kernel, Stepped):
             return kernel.values[coverage(kernel.table)]
@@ -213,19 +213,17 @@ def build_space(study: Study) -> OutcomeSpace:
             "few rows differ from it; use method='crossfit', or more data."
         )
     binary = values == 2 and (outcome.scalar or bool(outcome.levels))
-    ruler = mean_scale = unit = None
-    if outcome.ordinal:
-        complete = len(pilot) == sample.nobs - sum(sample.unobserved) and len(pilot) <= PILOT_ROWS
-        ruler = Ruler.of(pilot[:, 0], complete, len(outcome.levels))
+    rulers = mean_scale = unit = None
+    if sketches := study.pilots.sketches:
+        by_group = [sketches[at : at + sample.arms] for at in range(0, len(sketches), sample.arms)]
+        rulers = Rulers.of(by_group, options.estimand, not study.plan.is_split, len(outcome.levels))
     if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
         mean_scale = Scale.of(pilot)
-    if _is_adaptive(outcome, options, binary) and ruler is not None:
-        count = min(
-            options.n_locations or DEFAULT_LOCATIONS, int(np.count_nonzero(ruler.counts)) - 1
-        )
-        targets = Targets(indicator, pilot[:0], mean_scale, None, None, ruler, sample.instrumented)
-        kernel = ChosenKernel(indicator, "several scales")
-        return OutcomeSpace(kernel, targets, count, tuple(families(ruler, count)))
+    if _is_adaptive(outcome, options, binary) and rulers is not None:
+        filled = max(int(np.count_nonzero(ruler.counts)) for ruler in rulers.by_group)
+        count = min(options.n_locations or DEFAULT_LOCATIONS, filled - 1)
+        targets = Targets(indicator, pilot[:0], mean_scale, None, None, rulers, sample.instrumented)
+        return OutcomeSpace(ChosenKernel(indicator, "several scales"), targets, count, True)
     kernel = _kernel(outcome, options, pilot, binary)
     if options.locations is not None:
         candidates, count = options.locations, len(options.locations)
@@ -242,7 +240,7 @@ def build_space(study: Study) -> OutcomeSpace:
     if mean_scale is not None and outcome.scalar and kernel.function is not indicator:
         unit = kernel.bandwidth or float(mean_scale.unit[0])
     targets = Targets(
-        kernel.function, candidates, mean_scale, unit, None, ruler, sample.instrumented
+        kernel.function, candidates, mean_scale, unit, None, rulers, sample.instrumented
     )
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:

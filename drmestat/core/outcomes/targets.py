@@ -9,7 +9,7 @@ import numpy as np
 from ..rows.blocks import Array, Block
 from ..rows.pilot import Scale
 from .kernels import Kernel, Metric
-from .ruler import Ruler
+from .ruler import Ruler, Rulers
 from .scales import Stepped
 
 #: The step of the central difference in Y, in units of `Targets.shift_unit`.
@@ -21,8 +21,8 @@ class Targets:
     """Columns of several kinds, side by side so that one regression serves them all.
 
     First k(v, Y) for each candidate v, and again at a `narrower` width if that is set. Then,
-    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there is a `ruler`,
-    its shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
+    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there are `rulers`,
+    their shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
     the drift of the witness when the treated outcome is shifted. With a `slope_map` the slopes are
     combinations of the first columns, and need none of their own.
 
@@ -34,9 +34,13 @@ class Targets:
     mean_scale: Scale | None = None
     shift_unit: float | None = None  #: slopes are per this much of Y
     slope_map: Array | None = None
-    ruler: Ruler | None = None
+    rulers: Rulers | None = None
     instrumented: bool = False
     narrower: float | None = None  #: the second width, over the first
+
+    def ruler(self, group: int | None = None) -> Ruler | None:
+        """That of one subgroup, or of everyone."""
+        return None if self.rulers is None else self.rulers.by_group[group or 0]
 
     @property
     def witness(self) -> slice:
@@ -49,7 +53,7 @@ class Targets:
 
     @property
     def shape(self) -> slice:
-        width = 0 if self.ruler is None else self.ruler.shape.shape[1]
+        width = 0 if self.rulers is None else self.rulers.by_group[0].shape.shape[1]
         return slice(self.means.stop, self.means.stop + width)
 
     @property
@@ -92,8 +96,9 @@ class Targets:
                 columns[:, self.witness] = self._kernels(block.outcome)
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
-            if self.ruler is not None:
-                columns[:, self.shape] = self.ruler.shape.T.take(block.cached(self.ruler), 1).T
+            if self.rulers is not None:
+                shapes = [ruler.shape for ruler in self.rulers.by_group]
+                columns[:, self.shape] = self.rulers.look_up(shapes, block)
             if self.shift_unit is not None and self.slope_map is None:
                 columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
         if block.uptake is None:

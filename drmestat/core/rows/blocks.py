@@ -15,6 +15,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[Any]
 T = TypeVar("T")
@@ -38,6 +39,7 @@ class Block:
     observed: Array | None = None  #: False where `outcome` only holds the place
     uptake: Array | None = None  #: 0.0 or 1.0: the treatment, where `arm` is its instrument
     group: Array | None = None  #: subgroup codes
+    level: Array | None = None  #: codes of a category that has no columns; see `absorption`
     memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __len__(self) -> int:
@@ -98,6 +100,11 @@ def as_run(rows: Array) -> Array | slice:
 def columns_at(values: Array, rows: Array | slice) -> Array:
     """`values[..., rows]`, with the rows still adjacent in memory."""
     return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
+
+
+def sum_by(codes: Array, count: int, rows: Array, weights: Array) -> Array:
+    """The weighted sum of the `rows` that have each of `count` codes."""
+    return sparse.csc_array((weights, codes, np.arange(len(codes) + 1)), (count, len(codes))) @ rows
 
 
 def _observed_rows(block: Block) -> Block:

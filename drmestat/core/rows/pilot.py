@@ -6,8 +6,9 @@ model is fitted on a pilot alone.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,20 +39,20 @@ class _Lowest:
         return self.of(rows, np.concatenate([self.hashes, other.hashes]), self.count)
 
 
-def draw_pilots(
-    source: Source, *groups: tuple[Callable[[Block], Array], float], rows: int = PILOT_ROWS
-) -> list[Block]:
-    """A pilot from each group, in one pass.
+#: A test of membership, and about how many rows pass it (0 if unknown).
+Group = tuple[Callable[[Block], Array], float]
 
-    A group is a test of membership and about how many rows pass it (0 if unknown).
-    """
 
-    def term(block: Block) -> tuple[_Lowest, ...]:
-        hashes = hashed_uniform(block.row, 0)
-        chosen = [member(block) & (hashes * size < 2 * rows) for member, size in groups]
-        return tuple(_Lowest.of(block.take(mask), hashes[mask], rows) for mask in chosen)
+def lowest_rows(groups: Sequence[Group], rows: int, block: Block) -> tuple[_Lowest, ...]:
+    """The block's share of a pilot from each group."""
+    hashes = hashed_uniform(block.row, 0)
+    chosen = [member(block) & (hashes * size < 2 * rows) for member, size in groups]
+    return tuple(_Lowest.of(block.take(mask), hashes[mask], rows) for mask in chosen)
 
-    return [lowest.rows for lowest in source.sum("sampling", term)]
+
+def draw_pilots(source: Source, *groups: Group, rows: int = PILOT_ROWS) -> list[Block]:
+    """A pilot from each group, in one pass."""
+    return [lowest.rows for lowest in source.sum("sampling", partial(lowest_rows, groups, rows))]
 
 
 def tame(values: Array) -> Array:

@@ -11,12 +11,14 @@ import numpy as np
 
 from ...exceptions import InputError
 from ..options import Options
+from .absorption import absorb
 from .blocks import Array, Block, FewerColumns, LocalSource, Progress, Source, T, gather, in_order
 from .dependence import Dependence
 from .folds import STRATIFIED_UNITS, Plan
 from .nested import adjusts_for_clusters
-from .pilot import PILOT_ROWS, Scale, draw_pilots
+from .pilot import PILOT_ROWS, Group, Scale, draw_pilots, lowest_rows
 from .sample import Sample
+from .sketch import Sketch, sketch_outcomes
 
 #: Cross-fitting is repeated until about this many rows have been scored.
 REPEATED_ROWS = 4000
@@ -86,6 +88,13 @@ class Pilots:
     arms: Block  #: training rows, as many of each arm as a pilot holds
     outcomes: Block  #: sets the kernel
     candidates: Block  #: the dictionary's source
+    sketches: tuple[Sketch, ...]  #: of one ordered outcome, by subgroup and then by arm
+
+    def with_columns(self, columns: Array) -> Pilots:
+        """The same rows, with only some of the covariates."""
+        blocks = (self.everyone, self.arms, self.outcomes, self.candidates)
+        everyone, arms, outcomes, candidates = (block.with_columns(columns) for block in blocks)
+        return Pilots(everyone, arms, outcomes, candidates, self.sketches)
 
 
 def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options) -> Pilots:
@@ -107,7 +116,7 @@ def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options
     # Clusters can be so unequal that the sizes of a split's parts are unknown.
     sized = not (plan.is_split and sample.clusters)
     observed = sized * (sample.nobs - sum(sample.unobserved))
-    groups: list[tuple[Callable[[Block], Array], float]] = [
+    groups: list[Group] = [
         (lambda block: np.ones(len(block), bool), sample.nobs),
         *((partial(in_arm, a), sized * nuisance * n) for a, n in enumerate(sample.arm_rows)),
     ]
@@ -115,7 +124,14 @@ def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options
         groups.append((partial(with_outcome, 0), (nuisance + selection) * observed))
     if plan.is_split:
         groups.append((partial(with_outcome, plan.selection_part), selection * observed))
-    everyone, *rest = draw_pilots(source, *groups)
+
+    def term(block: Block) -> tuple[tuple[Any, ...], tuple[Sketch, ...]]:
+        ordinal, member = sample.outcome.ordinal, partial(with_outcome, 0)
+        sketches = sketch_outcomes(sample, member, block) if ordinal else ()
+        return lowest_rows(groups, PILOT_ROWS, block), sketches
+
+    drawn, sketches = source.sum("sampling", term)
+    everyone, *rest = (lowest.rows for lowest in drawn)
     arms, rest = rest[: sample.arms], rest[sample.arms :] or [everyone]
     outcomes, candidates = rest[0], rest[-1]
     if not (all(map(len, arms)) and len(candidates) > 2):
@@ -125,7 +141,7 @@ def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options
         if (outcomes.outcome == usual).all(axis=1).mean() > 0.99:
             unusual = (lambda b: with_outcome(0, b) & (b.outcome != usual).any(axis=1), 0)
             outcomes = candidates = Block.join([outcomes, *draw_pilots(source, unusual, rows=200)])
-    return Pilots(everyone, Block.join(arms), outcomes, candidates)
+    return Pilots(everyone, Block.join(arms), outcomes, candidates, sketches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +160,7 @@ class Study:
     def open(
         cls, sample: Sample, options: Options, progress: Progress | None, threads: int
     ) -> Study:
+        sample, options = absorb(sample, options, progress, threads)
         source = sample.open(threads, progress, block_rows(sample, options))
         plan = draw_plan(source, sample, options)
         pilots = draw_all_pilots(source, sample, plan, options)
@@ -174,11 +191,15 @@ class Study:
 
     def without(self, columns: Collection[int]) -> Study:
         """The same rows and folds, less some covariate columns."""
-        names = self.sample.covariates
+        names, absorbed = self.sample.covariates, self.sample.absorbed
+        if absorbed is not None and absorbed.odds_column in columns:
+            absorbed = None
         kept = np.setdiff1d(np.arange(len(names)), list(columns))
         return replace(
             self,
             source=FewerColumns(self.source, kept),
-            sample=replace(self.sample, covariates=tuple(names[j] for j in kept)),
-            pilots=Pilots(*(pilot.with_columns(kept) for pilot in vars(self.pilots).values())),
+            sample=replace(
+                self.sample, covariates=tuple(names[j] for j in kept), absorbed=absorbed
+            ),
+            pilots=self.pilots.with_columns(kept),
         )

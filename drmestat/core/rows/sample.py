@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
-from .blocks import Array, Progress, Source
+import numpy as np
+
+from .blocks import Array, Block, Progress, Source
+from .comparison import Contrast
+
+#: Opens the rows, given the threads, the progress and the size of a block.
+Opener = Callable[[int, Progress | None, int], Source]
 
 
 @dataclass(frozen=True)
@@ -36,10 +43,70 @@ class OutcomeType:
 
 
 @dataclass(frozen=True)
+class Factor:
+    """The category with the most levels among the covariates."""
+
+    name: str
+    columns: range  #: one for each level
+    open: Opener  #: to blocks that have `level` in place of those columns
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """A factor that is taken as fixed effects. A stratum is a level's part in one subgroup.
+
+    The covariates are then the others, the log-odds of the arms, and the `averaged` ones' means.
+    """
+
+    factor: Factor
+    rows: Array  #: by level, subgroup and arm
+    mass: Array  #: likewise, their sampling weights
+    telling: Array  #: and those of them that have an outcome and a weight
+    nested: bool  #: whether each level lies within one cluster
+    given: int  #: the covariate columns, with the factor's
+    averaged: Array
+
+    @cached_property
+    def whole(self) -> Array:
+        """Whether each stratum has every arm."""
+        return self.telling.all(axis=2).ravel()
+
+    @cached_property
+    def left_out(self) -> Array:
+        """By subgroup and arm, the rows of the other strata."""
+        return (self.rows * ~self.telling.all(axis=2, keepdims=True)).sum(axis=0).astype(int)
+
+    @property
+    def odds_column(self) -> int:
+        """The first column that stands for the factor."""
+        return self.given - len(self.factor.columns)
+
+    def stratum_of(self, block: Block) -> Array:
+        level = np.asarray(block.level)
+        return level if block.group is None else level * self.rows.shape[1] + block.group
+
+    def columns_of(self, given: Collection[int]) -> tuple[int, ...]:
+        """The columns that stand for some of those that were given."""
+        others = np.delete(np.arange(self.given), self.factor.columns)
+        named, every = np.isin(others, list(given)), self.factor.columns[0] in given
+        derived = np.r_[np.zeros(self.rows.shape[2] - 1, bool), named[self.averaged]] | every
+        return tuple(np.flatnonzero(np.r_[named, derived]).tolist())
+
+    def balance(self, before: Array, after: Array, contrast: Contrast) -> tuple[Array, Array]:
+        """Standardised differences, put back on the given columns. Levels balance exactly."""
+        mass = self.mass[:, contrast.group or 0, [0, contrast.arm]]
+        shares = mass / mass.sum(axis=0)
+        spread = np.sqrt((shares * (1 - shares)).mean(axis=1))
+        levels, at = np.diff(shares)[:, 0] / np.maximum(spread, 1e-300), self.factor.columns.start
+        others = slice(self.odds_column)
+        return np.insert(before[others], at, levels), np.insert(after[others], at, 0 * levels)
+
+
+@dataclass(frozen=True)
 class Sample:
     """What is known of the rows before a fit, and the way to them. Tuples are by arm."""
 
-    open: Callable[[int, Progress | None, int], Source]  #: given threads, progress and block size
+    open: Opener
     outcome: OutcomeType
     covariates: tuple[str, ...]
     arm_rows: tuple[int, ...]
@@ -52,6 +119,8 @@ class Sample:
     unobserved: tuple[int, ...] = ()  #: rows kept without an outcome; empty if there are none
     groups: int = 0  #: subgroups
     instrumented: bool = False  #: the arms are an instrument's, and blocks have `uptake`
+    factor: Factor | None = None
+    absorbed: Absorbed | None = None
 
     @property
     def nobs(self) -> int:

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...exceptions import InputError
-from ..rows.blocks import Array, Largest, merge
+from ..outcomes.ruler import Ruler
+from ..rows.blocks import Array, merge
+from ..rows.comparison import Contrast
+from .cells import Cells, in_bins
 from .layout import ScoreLayout
 from .moments import Moments
+from .residuals import Residuals
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Tally:
     levels: Array  #: of every target: the control's, then each contrast's
     shortfall: Array  #: by contrast; see `Estimate`
     heft: Array  #: by bin: the population, then each arm's expected squared weights
+    residuals: Array  #: see `residual_sums`
+    cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
@@ -32,7 +38,6 @@ class Sums:
 
     parts: tuple[Tally, ...]  #: all rows; a split's selection and test rows; or the subgroups
     across_groups: Moments | None
-    extremes: tuple[Array, Largest] | None  #: of the tested rows' bins
 
     def __add__(self, other: Sums) -> Sums:
         return Sums(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
@@ -67,6 +72,7 @@ class Estimate:
 class Effects:
     """One contrast, on one set of rows."""
 
+    contrast: Contrast
     rows: int
     units: int
     effective_units: float
@@ -77,6 +83,10 @@ class Effects:
     treated_level: Array  #: the mean of every target under treatment
     heft: Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
     grain: float  #: the weight of one effective row of the smaller arm
+    residuals: Residuals
+    ruler: Ruler | None = None
+    seen: Cells | None = None  #: by bin: the rows of all arms, weighted to the population
+    cells: tuple[Cells, ...] = ()  #: by arm (control, treated): the filled ones
     first_stage: tuple[float, float] | None = None  #: with its standard error
     compliers: Effects | None = None
 
@@ -86,6 +96,7 @@ class Reading:
 
     def __init__(self, layout: ScoreLayout, tally: Tally) -> None:
         self._layout, self._tally = layout, tally
+        self._ruler = layout.targets.ruler(layout.group)
         self._total = tally.moments.total[layout.denominator]
         self._mean, self._covariance = tally.moments.ratio(layout.denominator)
         self._per_row = tally.moments.rows / self._total**2
@@ -99,7 +110,7 @@ class Reading:
         self, arm: int, treated: Array, bin_maps: tuple[Array, Array] | None, divisor: Array | None
     ) -> dict[str, Any]:
         """With a `divisor`, everything is over that quantity, by the delta method."""
-        layout, targets, ruler = self._layout, self._layout.targets, self._layout.targets.ruler
+        layout, targets, ruler = self._layout, self._layout.targets, self._ruler
         below = 1.0 if divisor is None else float(self._mean @ divisor)
         shortfall = self._tally.shortfall[arm - 1] * (self._per_row / below**2)
 
@@ -139,14 +150,29 @@ class Reading:
         population, squares = tally.heft[0], tally.heft[[1, 1 + arm]] * self._per_row
         heft = squares * population.sum() / np.maximum(population, 1e-300)
         effects = Effects(
+            contrast=Contrast(arm, layout.group),
             rows=moments.rows,
             units=moments.units,
             effective_units=moments.effective_units(layout.denominator + arm),
             heft=heft,
             grain=float(squares.sum(axis=1).max() / moments.rows),
+            residuals=Residuals.of(tally.residuals, arm),
+            ruler=self._ruler,
+            seen=self._seen(),
             **self._estimates(arm, control + contrast, maps, None),
         )
-        return self._with_compliers(effects, arm) if layout.targets.instrumented else effects
+        if layout.targets.instrumented:
+            return self._with_compliers(effects, arm)
+        return replace(effects, cells=self._cells(arm, self._total))
+
+    def _seen(self) -> Cells | None:
+        if self._ruler is None:
+            return None
+        return in_bins(self._tally.cells, self._ruler.edges, self._tally.heft[0])
+
+    def _cells(self, arm: int, total: float) -> tuple[Cells, ...]:
+        cells = self._tally.cells
+        return (cells[0].filled(total), cells[arm].filled(total)) if cells else ()
 
     def _with_compliers(self, effects: Effects, arm: int) -> Effects:
         """The instrument moves only the compliers. So their mean of t under treatment is its
@@ -165,5 +191,6 @@ class Reading:
         if layout.bins:
             maps = (treated := layout.bin_uptake(arm)) - layout.bin_contrast(arm), treated
         estimates = self._estimates(arm, taken, maps, divisor[:, 0])
-        compliers = replace(effects, grain=effects.grain / abs(stage), **estimates)
+        cells = self._cells(arm, self._total * stage)
+        compliers = replace(effects, grain=effects.grain / abs(stage), cells=cells, **estimates)
         return replace(effects, first_stage=(stage, error), compliers=compliers)

@@ -21,6 +21,12 @@ class ScoreLayout:
 
     targets: Targets
     arms: int
+    group: int = 0
+
+    @classmethod
+    def by_group(cls, targets: Targets, arms: int, groups: int) -> list[ScoreLayout]:
+        """One for each subgroup, or one for everyone. They differ only in their bins."""
+        return [cls(targets, arms, group) for group in range(groups or 1)]
 
     @cached_property
     def scored(self) -> Array:
@@ -33,7 +39,7 @@ class ScoreLayout:
 
     @property
     def bins(self) -> int:
-        return 0 if self.targets.ruler is None else len(self.targets.ruler)
+        return 0 if self.targets.rulers is None else len(self.ruler)
 
     @property
     def control(self) -> slice:
@@ -53,6 +59,7 @@ class ScoreLayout:
         return self.denominator + self.arms + self.cells
 
     def cell_of(self, block: Block, bins: Array) -> Array:
+        """The column of each row's weight. It means nothing for the rows of other subgroups."""
         kind = block.arm.astype(int)
         if block.uptake is not None:
             kind = 2 * kind + block.uptake.astype(int)
@@ -69,30 +76,30 @@ class ScoreLayout:
         """To the weights in each bin of one arm; of its rows with uptake, if `taken`."""
         picked = np.zeros((self.arms, 1 + self.targets.instrumented, 1, 1))
         picked[arm, int(taken) :] = 1
-        cells = (picked * self._ruler.remainder).reshape(self.cells, self.bins)
+        cells = (picked * self.ruler.remainder).reshape(self.cells, self.bins)
         return np.vstack([np.zeros((self.width - self.cells, self.bins)), cells])
 
     @property
-    def _ruler(self) -> Ruler:
-        if self.targets.ruler is None:
+    def ruler(self) -> Ruler:
+        if (ruler := self.targets.ruler(self.group)) is None:
             raise TypeError("This outcome has no bins.")
-        return self.targets.ruler
+        return ruler
 
     def bin_contrast(self, arm: int) -> Array:
         """To an arm's contrast on each bin's share."""
-        smooth = self.contrast(arm, self.targets.shape) @ self._ruler.spread
+        smooth = self.contrast(arm, self.targets.shape) @ self.ruler.spread
         return smooth + self._cells(arm, False) - self._cells(0, False)
 
     def bin_control(self) -> Array:
         """To the control's share of each bin."""
         mapped = self._cells(0, False)
-        mapped[self.control] = self._ruler.spread
-        mapped[self.denominator] = self._ruler.shares
+        mapped[self.control] = self.ruler.spread
+        mapped[self.denominator] = self.ruler.shares
         return mapped
 
     def bin_uptake(self, arm: int) -> Array:
         """To an arm's contrast on the share that is in each bin and takes the treatment."""
         smooth = self.contrast(arm, slice(self.targets.shape.stop, None)) @ np.vstack(
-            [self._ruler.spread, self._ruler.shares]
+            [self.ruler.spread, self.ruler.shares]
         )
         return smooth + self._cells(arm, True) - self._cells(0, True)

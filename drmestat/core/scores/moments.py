@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from ..rows.blocks import Array
+from ..rows.blocks import Array, sum_by
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Columns:
         width, values = dense.shape[1], self.values * (1 if weights is None else weights)
         gram = np.zeros((width + self.count,) * 2)
         gram[:width, :width] = self.dense.T @ dense
-        gram[width:, :width] = _sum_by(self.cells, self.count, dense, self.values)
+        gram[width:, :width] = sum_by(self.cells, self.count, dense, self.values)
         gram[:width, width:] = gram[width:, :width].T
         np.fill_diagonal(
             gram[width:, width:], np.bincount(self.cells, values * self.values, self.count)
@@ -47,15 +46,11 @@ class Columns:
 
     def sum_by(self, codes: Array, count: int) -> Array:
         """The rows of each code, added up."""
-        dense = _sum_by(codes, count, self.dense, np.ones(len(codes)))
+        dense = sum_by(codes, count, self.dense, np.ones(len(codes)))
         if self.cells is None:
             return dense
         cells = np.bincount(codes * self.count + self.cells, self.values, count * self.count)
         return np.hstack([dense, cells.reshape(count, self.count)])
-
-
-def _sum_by(codes: Array, count: int, rows: Array, weights: Array) -> Array:
-    return sparse.csc_array((weights, codes, np.arange(len(codes) + 1)), (count, len(codes))) @ rows
 
 
 @dataclass(frozen=True)
@@ -124,6 +119,13 @@ class Moments:
         whole = parts.scores[done & (parts.counted > 0)]
         rest = Unfinished(*(values[~done] for values in vars(parts).values()))
         return cls(rows, units + len(whole), total, outer + whole.T @ whole, rest)
+
+    def about(self, scores: Array | None, counted: Array | slice) -> Moments:
+        """The same spread, about the sums of other `scores` in the first columns; if any."""
+        if scores is None:
+            return self
+        first = scores[counted].sum(axis=0)
+        return replace(self, total=np.r_[first, self.total[len(first) :]])
 
     def __add__(self, other: Moments) -> Moments:
         sums = (

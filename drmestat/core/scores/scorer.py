@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +15,15 @@ from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, as_run, merge
 from ..rows.comparison import Chances, Comparison, Weights
 from ..rows.folds import Plan
+from .cells import Cells, tally_cells
 from .effects import Sums, Tally
+from .fixed_effects import FixedEffects
 from .layout import ScoreLayout
 from .moments import Columns, Moments
+from .residuals import residual_sums
 from .sampling import Sampling
 
-#: Subgroups are compared on this many principal components of the witness.
+#: Subgroups with no mean outcome are compared on this many principal components of the witness.
 COMPARED_COMPONENTS = 6
 
 
@@ -33,6 +36,7 @@ class RowScores:
     residuals: Array
     weight: Array  #: * r
     weights: Weights  #: by repeat
+    stretched: RowScores | None = None  #: those that give the variance, if these would not
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +48,20 @@ class Scorer:
     assignment: Callable[[Block], Chances]
     regression: Regression
     comparison: Comparison
-    components: Array | None = None  #: of the tested targets, where there are subgroups
+    components: Array | None = None  #: of the tested targets, where subgroups need joint moments
     sampling: Sampling | None = None
+    fixed: FixedEffects | None = None
 
     @classmethod
     def of(cls, nuisances: Nuisances, regression: Regression | None = None) -> Scorer:
         """Fit the nuisances, or the propensities alone if a `regression` is given."""
         targets, study, components = nuisances.targets, nuisances.study, None
-        if study.sample.groups:
-            components = targets.components(study.pilots.outcomes, COMPARED_COMPONENTS)
+        numeric = targets.rulers is not None or targets.mean_scale is not None
+        if study.sample.groups and (study.sample.clusters or not numeric):
+            count = 1 if numeric else COMPARED_COMPONENTS
+            components = targets.components(study.pilots.outcomes, count)
         regression = regression or nuisances.regress(targets)
-        return cls(
+        scorer = cls(
             nuisances.plan,
             targets,
             nuisances.assignment,
@@ -63,10 +70,23 @@ class Scorer:
             components,
             Sampling.of(nuisances),
         )
+        if (absorbed := study.sample.absorbed) is None:
+            return scorer
+        return replace(scorer, fixed=FixedEffects.fit(study.source, absorbed, scorer._unbalanced))
+
+    def _unbalanced(self, block: Block) -> tuple[Array, Array]:
+        scores = self.rows(block)
+        return scores.weights.residual, scores.residuals
 
     @cached_property
+    def layouts(self) -> list[ScoreLayout]:
+        """By subgroup."""
+        return ScoreLayout.by_group(self.targets, self.comparison.arms, self.comparison.groups)
+
+    @property
     def layout(self) -> ScoreLayout:
-        return ScoreLayout(self.targets, self.comparison.arms)
+        """That of everyone, where there are no subgroups."""
+        return self.layouts[0]
 
     def correction(self, residuals: Array, weight: Array) -> Array:
         """The weighted residuals, by target and row, which make the scores doubly robust."""
@@ -76,6 +96,8 @@ class Scorer:
         """Each row's scores."""
         plan, arms, values = self.plan, self.comparison.arms, block.cached(self.targets)
         weights = self.comparison.weights(block.arm, block.cached(self.assignment), block.observed)
+        if self.fixed is not None:
+            weights = self.fixed.balance(block, weights)
         r, d = (w * (block.mass / plan.repeats) for w in (weights.residual, weights.population))
         # Rows lie along the last axis here, where multiplying by their weights is fastest.
         fitted, shifts = np.empty(values.T.shape), np.empty((arms - 1, *values.T.shape))
@@ -86,6 +108,8 @@ class Scorer:
                     own, gaps = self.regression.predict(block, rows, repeat, min(part, plan.folds))
                     at = as_run(rows)
                     fitted[:, at], shifts[..., at] = own.T, gaps.swapaxes(1, 2)
+            if self.fixed is not None:
+                fitted += self.fixed(block)
             left = values.T - fitted
             found = (fitted * d[repeat], shifts * d[repeat], left, self.correction(left, r[repeat]))
             totals = merge(totals, found)
@@ -97,12 +121,24 @@ class Scorer:
             control -= np.multiply(contrast, member, out=fitted)
             contrast += np.multiply(corrections, member - is_control, out=fitted)
         residuals /= plan.repeats
-        return RowScores(contrasts.swapaxes(1, 2), control.T, residuals.T, r.sum(axis=0), weights)
+        scores = RowScores(contrasts.swapaxes(1, 2), control.T, residuals.T, r.sum(axis=0), weights)
+        if self.fixed is None:
+            return scores
+        stretch, signs = self.fixed.stretch(block), (block.arm == np.c_[1:arms]) - is_control
+        more = (corrections * (stretch - 1)).T
+        stretched = replace(
+            scores,
+            contrasts=scores.contrasts + more * signs[..., None],
+            control=scores.control + more * is_control[:, None],
+            residuals=scores.residuals * stretch[:, None],
+        )
+        return replace(scores, stretched=stretched)
 
-    def _columns(self, block: Block, scores: RowScores) -> Columns:
-        layout, ruler = self.layout, self.targets.ruler
+    def _dense(self, block: Block, scores: RowScores) -> Array:
+        """The layout's columns, up to those of the bins."""
+        layout = self.layout
         in_contrast = (block.arm == 0) | (block.arm == np.arange(1, layout.arms)[:, None])
-        dense = np.vstack(
+        return np.vstack(
             [
                 *(contrast.T[as_run(layout.scored)] for contrast in scores.contrasts),
                 scores.control.T[self.targets.shape],
@@ -110,49 +146,62 @@ class Scorer:
                 scores.weight * in_contrast,
             ]
         ).T
-        if ruler is None:
-            return Columns(dense)
-        return Columns(
-            dense, layout.cell_of(block, block.cached(ruler)), scores.weight, layout.cells
-        )
 
     def _tallies(self, block: Block) -> tuple[Tally, ...]:
         """One for each subgroup."""
-        scores, targets, ruler = block.cached(self.rows), self.targets, self.targets.ruler
-        columns, weights, arms = self._columns(block, scores), scores.weights, self.layout.arms
+        scores, targets, rulers = block.cached(self.rows), self.targets, self.targets.rulers
+        varied, weights, arms = scores.stretched or scores, scores.weights, self.layout.arms
+        dense = self._dense(block, varied)
+        exact = None if varied is scores else self._dense(block, scores)
         in_each_arm = block.mass if self.sampling is None else self.sampling(block)
         expected = weights.square.mean(axis=0) * (block.mass * in_each_arm)
         realised = (weights.residual**2).mean(axis=0) * block.mass**2
         excess = expected - realised * (block.arm == np.arange(arms)[:, None])
-        bins = np.zeros(len(block), int) if ruler is None else block.cached(ruler)
-        residuals = Columns(scores.residuals[:, : targets.shape.stop])
-        if ruler is not None:
-            residuals = Columns(residuals.dense, bins, np.ones(len(block)), len(ruler))
+        bins = np.zeros(len(block), int) if rulers is None else block.cached(rulers)
         masses = np.vstack([weights.tilt.mean(axis=0) * block.mass * block.has_outcome, expected])
 
-        def tally(rows: Array | slice) -> Tally:
-            own, count = residuals.take(rows), self.layout.bins or 1
+        def tally(layout: ScoreLayout, rows: Array | slice) -> Tally:
+            columns, own = Columns(dense), Columns(varied.residuals[rows, : targets.shape.stop])
+            cells: tuple[Cells, ...] = ()
+            if rulers is not None:
+                columns = Columns(dense, layout.cell_of(block, bins), scores.weight, layout.cells)
+                own = Columns(own.dense, bins[rows], np.ones(len(own.dense)), layout.bins)
+                cells = tally_cells(rulers.cells[layout.group], block, scores.weight, rows)
             return Tally(
-                Moments.of(columns, block.cluster, block.cluster_size, rows),
+                Moments.of(columns, block.cluster, block.cluster_size, rows).about(exact, rows),
                 np.vstack(
                     [scores.control[rows].sum(axis=0), scores.contrasts[:, rows].sum(axis=1)]
                 ),
                 np.array([own.gram(extra[rows] + excess[0, rows]) for extra in excess[1:]]),
-                np.array([np.bincount(bins[rows], mass[rows], count) for mass in masses]),
+                np.array(
+                    [np.bincount(bins[rows], mass[rows], layout.bins or 1) for mass in masses]
+                ),
+                residual_sums(
+                    own.dense[:, targets.means], scores.weight[rows], block.arm[rows], arms
+                ),
+                cells,
             )
 
-        return tuple(map(tally, self.comparison.segments(block)))
+        return tuple(map(tally, self.layouts, self.comparison.segments(block)))
 
     def _across_groups(self, block: Block) -> Moments | None:
-        """The joint moments of every subgroup's components, each followed by its denominator."""
+        """The joint moments of every subgroup's components, first mean and denominator."""
         if block.group is None or self.components is None:
             return None
         scores, rows = block.cached(self.rows), np.arange(len(block))
-        stacked = np.zeros((len(block), self.comparison.groups, self.components.shape[1] + 1))
-        stacked[rows, block.group, :-1] = (
-            scores.contrasts[0, :, self.targets.tested] @ self.components
+        contrast, population = (
+            (scores.stretched or scores).contrasts[0],
+            scores.weights.population.mean(axis=0),
         )
-        stacked[rows, block.group, -1] = scores.weights.population.mean(axis=0) * block.mass
+        own = np.column_stack(
+            [
+                contrast[:, self.targets.tested] @ self.components,
+                contrast[:, self.targets.means][:, :1],
+                population * block.mass,
+            ]
+        )
+        stacked = np.zeros((len(block), self.comparison.groups, own.shape[1]))
+        stacked[rows, block.group] = own
         return Moments.of(stacked.reshape(len(block), -1), block.cluster, block.cluster_size)
 
     def _held_out(self, block: Block) -> list[Block]:
@@ -164,10 +213,8 @@ class Scorer:
 
     def sums(self, block: Block) -> Sums:
         """The block's share of a pass."""
-        ruler = self.targets.ruler
         if self.plan.is_split:
             parts = tuple(self._tallies(part)[0] for part in block.cached(self._held_out))
         else:
             parts = self._tallies(block)
-        extremes = None if ruler is None else ruler.extremes(self.tested_rows(block).with_outcome())
-        return Sums(parts, self._across_groups(block), extremes)
+        return Sums(parts, self._across_groups(block))

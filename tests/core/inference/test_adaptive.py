@@ -73,12 +73,13 @@ def test_the_bins_scores_match_a_regression_of_each_bin(frame):
     nuisances, space = internals(
         SHORT, frame, repeats=1, cluster=np.arange(400) // 3, weights="age"
     )
-    scorer, rows, ruler = Scorer.of(nuisances), nuisances.study.rows, space.targets.ruler
+    scorer, rows, ruler = Scorer.of(nuisances), nuisances.study.rows, space.targets.ruler()
     predicted = np.empty((2, 400, len(ruler)))
     for fold, at in enumerate(nuisances.plan.members(rows)[0]):
         arms = by_arm(*scorer.regression.predict(rows, at, 0, fold), rows.arm[at])
         predicted[:, at] = ruler.shares + arms[..., space.targets.shape] @ ruler.spread
-    e, own = scorer.comparison.clip(scorer.assignment(rows).arm)[0], np.eye(len(ruler))[ruler(rows)]
+    e = scorer.comparison.clip(scorer.assignment(rows).arm)[0]
+    own = np.eye(len(ruler))[space.targets.rulers(rows)]
     scores = np.hstack(
         [predicted[a] + ((rows.arm == a) / e[a])[:, None] * (own - predicted[a]) for a in (0, 1)]
     )

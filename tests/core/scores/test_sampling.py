@@ -37,7 +37,7 @@ def test_the_pooled_variance_is_the_own_one_where_rows_are_many():
     kept = np.random.default_rng(2).random(len(data)) < chance
     scorer, rows = scored(data[kept], 1 / chance[kept])
     bins = Reading(scorer.layout, scorer.sums(rows).parts[0]).effects(1).bins
-    thirds = bins.through(np.eye(3)[(3 * scorer.targets.ruler.ranks).astype(int)])
+    thirds = bins.through(np.eye(3)[(3 * scorer.targets.ruler().ranks).astype(int)])
     np.testing.assert_allclose(np.diag(thirds.shortfall) / np.diag(thirds.covariance), 0, atol=0.15)
 
 

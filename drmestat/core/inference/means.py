@@ -1,0 +1,90 @@
+"""Intervals and p-values for a mean effect, which hold for skewed and mostly-zero outcomes.
+
+A skewed arm's variance grows with its mean, so a sample that misses the tail is both low and too
+sure of itself. At a distance d from the estimate, the arm's variance is taken to be
+
+    V + (2 / 3) g sqrt(V) d,
+
+where g is the skewness of its mean. To first order that is Hall's (1992) correction. Such a sample
+also understates g, and an arm in which nobody buys has no V at all, so the shape of all arms'
+residuals stands in wherever it gives more. The two arms' intervals are then combined as by Zou and
+Donner (2008). No limit is nearer than Welch's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rows.blocks import Array
+from ..scores.effects import Effects
+from .null_law import student_pvalues
+from .omnibus import effective_units
+from .variance import score_reach
+
+BISECTIONS = 50
+
+
+@dataclass(frozen=True)
+class MeanLaw:
+    """The shape of the estimated means. Arrays are by arm (control, treated) and column."""
+
+    variance: Array  #: each arm's part of the effect's variance
+    pooled_variance: Array  #: the same, had the arm the residuals of all arms
+    skew: Array  #: of the arm's mean
+    pooled_skew: Array
+    units: Array  #: by column: the degrees of freedom, plus one
+
+    @classmethod
+    def of(cls, effects: Effects, unit: Array) -> MeanLaw:
+        """`unit` is that of each of the outcome's scaled columns."""
+        shown, found = effects.compliers or effects, effects.residuals
+        total = np.maximum(np.diag(shown.means.covariance), 0) / effects.rows * unit**2
+        own = np.maximum(found.variance, 1e-300)
+        # Clusters, covariates and a first stage all bear on the total; the arms keep their ratio.
+        share, scale = own / own.sum(axis=0), total / np.maximum(own.sum(axis=0), 1e-100)
+        units = 1 + 1 / (share**2 / np.maximum(found.rows - 1, 1)[:, None]).sum(axis=0)
+        if effects.units < effects.rows:
+            units = np.minimum(units, effective_units(effects))
+        sign = -1 if effects.first_stage and effects.first_stage[0] < 0 else 1
+        arms = slice(None, None, sign)  # An instrument that lowers uptake swaps the arms.
+        pooled = found.pooled_variance * scale
+        return cls(
+            (share * total)[arms], pooled[arms], found.skew[arms], found.pooled_skew[arms], units
+        )
+
+    @property
+    def error(self) -> Array:
+        return np.sqrt(self.variance.sum(axis=0))
+
+    @property
+    def skewness(self) -> Array:
+        """By column, how skewed an arm's mean is, for its part in the effect's error."""
+        size = np.maximum(self.variance, self.pooled_variance * (self.variance == 0))
+        share = size / np.maximum(size.sum(axis=0), 1e-300)
+        return (np.abs(self.pooled_skew) * share).sum(axis=0)
+
+    def _reach(self, arm: int, side: Array | int, critical: Array) -> Array:
+        variance, pooled = self.variance[arm], self.pooled_variance[arm]
+        own, borrowed = side * self.skew[arm], side * self.pooled_skew[arm]
+        skew = np.where(borrowed > 0, np.maximum(own, borrowed), own)
+        as_pooled = np.minimum(
+            score_reach(variance, borrowed * np.sqrt(pooled), critical), critical * np.sqrt(pooled)
+        )
+        reach = score_reach(variance, skew * np.sqrt(variance), critical)
+        return np.maximum(reach, as_pooled * (borrowed > 0))
+
+    def margin(self, side: Array | int, critical: Array) -> Array:
+        """How far the effect's interval reaches on `side`, -1 or 1, at Student's `critical`."""
+        both = np.hypot(self._reach(1, side, critical), self._reach(0, -side, critical))
+        return np.maximum(both, critical * self.error)
+
+    def pvalues(self, estimate: Array) -> Array:
+        """The levels at which the intervals just reach zero."""
+        size, towards_zero = np.abs(estimate), np.where(estimate > 0, -1, 1)
+        low, high = 0 * size, np.divide(size, self.error, out=0 * size, where=self.error > 0)
+        for _ in range(BISECTIONS):
+            short = self.margin(towards_zero, middle := (low + high) / 2) < size
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return student_pvalues(high, self.units)

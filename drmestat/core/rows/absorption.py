@@ -1,0 +1,124 @@
+"""A category with many levels, taken as fixed effects and not as a column for each level.
+
+A ridge shrinks a small group's column in both nuisance models, so its effect stays confounded.
+Here the columns give way to the group's share of each arm and its mean covariates (Mundlak, 1978;
+Arkhangelsky and Imbens, 2024), and `scores.fixed_effects` then cancels each group's effect exactly.
+A group that lacks an arm says nothing of the treatment, so its rows get no weight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..options import Logistic, Options
+from .blocks import Array, Block, Largest, LocalSource, Progress, Source, T, sum_by
+from .sample import Absorbed, Factor, Sample
+
+#: A category is absorbed if its levels are more than the root of the rows, within these limits.
+FEWEST_LEVELS, MOST_LEVELS = 20, 100
+
+#: It keeps its columns unless each arm, in each subgroup, has this many rows in whole strata.
+FEWEST_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Extension:
+    """Gives a block's rows their stratum's features, and takes their weight unless it is whole."""
+
+    absorbed: Absorbed
+    odds: Array  #: by stratum: the log of each arm's share over the control's
+    means: Array  #: by level
+
+    def __call__(self, block: Block) -> Block:
+        stratum, whole = self.absorbed.stratum_of(block), self.absorbed.whole
+        covariates = np.hstack([block.covariates, self.odds[stratum], self.means[block.level]])
+        weight = block.mass * whole[stratum] if self.absorbed.left_out.any() else block.weight
+        return replace(block, covariates=covariates, weight=weight, memo={})
+
+
+@dataclass(frozen=True)
+class _Extended:
+    source: Source
+    extension: _Extension
+
+    @property
+    def keeps_blocks(self) -> bool:
+        return self.source.keeps_blocks
+
+    def sum(self, name: str, term: Callable[[Block], T]) -> T:
+        """See `Source.sum`."""
+        extension = self.extension
+        return self.source.sum(name, lambda block: term(block.cached(extension)))
+
+
+def _is_wanted(sample: Sample, factor: Factor, options: Options) -> bool:
+    """Known propensities need no adjustment, and the user's own choice of models is respected."""
+    return (
+        len(factor.columns) > np.clip(sample.nobs**0.5, FEWEST_LEVELS, MOST_LEVELS)
+        and options.method != "split"
+        and isinstance(options.propensity, Logistic)
+        and options.propensity.flexible
+        and not options.uses_learners
+    )
+
+
+def _sums(levels: int, groups: int, arms: int, block: Block) -> tuple[Array, Array, Largest]:
+    """By level, subgroup and arm: the rows, their weight, and those that can tell of the outcome.
+    By level: the weighted covariates and their squares, and the range of the clusters."""
+    level, mass, x = np.asarray(block.level), block.mass, block.covariates
+    cell = (level * groups + (0 if block.group is None else block.group)) * arms + block.arm
+    counted = (np.ones(len(block)), mass, block.has_outcome & (mass > 0))
+    tallies = np.array([np.bincount(cell, weights, levels * groups * arms) for weights in counted])
+    ends = np.full((2, levels), -np.inf)
+    np.maximum.at(ends[0], level, block.unit)
+    np.maximum.at(ends[1], level, -block.unit)
+    moments = sum_by(level, levels, np.hstack([x, x**2]), mass)
+    return tallies.reshape(3, levels, groups, arms), moments, Largest(ends)
+
+
+def _group_means(moments: Array, mass: Array) -> tuple[Array, Array]:
+    """The columns that vary both within and between the groups, and their means by group."""
+    means, squares = np.split(moments / np.maximum(mass, 1e-300)[:, None], 2, axis=1)
+    share = mass / mass.sum()
+    within, between = share @ (squares - means**2), share @ (means - share @ means) ** 2
+    kept = np.flatnonzero(np.minimum(within, between) > 1e-12 * (share @ squares))
+    return kept, means[:, kept]
+
+
+def absorb(
+    sample: Sample, options: Options, progress: Progress | None, threads: int
+) -> tuple[Sample, Options]:
+    """The sample with its largest category absorbed, if that is called for; in one pass."""
+    if (factor := sample.factor) is None or not _is_wanted(sample, factor, options):
+        return sample, options
+    term = partial(_sums, len(factor.columns), sample.groups or 1, sample.arms)
+    source = factor.open(threads, progress, LocalSource.BLOCK_ROWS)
+    (rows, mass, telling), moments, ends = source.sum("groups", term)
+    whole = telling.all(axis=2, keepdims=True)
+    if (telling * whole).sum(axis=0).min() < FEWEST_ROWS:
+        return sample, options
+    averaged, means = _group_means(moments, mass.sum(axis=(1, 2)))
+    logs = np.log(np.where(whole, mass, 1)).reshape(-1, sample.arms)
+    nested = bool(sample.clusters and (ends.values[0] == -ends.values[1]).all())
+    absorbed = Absorbed(factor, rows, mass, telling, nested, len(sample.covariates), averaged)
+    extension = _Extension(absorbed, logs[:, 1:] - logs[:, :1], means)
+    others = [name for j, name in enumerate(sample.covariates) if j not in factor.columns]
+    names = (
+        *others,
+        *[f"the arms' shares in {factor.name}"] * (sample.arms - 1),
+        *(f"the mean of {others[j]} in {factor.name}" for j in averaged),
+    )
+    kept = (mass * whole).sum(axis=(0, 1))
+    benchmarks = tuple((name, absorbed.columns_of(given)) for name, given in options.benchmarks)
+    return replace(
+        sample,
+        open=lambda *how: _Extended(factor.open(*how), extension),
+        covariates=names,
+        arm_shares=kept / kept.sum(),
+        factor=None,
+        absorbed=absorbed,
+    ), replace(options, benchmarks=benchmarks)
