@@ -13,11 +13,22 @@ from .effects import (
     vector_scales,
 )
 from .nulls import clusters, placebos, seeds, size
+from .resolution import (
+    common_effects,
+    large_effects,
+    many_confounders,
+    sample_quantiles,
+    skewed_means,
+    tail_coverage,
+)
 from .study_designs import study_designs
+from .sweep import sweep
 
 PARTS = (
     *(size, thresholds, acic, other_nulls, placebos, clusters),
     *(power, any_shape, shape_nulls, vector_scales, confounded_shapes, coverage, quantiles),
+    *(sample_quantiles, tail_coverage, large_effects, skewed_means, common_effects),
+    *(many_confounders, sweep),
     *(study_designs, split, planning, seeds),
 )
 

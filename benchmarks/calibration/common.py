@@ -26,7 +26,12 @@ def table(
 
 def figures(result: Any) -> dict[str, Any]:
     raised = {caution.category for caution in result.warnings}
-    return {"p": result.pvalue, "warned": bool(raised), "models": "ModelWarning" in raised}
+    return {
+        "p": result.pvalue,
+        "warned": bool(raised - {"SkewedMeanWarning"}),
+        "skewed": "SkewedMeanWarning" in raised,
+        "models": "ModelWarning" in raised,
+    }
 
 
 def run_test(design: Design, keywords: dict[str, Any], seed: int) -> dict[str, Any]:

@@ -30,7 +30,7 @@ FEWEST_CLUSTERS = 30
 FEWEST_CLUSTERS_IN_ARM = 10
 
 #: Past this skewness of an arm's mean, a sample cannot show how heavy the tail is.
-MOST_SKEW = 0.5
+MOST_SKEW = 0.4
 
 
 @dataclass(frozen=True)

@@ -64,15 +64,16 @@ class _Intervals:
     def z(self, effects: Array) -> Array:
         """By subgroup and effect. It stops growing where a limit becomes infinite."""
         found, critical = [], np.r_[0, CRITICAL]
-        slack = 1e-9 * np.abs(self.estimate).max()  # Steps of a tied outcome differ by rounding.
+        # Steps of a tied outcome differ by rounding.
+        slack = (1e-9 * np.abs(self.estimate).max() + 1e-100) * np.linspace(1, 2, len(critical))
         for estimate, *limits in zip(self.estimate, self.lower, self.upper, strict=True):
             sides = []
             for side, limit in zip((-1, 1), limits, strict=True):
-                reach = np.maximum.accumulate(np.r_[0, side * (limit - estimate)])
-                reach = reach[np.isfinite(reach)] + slack * np.linspace(
-                    1, 2, np.isfinite(reach).sum()
+                reach = np.maximum.accumulate(np.r_[0, side * (limit - estimate)]) + slack
+                finite = np.isfinite(reach)
+                sides.append(
+                    np.interp(side * (effects - estimate), reach[finite], critical[finite])
                 )
-                sides.append(np.interp(side * (effects - estimate), reach, critical[: len(reach)]))
             found.append(np.maximum(*sides))
         return np.array(found)
 

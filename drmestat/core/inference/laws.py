@@ -11,7 +11,7 @@ from ..rows.blocks import Array
 from ..scores.effects import Effects
 from .arm_law import ArmLaw
 from .null_law import MaxLaw, normal_draws
-from .variance import interval_variances, score_reach
+from .variance import REACH, interval_variances, score_reach
 
 BAND_DRAWS = 1999
 
@@ -120,7 +120,8 @@ class Laws:
         """How far below and above the stretches' differences their intervals reach.
 
         A share near zero or one varies more at its interval's far end than at the estimate. So
-        each arm gets a score interval, and the two are combined as by Newcombe (1998).
+        each arm gets a score interval, and the two are combined as by Newcombe (1998). The
+        stretches end at outcomes that occur, which may cost an arm one more row on that side.
         """
         shares, _, error = self.stretches(start, stop)
         margins = np.tile(critical * error, (2, 1))
@@ -132,7 +133,10 @@ class Laws:
         rho = np.clip(self.arm_covariance(0, 1, start, stop) / spread, -1, 1)
         slopes = grains * (1 - 2 * np.clip(shares, 0, 1)) * [[-1], [1]]
         for margin, side in zip(margins, (-1, 1), strict=True):
-            control, treated = score_reach(variances, side * slopes, critical, grains)
+            # Where an arm has no rows the draws do not vary, and the critical value is too small.
+            slope = side * slopes * np.maximum(REACH / critical, 1)
+            reach = score_reach(variances, slope, critical, grains)
+            control, treated = reach + np.maximum(side * slopes, 0)
             both = np.sqrt((control - treated) ** 2 + 2 * (1 - rho) * control * treated)
             np.maximum(margin, both, out=margin)
         return margins

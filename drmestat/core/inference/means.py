@@ -8,7 +8,7 @@ sure of itself. At a distance d from the estimate, the arm's variance is taken t
 where g is the skewness of its mean. To first order that is Hall's (1992) correction. Such a sample
 also understates g, and an arm in which nobody buys has no V at all, so the shape of all arms'
 residuals stands in wherever it gives more. The two arms' intervals are then combined as by Zou and
-Donner (2008). No limit is nearer than Welch's.
+Donner (2008). The degrees of freedom are Welch's.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ..rows.blocks import Array
 from ..scores.effects import Effects
 from .null_law import student_pvalues
 from .omnibus import effective_units
-from .variance import score_reach
+from .variance import POOLED_SHARE, score_reach
 
 BISECTIONS = 50
 
@@ -55,10 +55,6 @@ class MeanLaw:
         )
 
     @property
-    def error(self) -> Array:
-        return np.sqrt(self.variance.sum(axis=0))
-
-    @property
     def skewness(self) -> Array:
         """By column, how skewed an arm's mean is, for its part in the effect's error."""
         size = np.maximum(self.variance, self.pooled_variance * (self.variance == 0))
@@ -69,22 +65,20 @@ class MeanLaw:
         variance, pooled = self.variance[arm], self.pooled_variance[arm]
         own, borrowed = side * self.skew[arm], side * self.pooled_skew[arm]
         skew = np.where(borrowed > 0, np.maximum(own, borrowed), own)
-        as_pooled = np.minimum(
-            score_reach(variance, borrowed * np.sqrt(pooled), critical), critical * np.sqrt(pooled)
-        )
+        most = critical * np.sqrt(variance + POOLED_SHARE * np.maximum(pooled - variance, 0))
+        as_pooled = np.minimum(score_reach(variance, borrowed * np.sqrt(pooled), critical), most)
         reach = score_reach(variance, skew * np.sqrt(variance), critical)
         return np.maximum(reach, as_pooled * (borrowed > 0))
 
     def margin(self, side: Array | int, critical: Array) -> Array:
         """How far the effect's interval reaches on `side`, -1 or 1, at Student's `critical`."""
-        both = np.hypot(self._reach(1, side, critical), self._reach(0, -side, critical))
-        return np.maximum(both, critical * self.error)
+        return np.hypot(self._reach(1, side, critical), self._reach(0, -side, critical))
 
     def pvalues(self, estimate: Array) -> Array:
         """The levels at which the intervals just reach zero."""
         size, towards_zero = np.abs(estimate), np.where(estimate > 0, -1, 1)
-        low, high = 0 * size, np.divide(size, self.error, out=0 * size, where=self.error > 0)
+        low, high = np.full(len(size), -20.0), np.full(len(size), 20.0)  # log critical values
         for _ in range(BISECTIONS):
-            short = self.margin(towards_zero, middle := (low + high) / 2) < size
+            short = self.margin(towards_zero, np.exp(middle := (low + high) / 2)) < size
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return student_pvalues(high, self.units)
+        return student_pvalues(np.exp(low), self.units)

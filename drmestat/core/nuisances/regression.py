@@ -92,6 +92,20 @@ def _penalties(regressors: Regressors, penalty: float, design_effect: float, fre
     return penalties
 
 
+def _spare_linear_terms(penalties: Array, regressors: Regressors, rows: float) -> Array:
+    """Hardly shrink the covariates' linear terms, unless they are nearly as many as the `rows`.
+
+    Many weak confounders are shrunk the same way in both models, and the product of those errors
+    is a bias of order p / n. Least squares has none. On standardised columns the penalty is
+    p^3 / n^2, which is next to nothing until p nears n, and is then about that of a ridge.
+    """
+    covariates, spared = regressors.basis.covariates, penalties.copy()
+    if p := covariates.count + len(covariates.warps):
+        light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / p
+        spared[1 : 1 + p] = np.minimum(penalties[1 : 1 + p], light)
+    return spared
+
+
 def check_size(plan: Plan, regressors: int, targets: int) -> None:
     """Refuse Gram matrices that are too large."""
     limits.refuse_past(
@@ -119,6 +133,9 @@ def fit_ridge(
             regressors, sums, targets.tested, dependence.clustered
         )
         penalties = _penalties(regressors, penalty, dependence.design_effect, settings.flexible)
+        if settings.flexible and settings.penalty is None and settings.features != "paper":
+            rows = sums[0].gram[0, :, 0, 0].sum() / dependence.design_effect
+            penalties = _spare_linear_terms(penalties, regressors, rows)
     coefficients: dict[tuple[int, int], Array] = {
         (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)
         for repeat, model, gram, cross in regressors.systems(*sums)

@@ -1,0 +1,153 @@
+"""Studies drawn at random, whose every effect is known.
+
+A latent normal depends on the confounder x1. Treatment shifts and scales it, and an increasing map
+turns it into the outcome. So each arm's law, in any population, follows from a quadrature over x1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from drmestat.storage.schema import Array
+
+from .smooth import Arguments, arguments
+
+DESIGNS = (
+    *("experiment", "ate", "att", "atc", "overlap", "weights", "clusters", "fixed effects"),
+    *("arms", "subgroups", "attrition", "instrument", "one kernel", "split"),
+)
+OUTCOMES = ("normal", "skewed", "zeros", "counts", "rounded", "five levels", "binary")
+
+#: The latent normal's grid, on which the true laws are held.
+LATENT = np.linspace(-7, 7, 28_001)
+
+
+def _outcome_map(kind: str, rng: np.random.Generator) -> Callable[[Array], Array]:
+    spread, cut = rng.uniform(0.4, 1.6), special.ndtri(rng.choice([0.3, 0.6, 0.9, 0.97]))
+    steps = special.ndtri(stats.poisson.cdf(np.arange(60), rng.choice([0.5, 3, 15])))
+    return {
+        "normal": lambda z: z,
+        "skewed": lambda z: np.exp(spread * z),
+        "zeros": lambda z: np.exp(spread * z) * (z > cut),
+        "counts": lambda z: np.searchsorted(steps, z) * 1.0,
+        "rounded": lambda z: np.round(np.exp(4 + z / 2)),
+        "five levels": lambda z: np.clip(np.round(z), -2, 2),
+        "binary": lambda z: (z > cut) * 1.0,
+    }[kind]
+
+
+@dataclass(frozen=True)
+class TrueLaw:
+    """Atoms, in increasing order, and the distribution function at each."""
+
+    values: Array
+    cdf: Array
+
+    def below(self, outcomes: Any, side: Any = "right") -> Array:
+        """The share at or below the outcomes; with `side` "left", strictly below."""
+        return np.r_[0, self.cdf][np.searchsorted(self.values, outcomes, side)]
+
+    def quantiles(self, q: Array) -> Array:
+        return self.values[np.searchsorted(self.cdf, q)]
+
+    def mean(self, function: Callable[[Array], Array] = lambda y: y) -> Array:
+        return np.diff(self.cdf, prepend=0) @ function(self.values)
+
+
+@dataclass(frozen=True)
+class Study:
+    design: str
+    outcome: str
+    rows: int
+    share: float  #: about that of the treated
+    pull: float  #: of x1 on the log-odds of treatment
+    loading: float  #: of x1 on the latent normal
+    shift: float
+    scale: float
+    to_outcome: Callable[[Array], Array]
+    seed: int
+
+    @classmethod
+    def draw(cls, fewest: int, most: int, seed: int) -> Study:
+        """With `fewest` to `most` rows. One in three is a null, and one in six a large effect."""
+        rng = np.random.default_rng([seed, 1])
+        design, outcome = DESIGNS[seed % len(DESIGNS)], str(rng.choice(OUTCOMES))
+        fewest = max(fewest, 100 if design in DESIGNS[:6] else 600)
+        rows = int(np.exp(rng.uniform(np.log(fewest), np.log(most))))
+        share = max(rng.choice([0.5, 0.5, 0.3, 0.1, 0.02]), 120 / rows)
+        share = min(share, 0.5) if rng.random() < 0.8 else 1 - min(share, 0.5)
+        size = rng.choice([0, 0, 0.1, 0.3, 0.7, 2.5])
+        shift, scale = size * rng.choice([-1, 1]), rng.choice([1, 1, 0.7, 1.3]) if size else 1
+        pull, loading = rng.uniform(0.2, 0.8) * (design != "experiment"), rng.uniform(0.2, 0.8)
+        to_outcome = _outcome_map(outcome, rng)
+        return cls(design, outcome, rows, share, pull, loading, shift, scale, to_outcome, seed)
+
+    def _propensity(self, x1: Array) -> Array:
+        return special.expit(special.logit(self.share) + self.pull * x1)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        if self.design in ("att", "atc", "overlap"):
+            return {"estimand": self.design}
+        one_kernel = {"one kernel": {"bandwidth": "median"}, "split": {"method": "split"}}
+        return one_kernel.get(self.design, {})
+
+    def arguments(self) -> Arguments:
+        rng, n, design = np.random.default_rng(self.seed), self.rows, self.design
+        x, noise, luck = rng.standard_normal((n, 2)), rng.standard_normal(n), rng.random(n)
+        more: dict[str, Any] = {}
+        covariates: Any = None if design == "experiment" else x
+        if design == "clusters":
+            more["cluster"] = unit = rng.integers(max(n // rng.choice([4, 20]), 60), size=n)
+            x[:, 0], luck = x[unit, 0], luck[unit]
+            noise = 0.9 * noise + 0.19**0.5 * rng.standard_normal(n)[unit]
+        a = assigned = (luck < self._propensity(x[:, 0])) * 1
+        if design == "fixed effects":
+            # Every group has both arms, and the one with the lowest x1 has the fewest treated.
+            unit, size = np.arange(n) % min(n // 6, 900), n // min(n // 6, 900)
+            # The effects are those in these groups, so their x1 are evenly spaced normal quantiles.
+            x[:, 0] = special.ndtri((unit + 0.5) / (unit.max() + 1))
+            place = np.arange(n) // (unit.max() + 1)
+            a = 1 * (place < np.clip(size * self._propensity(x[:, 0]), 1, size - 1))
+            covariates = pd.DataFrame({"g": pd.Categorical(unit), "x": x[:, 1]})
+        z = self.loading * x[:, 0] + (1 - self.loading**2) ** 0.5 * noise
+        if design == "arms":
+            a, more["control"] = a * rng.integers(1, 3, n), 0
+        if design == "instrument":
+            kind, more["instrument"] = rng.choice([-1, 0, 0, 0, 1], n), assigned
+            a, z = np.where(kind == 0, assigned, kind > 0), z + kind
+        y = self.to_outcome(np.where(a > 0, self.shift + self.scale * z, z))
+        if design == "subgroups":
+            more["by"] = rng.choice(3, n, p=[0.25, 0.25, 0.5])
+            y = y + self.baseline(more["by"])
+        if design == "attrition":
+            stays = rng.random(n) < special.expit(1.2 + 0.6 * x[:, 0] * (1 - 2 * a))
+            y, more["missing"] = np.where(stays, y, np.nan), "adjust"
+        if design == "weights":
+            more["weights"] = np.exp(0.6 * x[:, 1])
+        return arguments(y, a, covariates, **more)
+
+    def baseline(self, subgroup: Any) -> Any:
+        """What is added to a subgroup's outcomes."""
+        return 2.0 * subgroup * (self.design == "subgroups" and self.outcome != "binary")
+
+    @cached_property
+    def _latent_cdf(self) -> Array:
+        x1, weights = np.polynomial.hermite_e.hermegauss(40)
+        e = self._propensity(x1)
+        weights = weights * {"att": e, "atc": 1 - e, "overlap": e * (1 - e)}.get(self.design, 1)
+        gaps = (LATENT[::20, None] - self.loading * x1) / (1 - self.loading**2) ** 0.5
+        return np.interp(LATENT, LATENT[::20], special.ndtr(gaps) @ weights / weights.sum())
+
+    def laws(self, subgroup: int = 0) -> list[TrueLaw]:
+        """The control's and the treated's."""
+        latents = (LATENT, self.shift + self.scale * LATENT)
+        cdf = np.r_[self._latent_cdf[:-1], 1]
+        return [TrueLaw(self.to_outcome(z) + self.baseline(subgroup), cdf) for z in latents]
