@@ -48,7 +48,7 @@ def test_ipw_is_a_weighted_mean(frame):
 
 
 def test_the_other_variants(frame):
-    honest = fit(SHORT, frame, method="split")
+    honest = fit(SHORT, frame, method="split", variance="sample")
     assert_same(invalid("naive", frame), fit("y ~ a", frame, method="split", variance="sample"))
     assert invalid("no_split", frame, search="exhaustive").statistic > honest.statistic
     assert invalid("plugin", frame).bse.max() < honest.bse.min() / 3

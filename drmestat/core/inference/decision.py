@@ -46,6 +46,7 @@ from .variance import (
     interval_variances,
     pool,
     sample_covariance,
+    unseen_rows,
 )
 from .widths import two_width_test
 
@@ -80,13 +81,11 @@ class Decision:
 def _for_intervals(estimate: Estimate, effects: Effects, bounded: bool) -> Array:
     """The own covariance, scaled to variances that allow for thin cells."""
     own = np.maximum(np.diag(estimate.covariance), 0)
-    if bounded and len(own) > 1:
-        per_row = interval_variances(
-            own / effects.rows, np.diag(estimate.shortfall) / effects.rows, effects.grain
-        )
-        variances = per_row * effects.rows
+    shortfall = np.diag(estimate.shortfall)
+    if bounded:
+        variances = interval_variances(own / effects.rows, shortfall / effects.rows, effects.grain)
+        variances *= effects.rows
     else:
-        shortfall = np.diag(estimate.shortfall)
         variances = own + TRACE * shortfall + POOLED_SHARE * np.maximum(shortfall, 0)
     stretch = np.sqrt(variances / np.maximum(own, 1e-12 * variances + 1e-300))
     covariance = estimate.covariance * np.outer(stretch, stretch)
@@ -157,9 +156,20 @@ def at_two_widths(
     return Decision(scorer, effects, witness, test, selection, half.start)
 
 
+def _with_unseen_rows(effects: Effects) -> Effects:
+    """For a two-valued outcome, whose share in an arm may be near zero or one."""
+    if effects.compliers is not None:
+        return replace(effects, compliers=_with_unseen_rows(effects.compliers))
+    found, rows = effects.witness, effects.rows
+    shares = np.clip([found.treated - found.value, found.treated], 0, 1)
+    grains = np.array([cells.square for cells in effects.cells] or [effects.grain] * 2)
+    least = unseen_rows(shares, grains) * rows / POOLED_SHARE
+    return replace(effects, witness=replace(found, shortfall=np.maximum(found.shortfall, least)))
+
+
 def _check_varies(estimate: Estimate) -> None:
     scale = max(1.0, np.abs(estimate.treated).max() ** 2)
-    if not np.trace(estimate.covariance) > 1e-24 * scale:
+    if not np.trace(base(estimate)) > 1e-24 * scale:
         raise nothing_to_test()
 
 
@@ -266,6 +276,9 @@ def decide(
         ],
         contrasts,
     )
+    two_valued = space.kernel.function is indicator and len(space.targets.candidates) == 1
+    if two_valued and study.options.variance != "sample":
+        parts = [list(map(_with_unseen_rows, own)) for own in parts]
     noises: Sequence[Array | None] = [None] * len(contrasts)
     effects = [own[0] for own in parts]
     if study.sample.arms > 2 and study.options.method == "crossfit":

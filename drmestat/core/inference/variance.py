@@ -98,6 +98,14 @@ def interval_variances(own: Array, shortfall: Array, grain: float) -> Array:
     return np.maximum(np.clip(own + POOLED_SHARE * shortfall, own, limit), grain**2)
 
 
+def unseen_rows(shares: Array, grains: Array) -> Array:
+    """The variance that rows on the rarer side would add, where a share is near zero or one.
+
+    They are the two pseudo-rows an arm of Agresti and Caffo (2000). Both arguments are by arm.
+    """
+    return 2 * grains**2 @ np.abs(1 - 2 * shares)
+
+
 def score_reach(variance: Array, slope: Array, critical: Array, bend: Array | float = 0) -> Array:
     """The distance d at which an estimate is `critical` standard errors from its mean, where the
     variance there is `variance + slope d - bend d^2`, with the change counted at the pooled share.

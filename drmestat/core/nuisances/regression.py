@@ -93,15 +93,15 @@ def _penalties(regressors: Regressors, penalty: float, design_effect: float, fre
 
 
 def _spare_linear_terms(penalties: Array, regressors: Regressors, rows: float) -> Array:
-    """Hardly shrink the covariates' linear terms, unless they are nearly as many as the `rows`.
+    """Hardly shrink the linear terms of many covariates, unless they are nearly the `rows`.
 
     Many weak confounders are shrunk the same way in both models, and the product of those errors
-    is a bias of order p / n. Least squares has none. On standardised columns the penalty is
-    p^3 / n^2, which is next to nothing until p nears n, and is then about that of a ridge.
+    is a bias of order p / n, which nears a standard error as p^2 nears n. Least squares has none.
+    On standardised columns the penalty is p^3 / n^2, which is next to nothing until p nears n.
     """
     covariates, spared = regressors.basis.covariates, penalties.copy()
-    if p := covariates.count + len(covariates.warps):
-        light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / p
+    if (p := covariates.count) ** 2 > rows / 2:
+        light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / (p + len(covariates.warps))
         spared[1 : 1 + p] = np.minimum(penalties[1 : 1 + p], light)
     return spared
 

@@ -39,6 +39,11 @@ def find_atoms(rows: Array, points: Array) -> Array:
     return (common | heaped) & (points >= 3)
 
 
+def around(atoms: Array) -> Array:
+    """The edges that give each of these values a bin."""
+    return np.r_[atoms, np.nextafter(atoms, -np.inf)]
+
+
 def _quantiles(values: Array, rows: Array, q: Array) -> Array:
     below = np.cumsum(rows)
     return values[np.searchsorted(below, np.floor(q * (below[-1] - 1)) + 1)]
@@ -46,7 +51,7 @@ def _quantiles(values: Array, rows: Array, q: Array) -> Array:
 
 def pooled_edges(distinct: Array, pooled: Array, atom: Array) -> Array:
     """Edges at even steps of the pooled ranks, in the tails, and on both sides of each atom."""
-    cuts = [distinct[atom], np.nextafter(distinct[atom], -np.inf)]
+    cuts = [around(distinct[atom])]
     if not atom.all():
         share = pooled[~atom].sum() / pooled.sum()
         steps = round(even_bins(pooled.sum()) * max(share, 0.3))
@@ -90,4 +95,4 @@ def cell_edges(sketch: Sketch, bin_edges: Array) -> Array:
     edges = np.interp(ranks, np.cumsum(rows) - rows / 2, values)
     # An edge that falls on a repeated value has met an atom, which gets a cell of its own.
     tied = np.intersect1d(edges, values[1:][np.diff(values) == 0])
-    return np.unique(np.r_[bin_edges, edges, np.nextafter(tied, -np.inf)])
+    return np.unique(np.r_[bin_edges, edges, around(tied)])

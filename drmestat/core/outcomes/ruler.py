@@ -16,7 +16,7 @@ from scipy import special
 
 from ..rows.blocks import Array, Block
 from ..rows.sketch import Sketch, tabulate
-from .cuts import LARGE_ATOM, MOST_BINS, cell_edges, find_atoms, halve, pooled_edges
+from .cuts import LARGE_ATOM, MOST_BINS, around, cell_edges, find_atoms, halve, pooled_edges
 
 #: The regressions are of ramps between these normal scores, and of the large atoms.
 KNOTS = np.linspace(-2.45, 2.45, 15)
@@ -33,16 +33,19 @@ class Ruler:
     atoms: Array  #: whether the bin is for one value
     tied: bool  #: whether even the other bins hold many ties
     regressed: Array | None = None  #: the atoms in `shape`, where subgroups' rulers must agree
+    blind: Ruler | None = None  #: the coarser ruler that never saw the arms, if this one did
 
     @classmethod
     def of(cls, arms: Sequence[Sketch], estimand: str, complete: bool, levels: int = 0) -> Ruler:
         """`complete` says that no row was kept from the sketches. Few `levels` each get a bin."""
         distinct, rows, points = tabulate(arms)
         pooled, atom = rows.sum(axis=0), find_atoms(rows, points)
+        blind = cls.of([sum(arms[1:], arms[0])], "ate", False, levels) if arms[1:] else None
         if few_levels := 0 < levels <= MOST_BINS:
             edges = np.arange(levels - 1.0)
         else:
-            edges = halve(pooled_edges(distinct, pooled, atom), distinct, rows)
+            edges = pooled_edges(distinct, pooled, atom) if blind is None else blind.edges
+            edges = halve(np.union1d(edges, around(distinct[atom])), distinct, rows)
         bins = np.searchsorted(edges, distinct)
         if complete and all(arm.exact for arm in arms) and not few_levels:
             # Otherwise an empty bin stays, for the outcomes beside an atom that a sketch lacks.
@@ -52,11 +55,11 @@ class Ruler:
         counts, shares = by_arm.sum(axis=0), _target_shares(by_arm, estimand)
         if few_levels:
             codes = np.arange(float(levels))
-            return cls(edges, codes, counts, shares, np.ones(levels, bool), True)
+            return cls(edges, codes, counts, shares, np.ones(levels, bool), True, blind=blind)
         values = distinct[np.searchsorted(np.cumsum(pooled), np.cumsum(counts) - counts // 2)]
         atoms = np.isin(values, distinct[atom]) & (counts > 0)
         tied = bool((~atom).sum() < 0.8 * points[~atom].sum())
-        return cls(edges, values, counts, shares, atoms, tied)
+        return cls(edges, values, counts, shares, atoms, tied, blind=blind)
 
     def __len__(self) -> int:
         return len(self.counts)

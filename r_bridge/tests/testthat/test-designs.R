@@ -28,3 +28,12 @@ test_that("subgroups, attrition and instruments reach Python", {
   d$y[1:60] <- NA
   expect_equal(nobs(fit(y ~ a | x, d, missing = "adjust")), 900)
 })
+
+test_that("heterogeneity() tests the subgroups' mean and quantile effects", {
+  d <- study(900)
+  groups <- fit(I(y + 3 * a * (g == "u")) ~ a | x, d, by = g)
+  tests <- heterogeneity(groups)
+  expect_equal(rownames(tests), c("mean", "quantiles"))
+  expect_lt(max(tests$pvalue), 0.001)
+  refused(heterogeneity(groups[["u"]]), "Fit with by")
+})

@@ -1,0 +1,80 @@
+"""Whether subgroups share one effect."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import flat
+from statsmodels.stats.meta_analysis import combine_effects
+
+import drmestat
+from benchmarks.designs import studies, tails
+from drmestat import DRME, InputError
+
+
+def test_a_common_shift_passes_whatever_the_baselines():
+    result = DRME(**tails.baselines(2, 1000, 500, 2, 0.5, 0)).fit()
+    tests = result.heterogeneity()
+    assert list(tests.index) == ["mean", "quantiles"]
+    assert result.pvalues.max() < 0.001 < 0.1 < tests["pvalue"].min()
+    assert result.heterogeneity_pvalue == min(2 * tests["pvalue"].min(), 1)
+    assert "same quantile effects" in flat(result.summary())
+
+
+def test_the_means_test_is_cochrans():
+    result = DRME(**studies.subgroups(4, 6000, 0.3, 0.2, 1)).fit()
+    means, found = result.mean_effect(), result.heterogeneity().loc["mean"]
+    peer = combine_effects(means["estimate"].to_numpy(), means["std_error"].to_numpy() ** 2)
+    assert found["df"] == 3
+    assert found["statistic"] == pytest.approx(peer.q, rel=0.1)
+    assert found["pvalue"] == pytest.approx(peer.test_homogeneity().pvalue, rel=0.2)
+
+
+def test_a_change_of_spread_in_one_subgroup_shows_in_the_quantiles_alone():
+    study = tails.baselines(2, 1500, 750, 0, 0, 2)
+    study["outcome"] *= 1 + 0.6 * study["treatment"] * study["by"]
+    tests = DRME(**study).fit().heterogeneity()["pvalue"]
+    assert tests["quantiles"] < 0.001 < 0.05 < tests["mean"]
+
+
+@pytest.mark.filterwarnings("ignore::drmestat.SkewedMeanWarning")
+@pytest.mark.parametrize(
+    ("outcome", "rows"),
+    [
+        (lambda y: np.maximum(y, 1), ["mean", "quantiles"]),
+        (np.round, ["mean", "quantiles"]),
+        (lambda y: y > 0, ["mean"]),
+        (lambda y: np.column_stack([y, y**2]), ["mean"]),
+        (
+            lambda y: pd.Series(pd.cut(y, [-9, -1, 0, 1, 9], labels=[*"abcd"])),
+            ["mean", "quantiles"],
+        ),
+        (lambda y: np.array([*"abc"])[np.digitize(y, [-1, 1])], ["witness"]),
+    ],
+)
+def test_every_kind_of_outcome_tells_alike_from_unlike(outcome, rows):
+    study = tails.baselines(3, 700, 350, 0, 0, 3)
+    y, a, s = study["outcome"], study["treatment"], study["by"]
+    alike, unlike = (DRME(outcome(y + k * a * (s == 0)), a, by=s).fit() for k in (0, 1))
+    assert list(alike.heterogeneity().index) == rows
+    assert unlike.heterogeneity_pvalue < 0.001 < 0.05 < alike.heterogeneity_pvalue
+
+
+def test_subgroups_that_share_clusters_are_compared_within_them():
+    rng, cluster = np.random.default_rng(4), np.arange(4000) // 40
+    a, s = cluster % 2, np.arange(4000) % 2
+    y = 2 * rng.standard_normal(100)[cluster] + rng.standard_normal(4000) + 0.25 * a * s
+    found = DRME(y, a, by=s, cluster=cluster).fit().heterogeneity().loc["mean"]
+    gaps = pd.Series(y * (2 * s - 1)).groupby(cluster).sum().to_numpy() / 20
+    t = (gaps[1::2].mean() - gaps[::2].mean()) / np.sqrt((gaps[1::2].var() + gaps[::2].var()) / 49)
+    assert found["statistic"] == pytest.approx(t**2, rel=0.15)
+
+
+def test_results_without_it_say_why():
+    with pytest.raises(InputError, match="Fit with by="):
+        DRME(**studies.arms(3, 600, 0, 5)).fit(draws=199).heterogeneity()
+    old = drmestat.load(Path(__file__).parents[2] / "released/version2/subgroups.json")
+    with pytest.raises(InputError, match="Fit again"):
+        old.heterogeneity()
+    assert "same witness" in flat(old.summary())
