@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .core.options import Options
+from .core.options import Logistic, Options
 from .core.rows.comparison import ESTIMANDS
 from .core.rows.sample import Sample
 from .exceptions import InputError
@@ -21,7 +21,16 @@ _REFUSED = {
         "estimand='att'",
         "several arms",
     ): "Each arm would have its own population. Use estimand='ate'.",
-    ("known propensities", "several arms"): "They describe one arm. Drop propensity=.",
+    ("known propensities", "several arms"): (
+        "They describe one arm. Give each arm's planned share, as in propensity={'A': 0.5, "
+        "'B': 0.3, 'C': 0.2}, or drop propensity=."
+    ),
+    ("method='exact'", "missing='adjust'"): (
+        "Attrition breaks the randomisation. Use method='crossfit', or missing='drop'."
+    ),
+    ("blocks=", "a propensity model or column"): (
+        "The blocks' treated shares are the propensities. Drop propensity=."
+    ),
     ("variance='sample'", "several arms"): "Drop variance=.",
     **{
         (f"estimand={name!r}", "instrument="): "The population is the compliers. Drop estimand=."
@@ -45,6 +54,11 @@ def check_design(options: Options, sample: Sample) -> None:
         "known propensities": options.propensity is None or isinstance(options.propensity, float),
         "variance='sample'": options.variance == "sample",
         "benchmark=": bool(options.benchmarks),
+        "method='exact'": bool(options.exact),
+        "blocks=": sample.blocks is not None,
+        "a propensity model or column": not (
+            options.planned_shares or isinstance(options.propensity, Logistic)
+        ),
     }
     for (first, second), remedy in _REFUSED.items():
         if asked.get(first) and asked.get(second):

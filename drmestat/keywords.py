@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -14,6 +14,7 @@ from .checks import check_choice, check_count, check_flag, check_number
 from .core.options import KernelRidge, Logistic, Options, Search
 from .core.outcomes.kernels import Gaussian, Laplace, Matern, Radial, Spectrum
 from .core.rows.comparison import ESTIMANDS
+from .data.labels import label
 from .exceptions import InputError
 
 KERNELS = {"gaussian": Gaussian, "laplace": Laplace, "matern": Matern, "spectrum": Spectrum}
@@ -57,6 +58,7 @@ def check_keywords(**given: Any) -> Options:
         raw,
         method=method,
         estimand=ESTIMAND_NAMES[estimand],
+        exact=_exact(raw, search, method),
         adaptive=_adaptive(raw, rule, method),
         search=search,
         kernel=kernel,
@@ -91,7 +93,7 @@ def _adaptive(raw: Options, rule: str | None, method: str) -> bool | None:
 
 def _method(raw: Options, search: Search) -> str:
     if raw.method is not None:
-        check_choice("method", raw.method, ("crossfit", "split"))
+        check_choice("method", raw.method, ("crossfit", "split", "exact"))
     if raw.locations is not None:
         count = len(raw.locations)
         if raw.candidates is not None or search != Search() or raw.n_locations not in (None, count):
@@ -107,10 +109,44 @@ def _method(raw: Options, search: Search) -> str:
             "search='gradient' needs method='split': the full-sample test pays for selection "
             "from a finite dictionary only. Leave method unset, or use search='greedy'."
         )
-    method = raw.method or ("split" if gradient else "crossfit")
+    method = "split" if gradient or raw.method == "split" else "crossfit"
     if method == "split" and raw.repeats not in (None, 1):
         raise InputError("method='split' draws one split. Drop repeats=, or use 'crossfit'.")
     return method
+
+
+def _exact(raw: Options, search: Search, method: str) -> bool | None:
+    """Whether the null law is the design's own, is not, or is left to the data."""
+    if raw.method != "exact":
+        plain = raw.method is None and method == "crossfit" and search == Search()
+        return None if plain and raw.variance != "sample" else False
+    if search != Search():
+        raise InputError("method='exact' searches greedily. Drop search=.")
+    if not (raw.propensity == Logistic(flexible=True) or isinstance(raw.propensity, Real | tuple)):
+        raise InputError(
+            "method='exact' takes the chances of treatment from the design, so propensity= can "
+            "only be the planned shares. Where they differ from row to row, pass blocks=."
+        )
+    return True
+
+
+def check_planned_shares(
+    given: Mapping[Any, Any], arms: Sequence[str], others: bool
+) -> tuple[float, ...]:
+    """`propensity=` as the planned share of each label. With `others`, some are not in use."""
+    shares = dict(zip(map(label, given), _numbers(given.values(), len(given)), strict=False))
+    if not (shares and min(shares.values()) > 0 and abs(sum(shares.values()) - 1) <= 0.02):
+        raise InputError(
+            f"propensity= gives the arms' planned shares, which must be positive and sum to 1; "
+            f"got {dict(given)!r}."
+        )
+    if set(arms) - set(shares) or (set(shares) - set(arms) and not others):
+        raise InputError(
+            f"propensity= names the arms {', '.join(shares)}, but the data has {', '.join(arms)}. "
+            "Give each arm's planned share."
+        )
+    total = sum(shares[arm] for arm in arms)
+    return tuple(shares[arm] / total for arm in arms)
 
 
 def _kernel(kernel: Any, bandwidth: float | None) -> tuple[Any, float | None]:
@@ -139,11 +175,15 @@ def _propensity(value: Any) -> Any:
     if isinstance(value, Real):
         check_number("A known propensity", value, below=1)
         return float(value)
-    if value is None or isinstance(value, Logistic) or _is_estimator(value, "predict_proba"):
+    if (
+        value is None
+        or isinstance(value, Logistic | tuple)
+        or _is_estimator(value, "predict_proba")
+    ):
         return value
     raise InputError(
         "propensity must be a scikit-learn classifier with predict_proba, or known values (a "
-        f"column name, an array or a number); got {value!r}."
+        f"column name, an array, a number, or each arm's share); got {value!r}."
     )
 
 

@@ -27,7 +27,7 @@ from .data.loading import Loaded
 from .data.locations import read_points
 from .data.spec import Request
 from .exceptions import InputError
-from .keywords import check_benchmarks, check_keywords
+from .keywords import check_benchmarks, check_keywords, check_planned_shares
 from .progress import progress_bar
 from .results.comparisons import DRMEComparisons
 from .results.record import make_record
@@ -40,6 +40,7 @@ DATA_KEYWORDS = (
     "treated",
     "control",
     "missing",
+    "blocks",
     "cluster",
     "weights",
     "by",
@@ -95,6 +96,8 @@ class DRME:
         those that lack only the outcome, and adjusts for attrition.
     cluster
         A label for each row; rows with the same label may be dependent.
+    blocks
+        A label for each row: the blocks or pairs within which treatment was randomised.
     weights
         Non-negative sampling weights. Their scale does not matter.
     by
@@ -116,9 +119,11 @@ class DRME:
         weights: Any = None,
         by: Any = None,
         instrument: Any = None,
+        blocks: Any = None,
     ) -> None:
         request = Request(treated, control, missing)
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
+        roles["blocks"] = blocks
         self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, roles)
         self._loaded: Loaded | None = self._inputs.load()
 
@@ -142,16 +147,18 @@ class DRME:
         weights: Any = None,
         by: Any = None,
         instrument: Any = None,
+        blocks: Any = None,
         context: Mapping[str, Any] | None = None,
     ) -> DRME:
         """A model from `outcome ~ treatment | covariates`.
 
         The bar introduces confounders, not fixed effects. `data` is a pandas, polars, Arrow
-        or Dask table, or a dict of columns. `cluster`, `weights`, `by` and `instrument` may name
-        columns. `context` holds the functions and constants that the formula uses; by default,
-        the caller's variables. The other keywords are as in `DRME`.
+        or Dask table, or a dict of columns. `cluster`, `blocks`, `weights`, `by` and `instrument`
+        may name columns. `context` holds the functions and constants that the formula uses; by
+        default, the caller's variables. The other keywords are as in `DRME`.
         """
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
+        roles["blocks"] = blocks
         model = cls._of(_formula_inputs(formula, data, treated, control, missing, context, **roles))
         if not is_dask(data):
             model._loaded = model._inputs.load()
@@ -194,7 +201,10 @@ class DRME:
         ----------
         method
             "crossfit" selects and tests on all rows. "split" is the paper's Algorithm 1.
-            Unset, it is "crossfit", or "split" for a gradient search.
+            "exact" says that treatment was randomised, within `blocks` and by `cluster` if those
+            are given; its null law comes from randomising again. Unset, it is "exact" where there
+            is nothing to adjust for and that is affordable, "split" for a gradient search, and
+            otherwise "crossfit".
         estimand
             The population whose two laws are compared: "ate", "att", "atc" or "overlap" ("ato").
         n_locations
@@ -221,7 +231,8 @@ class DRME:
             Put several outcome columns on one scale. Never applied to one column or to images.
         propensity
             A `Logistic`, a scikit-learn classifier, or known values: a column name, an array
-            or a number. By default `Logistic(flexible=True)`.
+            or a number. A dict gives each arm's planned share. By default
+            `Logistic(flexible=True)`.
         regression
             "kernel", "linear", a `KernelRidge`, or a scikit-learn regressor. By default
             `KernelRidge(flexible=True)`.
@@ -244,7 +255,8 @@ class DRME:
             Ridges added to the covariance for selection and for the chi-square test. By default
             1e-3 and 1e-8 times the candidates' mean variance.
         draws
-            From the null law, for the full-sample p-value and the simultaneous band.
+            From the null law, for the full-sample p-value and the simultaneous band. An exact
+            test tries every assignment if there are no more than this.
         seed
             Sets the folds and the draws. Global random state is neither read nor changed.
         threads
@@ -291,6 +303,8 @@ class DRME:
         )
         if propensity is None:
             keywords["propensity"] = Logistic(flexible=True)
+        elif isinstance(propensity, Mapping):
+            keywords["propensity"] = ()
         elif hasattr(propensity, "__len__") and not hasattr(propensity, "fit"):
             keywords["propensity"], known = None, propensity
         if isinstance(earlier, DRMEComparisons):
@@ -314,7 +328,10 @@ class DRME:
         outcome, layout = loaded.sample.outcome, loaded.layout
         if isinstance(earlier, DRMEResults):
             check_same_outcome(earlier.record, outcome)
-        if points:
+        if isinstance(propensity, Mapping):
+            arms, others = loaded.arms.levels, bool(loaded.arms.dropped_other_levels)
+            keywords["propensity"] = check_planned_shares(propensity, arms, others)
+        if points or isinstance(propensity, Mapping):
             arrays = {name: read_points(given, outcome, name) for name, given in points.items()}
             options = check_keywords(**{**keywords, **arrays})
         names = [variable.label for variable in layout.spec.covariates]

@@ -10,13 +10,13 @@ import pytest
 import drmestat
 
 PACKAGE = Path(drmestat.__file__).parent
-STAGES = ["rows", "outcomes", "nuisances", "scores", "inference", "diagnostics"]
+STAGES = ["rows", "outcomes", "nuisances", "scores", "inference", "experiments", "diagnostics"]
 
 #: Each may import from those before it.
 ORDER = [
     *("exceptions", "limits", "checks", "caller", "storage", "core.options"),
     *(f"core.{stage}" for stage in STAGES),
-    *("core", "keywords", "combinations", "presets", "data", "results", "progress", "model"),
+    *("core", "data", "keywords", "combinations", "presets", "results", "progress", "model"),
     *("baselines", "tables", "simulate", "datasets", "r", "moved"),
 ]
 

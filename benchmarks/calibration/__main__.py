@@ -12,6 +12,7 @@ from .effects import (
     split,
     vector_scales,
 )
+from .experiments import exact_power, exact_size, few_clusters, small_studies
 from .nulls import clusters, placebos, seeds, size
 from .resolution import (
     common_effects,
@@ -29,6 +30,7 @@ PARTS = (
     *(power, any_shape, shape_nulls, vector_scales, confounded_shapes, coverage, quantiles),
     *(sample_quantiles, tail_coverage, large_effects, skewed_means, common_effects),
     *(many_confounders, sweep),
+    *(exact_size, exact_power, few_clusters, small_studies),
     *(study_designs, split, planning, seeds),
 )
 

@@ -73,8 +73,8 @@ def other_nulls(sim: Simulator) -> None:
     cases: dict[str, tuple[Any, float, dict[str, Any]]] = {
         "drawn steps, products and polynomials": (hard.drawn, 1, {}),
         "40 sites, as covariate and cluster": (hard.sites, 1, {}),
-        "20 categories, 100 against 900": (hard.categories, 1, {}),
-        "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {}),
+        "20 categories, 100 against 900": (hard.categories, 1, {"method": "crossfit"}),
+        "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {"method": "crossfit"}),
         "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 1, {}),
         "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
         "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),

@@ -126,7 +126,9 @@ def shape_nulls(sim: Simulator) -> None:
     }
     rows = []
     for name, (shape, arms) in cases.items():
-        cell = cell_of(sim, f"null, {name}", partial(shapes.randomised, shape, arms, False))
+        cell = cell_of(
+            sim, f"null, {name}", partial(shapes.randomised, shape, arms, False), method="crossfit"
+        )
         rows.append([name, len(cell), rejections(cell), rate(cell["p"] <= 0.01)])
     table(sim, "shape-nulls", ["null", "runs", "level 0.05", "level 0.01"], rows)
 

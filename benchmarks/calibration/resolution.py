@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from .common import Design, cell_of, covers, figures, rejections, table
 LEVELS = np.array([0.001, 0.002, 0.005, 0.01, 0.05, 0.25, 0.5])
 LEVELS = np.r_[LEVELS, 1 - LEVELS[-2::-1]]
 
+#: The quantiles do not depend on the draws of the test.
+QUICK = {"draws": 199}
+
 
 def _fit(design: Design, seed: int, **keywords: Any) -> Any:
     return DRME(**design(seed)).fit(seed=seed, threads=1, **keywords)
@@ -27,7 +31,7 @@ def _run_sample_quantiles(n: int, wild: bool, seed: int) -> dict[str, Any]:
     study = tails.latency(n, 1.0, seed)
     y, a = study["outcome"], study["treatment"]
     y[: int(wild)] = 60_000
-    found = DRME(**study).fit(seed=seed, threads=1).quantile_effects(LEVELS)
+    found = DRME(**study).fit(seed=seed, threads=1, **QUICK).quantile_effects(LEVELS)
     density = stats.norm.pdf(special.ndtri(LEVELS)) / (0.5 * tails.latency_quantiles(LEVELS))
     gaps = [
         np.abs(found[arm] - np.quantile(y[rows], LEVELS))
@@ -51,7 +55,7 @@ def sample_quantiles(sim: Simulator) -> None:
 def _run_quantiles(
     design: Design, truth: Callable[[Any], Any], q: Any, keywords: dict[str, Any], seed: int
 ) -> dict[str, Any]:
-    result = _fit(design, seed, **keywords)
+    result = _fit(design, seed, **keywords, **QUICK)
     result = result[1] if hasattr(result, "adjusted") else result
     found, deciles = result.quantile_effects(q, simultaneous=False), np.arange(1, 10) / 10
     held = {f"{level:g}": covers(found[i : i + 1], truth(level)) for i, level in enumerate(q)}
@@ -123,8 +127,8 @@ def large_effects(sim: Simulator) -> None:
     table(sim, "large-effects", ["design", "CDF band", "regions", "quantile band"], rows)
 
 
-def _run_null(design: Design, seed: int) -> dict[str, Any]:
-    result = _fit(design, seed)
+def _run_null(design: Design, seed: int, **keywords: Any) -> dict[str, Any]:
+    result = _fit(design, seed, **keywords)
     alike = getattr(result, "heterogeneity_pvalue", 1.0)
     return {**figures(result), "mean": result.mean_effect()["pvalue"].min(), "alike": alike}
 
@@ -136,8 +140,9 @@ def skewed_means(sim: Simulator) -> None:
         "normal, 100 against 1,900": partial(tails.skewed, 0, (1900, 100)),
     }
     rows = []
-    for name, design in designs.items():
-        cell = sim.cell(f"mean, {name}", partial(_run_null, design))
+    for (name, design), method in product(designs.items(), (None, "crossfit")):
+        name += f', `"{method}"`' if method else ""
+        cell = sim.cell(f"mean, {name}", partial(_run_null, design, method=method))
         rejected = cell["mean"] <= 0.05
         rates = (rejected, rejected & ~cell["skewed"], cell["mean"] <= 0.001, cell["skewed"])
         rows.append([name, *map(rate, rates)])

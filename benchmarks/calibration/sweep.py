@@ -142,8 +142,8 @@ def sweep(sim: Simulator) -> None:
     large = (2000, 3000) if sim.args.quick else (30_000, 1_000_000)
     runs = pd.concat(
         [
-            sim.cell("drawn studies", partial(run_drawn, 100, 30_000), sim.share(7)),
-            sim.cell("large drawn studies", partial(run_drawn, *large), sim.share(0.28)),
+            sim.cell("drawn studies", partial(run_drawn, 100, 30_000), sim.share(4.8)),
+            sim.cell("large drawn studies", partial(run_drawn, *large), sim.share(0.16)),
         ],
         ignore_index=True,
     )

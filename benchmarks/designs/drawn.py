@@ -21,7 +21,7 @@ from .smooth import Arguments, arguments
 
 DESIGNS = (
     *("experiment", "ate", "att", "atc", "overlap", "weights", "clusters", "fixed effects"),
-    *("arms", "subgroups", "attrition", "instrument", "one kernel", "split"),
+    *("arms", "subgroups", "attrition", "instrument", "one kernel", "split", "blocks", "exact"),
 )
 OUTCOMES = ("normal", "skewed", "zeros", "counts", "rounded", "five levels", "binary")
 
@@ -85,7 +85,10 @@ class Study:
         share = min(share, 0.5) if rng.random() < 0.8 else 1 - min(share, 0.5)
         size = rng.choice([0, 0, 0.1, 0.3, 0.7, 2.5])
         shift, scale = size * rng.choice([-1, 1]), rng.choice([1, 1, 0.7, 1.3]) if size else 1
-        pull, loading = rng.uniform(0.2, 0.8) * (design != "experiment"), rng.uniform(0.2, 0.8)
+        pull, loading = (
+            rng.uniform(0.2, 0.8) * (design not in ("experiment", "exact")),
+            rng.uniform(0.2, 0.8),
+        )
         to_outcome = _outcome_map(outcome, rng)
         return cls(design, outcome, rows, share, pull, loading, shift, scale, to_outcome, seed)
 
@@ -96,8 +99,9 @@ class Study:
     def keywords(self) -> dict[str, Any]:
         if self.design in ("att", "atc", "overlap"):
             return {"estimand": self.design}
-        one_kernel = {"one kernel": {"bandwidth": "median"}, "split": {"method": "split"}}
-        return one_kernel.get(self.design, {})
+        if self.design in ("split", "exact"):
+            return {"method": self.design}
+        return {"bandwidth": "median"} if self.design == "one kernel" else {}
 
     def arguments(self) -> Arguments:
         rng, n, design = np.random.default_rng(self.seed), self.rows, self.design
@@ -109,7 +113,7 @@ class Study:
             x[:, 0], luck = x[unit, 0], luck[unit]
             noise = 0.9 * noise + 0.19**0.5 * rng.standard_normal(n)[unit]
         a = assigned = (luck < self._propensity(x[:, 0])) * 1
-        if design == "fixed effects":
+        if design in ("fixed effects", "blocks"):
             # Every group has both arms, and the one with the lowest x1 has the fewest treated.
             unit, size = np.arange(n) % min(n // 6, 900), n // min(n // 6, 900)
             # The effects are those in these groups, so their x1 are evenly spaced normal quantiles.
@@ -117,6 +121,8 @@ class Study:
             place = np.arange(n) // (unit.max() + 1)
             a = 1 * (place < np.clip(size * self._propensity(x[:, 0]), 1, size - 1))
             covariates = pd.DataFrame({"g": pd.Categorical(unit), "x": x[:, 1]})
+            if design == "blocks":
+                covariates, more["blocks"] = x[:, 1], unit
         z = self.loading * x[:, 0] + (1 - self.loading**2) ** 0.5 * noise
         if design == "arms":
             a, more["control"] = a * rng.integers(1, 3, n), 0

@@ -15,7 +15,7 @@ import numpy as np
 from drmestat import DRME, drme, legacy_settings, simulate
 from drmestat.simulate.numeric import as_frame
 
-from ..designs import studies
+from ..designs import studies, tails
 from ..montecarlo import SCRATCH
 from .common import Run, Table, full_analysis, study
 
@@ -62,6 +62,17 @@ def features(run: Run) -> Table:
         two = partial(full_analysis, data, "y ~ a | x1 + x2 + x3")
         return [name, "two arms", f"{n:,}", *run.ratio(several, two, 3, 3 if n > 50_000 else 15)]
 
+    def exact(n: int) -> list[str]:
+        default = partial(full_analysis, study(n))
+        timed = run.ratio(partial(default, method="exact"), default, 3, 9)
+        return ['`method="exact"`', "the default", f"{n:,}", *timed]
+
+    def many_levels(n: int) -> list[str]:
+        y, a, x = tails.small_groups(n // 22, 22, 0.3, 1, 0).values()
+        absorbed = partial(full_analysis, x.assign(y=y, a=a))
+        timed = run.ratio(absorbed, partial(full_analysis, study(len(y))), 4, 9)
+        return [f"a category of {n // 22} levels", "five covariates", f"{len(y):,}", *timed]
+
     designs = [
         ("five arms", "y ~ arm", {"control": 0}),
         ("ten subgroups", "y ~ a", {"by": "group"}),
@@ -70,6 +81,8 @@ def features(run: Run) -> Table:
     return [
         ["what", "against", "rows", "ratio", "aim", "seconds", "seconds, the other"],
         run.cell("legacy", against_legacy),
+        *(run.cell(f"exact, {n}", partial(exact, run.rows(n))) for n in (1200, 20_000)),
+        run.cell("levels", partial(many_levels, run.rows(19_800))),
         *(
             run.cell(f"{design[0]}, {n}", partial(against_two_arms, n, *design))
             for design in designs

@@ -95,7 +95,9 @@ def load_two_arms(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Lo
             "A baseline compares two arms on complete rows. Name them with treated= and control=, "
             "and drop by=, instrument= and missing='adjust'; or use drme."
         )
-    return loaded, options
+    if options.exact or sample.blocks:
+        raise InputError("A baseline has no exact test and no blocks. Drop them, or use drme.")
+    return loaded, replace(options, exact=False)
 
 
 def _variant(name: str, formula: str, data: Any, keywords: dict[str, Any]) -> DRMEResults:

@@ -8,7 +8,7 @@ from .inference.selection import check_exhaustive
 from .options import Options
 from .outcomes.kernels import Metric
 from .outcomes.scales import largest_family
-from .outcomes.space import OutcomeSpace
+from .outcomes.space import DEFAULT_LOCATIONS, OutcomeSpace
 from .rows.preparation import Study
 from .scores.layout import ScoreLayout
 
@@ -23,9 +23,25 @@ def refuse_undistributable(distributed: bool, options: Options) -> None:
         )
 
 
+def _check_clusters(study: Study, count: int) -> None:
+    """A covariance of `count` locations needs more clusters than that, in each arm."""
+    sample, options = study.sample, study.options
+    if not (sample.clusters and sample.arm_clusters):
+        return
+    share = options.shares[-1] if study.plan.is_split else 1
+    clusters, in_arm = round(share * sample.clusters), round(share * min(sample.arm_clusters))
+    most = clusters - 2 if options.variance == "sample" else min(clusters // 2, in_arm - 1)
+    if count > (most := max(most, DEFAULT_LOCATIONS)):
+        raise InputError(
+            f"{count} locations are more than the {clusters} tested clusters can support, with "
+            f"{in_arm} in the smaller arm. Use at most {most}."
+        )
+
+
 def check_feasible(study: Study, space: OutcomeSpace) -> None:
     """Refuse a search, or sums, that would be too large."""
     sample, options, targets = study.sample, study.options, space.targets
+    _check_clusters(study, space.count)
     layouts = ScoreLayout.by_group(targets, sample.arms, sample.groups)
     size = len(targets.candidates) or max(largest_family(layout.ruler) for layout in layouts)
     width, strategy = max(layout.width for layout in layouts), options.search.strategy

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from .diagnostics.cautions import Caution
 from .diagnostics.overlap import Overlap
+from .experiments.exact import Exact
 from .inference.decision import Decision
 from .inference.heterogeneity import Alike
 from .inference.means import MeanLaw
@@ -24,6 +25,7 @@ class Finding:
     means: MeanLaw | None
     robustness: Robustness | None
     overlap: Overlap
+    exact: Exact | None
     cautions: tuple[Caution, ...]
 
 

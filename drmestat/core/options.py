@@ -130,7 +130,8 @@ class Options:
     """The keywords of `DRME.fit`, with names resolved to objects.
 
     `method` is "crossfit", "split" or "fixed". `propensity` is a `Logistic`, a classifier, a
-    number, or None when the sample holds known values.
+    number, each arm's share, or None when the sample holds known values. `exact` puts the design's
+    own assignments in place of the large-sample null law; None leaves that to the data.
     """
 
     method: str
@@ -158,6 +159,16 @@ class Options:
     seed: int
     threads: int | None
     benchmarks: tuple[tuple[str, tuple[int, ...]], ...] = ()  #: names, and covariate columns
+    exact: bool | None = False
+    exact_by_default: bool = False
+
+    @property
+    def planned_shares(self) -> tuple[float, ...]:
+        """Each arm's, if they were given."""
+        given = self.propensity
+        if isinstance(given, float):
+            return 1 - given, given
+        return given if isinstance(given, tuple) else ()
 
     @property
     def uses_learners(self) -> bool:

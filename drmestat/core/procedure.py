@@ -9,8 +9,11 @@ from functools import partial
 import numpy as np
 
 from .diagnostics.cautions import Caution
+from .diagnostics.designs import about_planned_shares
 from .diagnostics.overlap import Gauge, Overlap
 from .diagnostics.review import review
+from .experiments.exact import Exact
+from .experiments.experiment import Experiment, as_randomised
 from .feasibility import check_feasible
 from .findings import Finding, Findings
 from .inference.decision import Decision, decide
@@ -28,26 +31,32 @@ from .runtime import learner_warnings, single_threaded_blas, thread_count
 from .scores.effects import Sums
 from .scores.scorer import Scorer
 
+#: Each family's most extreme draw may outrank any data, so fewer draws than this say only "small".
+FEWEST_REACHING = 4.5
+
 
 def run(sample: Sample, options: Options, progress: Progress | None = None) -> Findings:
     """Run the test."""
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         nuisances, space = prepare(sample, options, progress)
-        findings = conclude(nuisances, space, Scorer.of(nuisances))
-    return findings.warned(last=raised)
+        experiment = Experiment.of(nuisances.study)
+        findings = conclude(nuisances, space, Scorer.of(nuisances), experiment)
+    return findings.warned(list(about_planned_shares(sample, options.planned_shares)), raised)
 
 
 def prepare(
     sample: Sample, options: Options, progress: Progress | None
 ) -> tuple[Nuisances, OutcomeSpace]:
     """Deal the rows into folds, and choose the functions of the outcome. Nothing is fitted yet."""
-    study = Study.open(sample, options, progress, thread_count(options))
+    study = Study.open(sample, as_randomised(sample, options), progress, thread_count(options))
     space = build_space(study)
     check_feasible(study, space)
     return Nuisances(study, space.targets), space
 
 
-def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findings:
+def conclude(
+    nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer, experiment: Experiment | None = None
+) -> Findings:
     """Score the rows; then test each contrast, say where its effect lies, and review the fit."""
     study, gauge = nuisances.study, Gauge.of(nuisances)
     sums, counts = nuisances.plan.sum(
@@ -56,14 +65,22 @@ def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findi
     overlaps = gauge.finish(counts)
     decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
     places = study.each(lambda decision: Whereabouts.of(decision, study.options.seed), decisions)
+    exacts: Sequence[Exact | None] = [None] * len(decisions)
+    if experiment is not None:
+        laws = [None if place is None else place.laws for place in places]
+        exacts = found = experiment.test(space, scorer.comparison.contrasts, laws)
+        decisions = [_by_design(*pair, study) for pair in zip(decisions, found, strict=True)]
+        places = [p and replace(p, exact=e.stretches) for p, e in zip(places, found, strict=True)]
     sample, robustness = study.sample, assess(nuisances, decisions, places)
-    contrasts = list(map(partial(_finding, nuisances), decisions, places, robustness, overlaps))
+    contrasts = list(
+        map(partial(_finding, nuisances), decisions, places, robustness, overlaps, exacts)
+    )
     return Findings(
         tuple(contrasts),
         adjusted_pvalues(
             [decision.test for decision in decisions],
-            independent=sample.arms == 2 and not sample.clusters,
-            shared_draws=not sample.groups,
+            independent=sample.arms == 2 and not (sample.clusters or sample.blocks),
+            shared_draws=not sample.groups and experiment is None,
         ),
         _heterogeneity(contrasts, scorer, sums, study.options) if sample.groups else (),
         nuisances.describe(scorer.regression),
@@ -72,22 +89,37 @@ def conclude(nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer) -> Findi
     )
 
 
+def _by_design(decision: Decision, exact: Exact, study: Study) -> Decision:
+    """With the exact p-value. Where that is only the default, and the draws cannot tell how small
+    it is, the large-sample bound stays: no level that the draws can resolve is affected."""
+    test, unresolved = (
+        decision.test,
+        not exact.enumerated and exact.pvalue * exact.assignments < FEWEST_REACHING,
+    )
+    pvalue = exact.pvalue
+    if unresolved and study.options.exact_by_default and not study.sample.clusters:
+        pvalue = min(pvalue, test.pvalue)
+    bounded = not exact.enumerated and pvalue * exact.assignments < 1.5
+    return replace(decision, test=replace(test, pvalue=pvalue, bounded=bounded))
+
+
 def _finding(
     nuisances: Nuisances,
     decision: Decision,
     place: Whereabouts | None,
     robustness: Robustness | None,
     overlap: Overlap,
+    exact: Exact | None,
 ) -> Finding:
     scale, absorbed = decision.scorer.targets.mean_scale, nuisances.study.sample.absorbed
     means = None if scale is None else MeanLaw.of(decision.effects, scale.unit)
-    cautions = tuple(review(nuisances, overlap, decision, place, means))
-    if absorbed is not None:
+    cautions = tuple(review(nuisances, overlap, decision, place, means, exact))
+    if absorbed is not None and absorbed.factor is not None:
         before, after = absorbed.balance(
             overlap.balance_before, overlap.balance_after, decision.effects.contrast
         )
         overlap = replace(overlap, balance_before=before, balance_after=after)
-    return Finding(decision, place, means, robustness, overlap, cautions)
+    return Finding(decision, place, means, robustness, overlap, exact, cautions)
 
 
 def _heterogeneity(

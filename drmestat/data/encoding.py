@@ -15,6 +15,14 @@ from .layout import Layout, coded
 from .spec import Variable
 
 
+def _positions(labels: pd.Series, every: pd.Index) -> Array:
+    local, found = pd.factorize(labels)
+    # An index builds its table on first use, which is not safe from two threads.
+    return every.copy(deep=True).get_indexer(pd.Index(np.asarray(found), tupleize_cols=False))[
+        local
+    ]
+
+
 class Encoder:
     """Maps a span of the table's rows to their block.
 
@@ -25,11 +33,12 @@ class Encoder:
         self._layout, self._table, self._first_row = layout, table, first_row
         spec, self._order, self._clusters = layout.spec, None, None
         if layout.cluster_sizes is not None and table.cluster is not None:
-            local, labels = pd.factorize(table.cluster)
-            found = pd.Index(np.asarray(labels), tupleize_cols=False)
-            codes = layout.cluster_sizes.index.get_indexer(found)[local]
+            codes = _positions(table.cluster, layout.cluster_sizes.index)
             self._order = np.argsort(codes, kind="stable")
             self._clusters = codes, layout.cluster_sizes.to_numpy()
+        self._blocks = None
+        if layout.blocks is not None and table.block is not None:
+            self._blocks = _positions(table.block, layout.blocks)
         known: dict[Any, tuple[str, ...]] = {
             **layout.levels,
             spec.outcome[0]: layout.outcome.levels,
@@ -108,6 +117,8 @@ class Encoder:
             given["uptake"] = table.uptake[rows].astype(float)
         if spec.by is not None:
             given["group"] = self._numbers(spec.by, rows)[:, 0].astype(int)
+        if self._blocks is not None:
+            given["level"] = self._blocks[rows]
         if layout.absorbed is not None:
             given["level"] = self._numbers(layout.absorbed, rows)[:, 0].astype(int)
         outcomes, covariates = self._outcomes(rows), self._covariates(rows, len(position))

@@ -127,7 +127,7 @@ def check_roles(spec: Spec) -> None:
             raise FormulaError(
                 f"{role} {variable.label!r} is also among the covariates. Remove it there. {SYNTAX}"
             )
-    for role, other in (("instrument", spec.instrument), ("by", spec.by)):
+    for role, other in (("instrument", spec.instrument), ("by", spec.by), ("blocks", spec.blocks)):
         taken = {c for v in (spec.treatment, *spec.outcome) if v.code is None for c in v.columns}
         if other and taken.union(adjusted if role == "instrument" else ()) & {
             other.label,

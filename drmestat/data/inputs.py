@@ -38,7 +38,7 @@ class Inputs:
     data: Any
     read_spec: Callable[[Collection[str]], Spec]  #: given the columns that a dot must leave out
     request: Request
-    roles: Mapping[str, Any]  #: cluster, weights, instrument and by: a name or values, or None
+    roles: Mapping[str, Any]  #: such as cluster and weights: a name or values, or None
     index: pd.Index | None = None  #: of the user's pandas objects
     has_names: bool = True
 
@@ -74,7 +74,7 @@ class Inputs:
         return cls(frame, partial(fixed_spec, spec), request, roles, index, has_names=False)
 
     def _named(self, role: str, name: str, arrays: Frame) -> Variable:
-        """A column or a level of the index; for clusters, also a combination "s:t"."""
+        """A column or a level of the index; for clusters and blocks, also a combination "s:t"."""
         if not self.has_names:
             raise InputError(
                 f"{role}={name!r} names a column, but there is no frame. Pass an array."
@@ -82,8 +82,8 @@ class Inputs:
         columns = column_keys(self.data)
         levels = [self.data.index.name] if is_dask(self.data) else getattr(self.index, "names", [])
         parts = [name]
-        if role == "cluster" and name not in columns and name not in levels:
-            if "+" in name:
+        if role in ("cluster", "blocks") and name not in columns and name not in levels:
+            if "+" in name and role == "cluster":
                 raise two_way_clustering([part.strip() for part in name.split("+")])
             parts = [part.strip() for part in re.split("[:^]", name)]
         for part in parts:

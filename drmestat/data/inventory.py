@@ -20,10 +20,15 @@ from .spec import Spec, Variable
 from .variables import Values, evaluate
 
 
-def _cluster_labels(variable: Variable, frame: Frame) -> pd.Series:
+def _labels(variable: Variable | None, frame: Frame, role: str) -> pd.Series | None:
+    """Of each row's cluster, or of its block."""
+    if variable is None:
+        return None
     columns = [frame[name] for name in variable.columns]
     if any(isinstance(column, np.ndarray) for column in columns):
-        raise two_way_clustering()
+        if role == "cluster":
+            raise two_way_clustering()
+        raise InputError(f"{role} must be one column. Combine the columns into one first.")
     if len(columns) == 1:
         return columns[0]
     return pd.Series(objects(zip(*(column.tolist() for column in columns), strict=True)))
@@ -52,6 +57,7 @@ class Table:
     cluster: pd.Series | None
     observed: Array | None
     uptake: Array | None
+    block: pd.Series | None
 
     @classmethod
     def of(cls, frame: Frame, spec: Spec, arms: Arms, state: dict[str, Any]) -> Table:
@@ -75,8 +81,25 @@ class Table:
         for variable in (*spec.covariates, spec.weights, spec.propensity, spec.by):
             if variable is not None:
                 values[variable] = evaluate(variable, frame, spec.context, state)
-        cluster = None if spec.cluster is None else _cluster_labels(spec.cluster, frame)
-        return cls(kept, arm, values, cluster, observed, uptake)
+        cluster, block = (
+            _labels(spec.cluster, frame, "cluster"),
+            _labels(spec.blocks, frame, "blocks"),
+        )
+        return cls(kept, arm, values, cluster, observed, uptake, block)
+
+
+def _tallies(labels: pd.Series | None, arm: Array, arms: int) -> pd.DataFrame | None:
+    """By label: the rows of each arm, then the partitions."""
+    if labels is None:
+        return None
+    codes, found = pd.factorize(labels)
+    tallies = np.bincount(codes * arms + arm, minlength=len(found) * arms)
+    index = pd.Index(np.asarray(found), tupleize_cols=False)
+    return pd.DataFrame(tallies.reshape(-1, arms), index).assign(partitions=1)
+
+
+def _added(first: pd.DataFrame | None, second: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if first is None else pd.concat([first, second]).groupby(level=0, sort=False).sum()
 
 
 @dataclass(frozen=True)
@@ -89,21 +112,17 @@ class Inventory:
     arm_observed: Array  #: rows with an outcome
     cells: Counter[tuple[str, int]]  #: those of positive weight, by subgroup and arm
     arm: Array | None  #: each row's, while the rows are few
-    clusters: pd.DataFrame | None  #: by label: the rows of each arm, then the partitions
+    clusters: pd.DataFrame | None  #: see `_tallies`
+    blocks: pd.DataFrame | None
 
     @classmethod
     def of(cls, table: Table, spec: Spec, arms: int) -> Inventory:
-        weights, clusters, cells = None, None, Counter[tuple[str, int]]()
+        weights, cells = None, Counter[tuple[str, int]]()
         if spec.weights is not None and table.values[spec.weights].numeric:
             weights = table.values[spec.weights].data[:, 0].astype(float)
         positive = np.ones(len(table.arm), bool) if weights is None else weights > 0
         if table.observed is not None:
             positive &= table.observed
-        if table.cluster is not None:
-            codes, labels = pd.factorize(table.cluster)
-            tallies = np.bincount(codes * arms + table.arm, minlength=len(labels) * arms)
-            index = pd.Index(np.asarray(labels), tupleize_cols=False)
-            clusters = pd.DataFrame(tallies.reshape(-1, arms), index).assign(partitions=1)
         if spec.by is not None:
             groups = table.values[spec.by]
             for arm in range(arms):
@@ -116,15 +135,14 @@ class Inventory:
             np.bincount(table.arm, table.observed, arms),
             cells,
             table.arm if len(table.arm) <= STRATIFIED_UNITS else None,
-            clusters,
+            _tallies(table.cluster, table.arm, arms),
+            _tallies(table.block, table.arm, arms),
         )
 
     def __add__(self, other: Inventory) -> Inventory:
-        arm = clusters = None
+        arm = None
         if self.arm is not None and other.arm is not None:
             arm = np.concatenate([self.arm, other.arm])
-        if self.clusters is not None:
-            clusters = pd.concat([self.clusters, other.clusters]).groupby(level=0, sort=False).sum()
         profiles = {**other.profiles, **self.profiles}
         for v in self.profiles.keys() & other.profiles.keys():
             profiles[v] = self.profiles[v].merged(other.profiles[v], v.label)
@@ -135,5 +153,6 @@ class Inventory:
             self.arm_observed + other.arm_observed,
             self.cells + other.cells,
             arm if arm is not None and len(arm) <= STRATIFIED_UNITS else None,
-            clusters,
+            _added(self.clusters, other.clusters),
+            _added(self.blocks, other.blocks),
         )

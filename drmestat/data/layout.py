@@ -17,7 +17,7 @@ from ..exceptions import DataWarning, InputError
 from . import text
 from .census import Arms
 from .inventory import Inventory
-from .labels import check_spellings
+from .labels import check_spellings, label
 from .profiles import Profile, not_finite
 from .spec import Spec, Variable
 from .treatment import FEWEST_IN_ARM
@@ -147,6 +147,22 @@ def _subgroups(spec: Spec, inventory: Inventory, arms: Arms) -> tuple[str, ...]:
     return groups
 
 
+def _blocks(spec: Spec, inventory: Inventory, arms: Arms) -> pd.Index | None:
+    if spec.blocks is None or inventory.blocks is None:
+        return None
+    empty = inventory.blocks.iloc[:, :-1] == 0
+    if len(lacking := empty[empty.any(axis=1)]):
+        dropped = " Dropping incomplete rows can leave a block so." * bool(arms.dropped_missing)
+        raise InputError(
+            f"blocks: {len(lacking):,} of the {len(empty):,} blocks of {spec.blocks.label!r} lack "
+            f"an arm; block {label(lacking.index[0])!r} has no rows with {spec.assigned.label} = "
+            f"{arms.levels[int(lacking.iloc[0].argmax())]}. Treatment must vary within every "
+            f"block.{dropped} Remove those blocks, or merge them with others. If whole groups were "
+            "randomised, pass them as cluster= instead."
+        )
+    return empty.index
+
+
 def _with_subgroups(spec: Spec, inventory: Inventory, groups: int) -> Spec:
     """The subgroup is always among the covariates."""
     if spec.by is None:
@@ -191,6 +207,8 @@ class Layout:
     mean_weight: float | None  #: None where the rows weigh the same
     cluster_sizes: pd.Series | None
     attrition: bool
+    blocks: pd.Index | None  #: their labels
+    adjusted: bool  #: whether there are covariates besides the subgroup
     absorbed: Variable | None = None  #: a category that has codes in place of columns
 
     @classmethod
@@ -237,7 +255,21 @@ class Layout:
         if spec.weights and (weights := inventory.profiles[spec.weights]).low != weights.high:
             mean_weight = inventory.arm_weights.sum() / rows
         attrition = bool(inventory.arm_observed.sum() < rows)
-        return cls(spec, outcome, levels, covariates, starts, groups, mean_weight, sizes, attrition)
+        blocks = _blocks(spec, inventory, arms)
+        adjusted = any(not (spec.by and v.columns == spec.by.columns) for v in spec.covariates)
+        return cls(
+            spec,
+            outcome,
+            levels,
+            covariates,
+            starts,
+            groups,
+            mean_weight,
+            sizes,
+            attrition,
+            blocks,
+            adjusted,
+        )
 
     def without_largest_category(self) -> tuple[Layout, range] | None:
         """The layout that absorbs it, and the columns that it has in this one; if there is any."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.diagnostics.cautions import Caution
 from ..core.rows.blocks import LocalSource
 from ..core.rows.folds import STRATIFIED_UNITS
-from ..core.rows.sample import Factor, Opener, Sample
+from ..core.rows.sample import Blocks, Factor, Opener, Sample
 from ..exceptions import InputError
 from ..storage.schema import Array
 from .census import Arms, about_dropping, settle_arms, take_census
@@ -60,8 +60,10 @@ def describe_sample(
                 "a reliable test needs 30. Cluster at a finer level if the design allows."
             )
     unobserved = (arms.rows - inventory.arm_observed).astype(int).tolist()
-    factor = None
-    if (found := layout.without_largest_category()) and (variable := found[0].absorbed):
+    factor = blocks = None
+    if layout.spec.blocks is not None and inventory.blocks is not None:
+        blocks = Blocks(layout.spec.blocks.label, inventory.blocks.iloc[:, :-1].to_numpy())
+    elif (found := layout.without_largest_category()) and (variable := found[0].absorbed):
         factor = Factor(variable.label, found[1], opener(found[0]))
     sample = Sample(
         open=opener(layout),
@@ -78,6 +80,9 @@ def describe_sample(
         groups=len(layout.groups),
         instrumented=layout.spec.instrument is not None,
         factor=factor,
+        blocks=blocks,
+        adjusted=layout.adjusted,
+        weighted=layout.mean_weight is not None,
     )
     cautions = (*about_dropping(arms, layout.spec), *about_labels(inventory))
     return Loaded(layout, arms, sample, cautions, kept)

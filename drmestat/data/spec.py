@@ -44,6 +44,7 @@ class Spec:
     propensity: Variable | None = None
     instrument: Variable | None = None
     by: Variable | None = None
+    blocks: Variable | None = None
     keeps_unobserved: bool = False  #: rows that lack only the outcome stay
     formula: str | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -61,7 +62,14 @@ class Spec:
 
     def variables(self) -> Iterator[Variable]:
         yield from (*self.outcome, self.treatment, *self.covariates)
-        others = (self.cluster, self.weights, self.propensity, self.instrument, self.by)
+        others = (
+            self.cluster,
+            self.weights,
+            self.propensity,
+            self.instrument,
+            self.by,
+            self.blocks,
+        )
         yield from (variable for variable in others if variable is not None)
 
     @property

@@ -30,7 +30,8 @@ from ..results.results import results_of
 from ..storage import codec
 
 _SETTINGS: dict[str, Any] = {"search": Search, "propensity": Logistic, "regression": KernelRidge}
-_ROLES = ("cluster", "weights", "by", "instrument")
+_ROLES = ("cluster", "weights", "by", "instrument", "blocks")
+_R_FLAGS = {"TRUE": "True", "FALSE": "False"}
 _ABOUT_DATA = ("treated", "control", "missing")
 
 
@@ -71,6 +72,8 @@ def _keyword(name: str, value: Any) -> Any:
     """A named R list stands for the keyword's settings object."""
     if name == "locations" and isinstance(value, dict) and ".record" in value:
         return results_of(codec.loads(value[".record"]))
+    if name == "propensity" and isinstance(value, dict) and ".shares" in value:
+        return dict(value[".shares"])
     if not isinstance(value, dict) or name not in (*_SETTINGS, "kernel"):
         return value
     value = dict(value)
@@ -125,6 +128,11 @@ def read_model(
         # A labelled column crosses as its labels, and its codes name them too.
         if arm in keywords:
             keywords[arm] = dict(model["labels"]).get(label(keywords[arm]), keywords[arm])
+    if isinstance(shares := keywords.get("propensity"), dict):
+        named = dict(model["labels"])
+        keywords["propensity"] = {
+            named.get(arm, _R_FLAGS.get(arm, arm)): p for arm, p in shares.items()
+        }
     request = Request(
         **{name: keywords.pop(name) for name in _ABOUT_DATA if name in keywords},
         dropped_before=model["dropped"],

@@ -12,6 +12,7 @@ _R_WORDS = {
     r"pandas\.to_numeric": "as.numeric()",
     r"pandas\.to_datetime or pandas\.to_timedelta": "as.Date(), as.POSIXct() or as.difftime()",
     r"pandas\.qcut": "cut()",
+    r"propensity=\{'A': 0.5, 'B': 0.3, 'C': 0.2\}": "propensity=c(A = 0.5, B = 0.3, C = 0.2)",
     r"write C\(": "write factor(",
     r"; if they are sequences, seq\(.*\)\.": ".",
     r"DRME\.propensities\(\)": "propensities()",

@@ -13,7 +13,7 @@ from ..data.labels import label
 from ..exceptions import InputError
 from ..storage import codec
 from ..storage.schema import Comparisons, Notice
-from .estimates import all_notices, paid_records
+from .estimates import all_notices, method_name, paid_records
 from .single import DRMEResults
 
 if TYPE_CHECKING:
@@ -143,13 +143,13 @@ class DRMEComparisons:
 
     def glance(self) -> pd.DataFrame:
         """The joint test in one row, with broom's column names."""
-        method = self.record.records[0].method
+        first = self.record.records[0]
         row: dict[str, Any] = {"p.value": self.pvalue}
         if self.record.heterogeneity_pvalue is not None:
             row["p.value.heterogeneity"] = self.heterogeneity_pvalue
-        row |= {"comparisons": len(self), "nobs": self.nobs, "method": method.name}
+        row |= {"comparisons": len(self), "nobs": self.nobs, "method": method_name(first)}
         raised = ", ".join(dict.fromkeys(notice.category for notice in self.warnings))
-        return pd.DataFrame([{**row, "estimand": method.estimand, "warnings": raised}])
+        return pd.DataFrame([{**row, "estimand": first.method.estimand, "warnings": raised}])
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """A statsmodels Summary, with `as_text()`, `as_html()` and `as_latex()`."""

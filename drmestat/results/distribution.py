@@ -13,11 +13,11 @@ from ..checks import check_flag
 from ..core.inference.arm_law import ArmLaw
 from ..core.inference.laws import Laws
 from ..core.inference.quantiles import quantile_effects
-from ..core.inference.regions import Stretches, all_stretches, find_regions
+from ..core.inference.regions import ExactStretches, Stretches, all_stretches, find_regions
 from ..core.outcomes.scales import FEW_LEVELS
 from ..exceptions import InputError
 from ..storage.schema import Array, Distribution, Outcome, Record
-from .estimates import own_level, witness
+from .estimates import own_level, with_exact_pvalues, witness
 from .labels import as_values, shown
 
 DECILES = np.arange(1, 10) / 10
@@ -43,6 +43,13 @@ def laws_of(record: Record, wanted: str) -> Laws:
     saved = saved_laws(record, wanted)
     kept = {field.name: getattr(saved, field.name) for field in fields(Laws)}
     return Laws(**{**kept, "arms": tuple(ArmLaw(**vars(arm)) for arm in saved.arms)})
+
+
+def stretches_of(record: Record, laws: Laws, level: float) -> Stretches:
+    """Every stretch, with margins at that `level` alone."""
+    exact = record.randomisation and record.randomisation.stretches
+    scan = saved_laws(record, "regions()").scan
+    return all_stretches(laws, scan, level, ExactStretches(**vars(exact)) if exact else None)
 
 
 def cdf(record: Record, alpha: float) -> pd.DataFrame:
@@ -128,26 +135,26 @@ def level_shares(record: Record, alpha: float) -> pd.DataFrame | None:
     outcome = record.data.outcome
     if record.method.kernel == "indicator":
         table, points = witness(record, alpha), record.candidates[:, 0]
+        if (exact := record.randomisation) is not None and exact.level_pvalues is not None:
+            table = with_exact_pvalues(record, table, exact.level_pvalues, alpha)
         labels = [f"{outcome.names[0]} = {shown(point, outcome)}" for point in points]
         at, shares = as_values(points, outcome), table[["control", "treated"]].to_numpy().T
-        return _shares(
-            at, at, shares, [(table["upper"] - table["estimate"]).to_numpy()] * 2, labels
-        )
+        return _shares(at, at, shares, np.diff(table[["lower", "estimate", "upper"]]).T, labels)
     if record.distribution is None or len(record.distribution.low) > FEW_LEVELS:
         return None
     laws = laws_of(record, "regions()")
-    return _stretch_frame(
-        laws, outcome, all_stretches(laws, record.distribution.scan, own_level(record, alpha))
-    )
+    return _stretch_frame(laws, outcome, stretches_of(record, laws, own_level(record, alpha)))
 
 
 def regions(record: Record, alpha: float) -> pd.DataFrame:
     """See `DRMEResults.regions`."""
     if (levels := level_shares(record, alpha)) is not None:
         return levels[(levels["lower"] > 0) | (levels["upper"] < 0)]
-    laws, scan = laws_of(record, "regions()"), saved_laws(record, "regions()").scan
+    laws = laws_of(record, "regions()")
     return _stretch_frame(
-        laws, record.data.outcome, find_regions(laws, scan, own_level(record, alpha))
+        laws,
+        record.data.outcome,
+        find_regions(laws, stretches_of(record, laws, own_level(record, alpha))),
     )
 
 
@@ -161,7 +168,7 @@ def rank_profile(record: Record, alpha: float) -> tuple[pd.DataFrame, pd.DataFra
     Cells, with each arm's share over their mean; ticks, with outcomes as labels; and the regions.
     """
     laws, outcome = laws_of(record, 'plot("regions")'), record.data.outcome
-    found = find_regions(laws, saved_laws(record, "regions()").scan, own_level(record, alpha))
+    found = find_regions(laws, stretches_of(record, laws, own_level(record, alpha)))
     ranks, cdf = laws.ranks, np.pad(laws.monotone, ((0, 0), (1, 0)))
     large = np.flatnonzero(np.diff(ranks) > 0.05)
     fixed = np.unique(np.r_[0, len(laws), found.start, found.stop, large, large + 1])

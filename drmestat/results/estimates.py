@@ -12,6 +12,7 @@ from ..checks import check_level
 from ..core.inference.joint import sidak
 from ..core.inference.means import MeanLaw
 from ..core.inference.null_law import MaxLaw, as_student
+from ..core.inference.regions import agreeing
 from ..exceptions import InputError
 from ..storage.schema import Array, Comparisons, Estimates, Law, Notice, Record
 from .labels import as_frame, as_labels, as_values
@@ -36,10 +37,37 @@ def own_level(record: Record, alpha: float) -> float:
     """The level at which one comparison keeps `alpha` over all that it pays for (Sidak's rule).
 
     That holds for any dependence, since the estimates are normal in the limit and each interval's
-    event is then symmetric and convex (Royen, 2014).
+    event is then symmetric and convex (Royen, 2014). Exact tests get Bonferroni's rule.
     """
     check_level("alpha", alpha)
-    return alpha if record.paid_for == 1 else float(-np.expm1(np.log1p(-alpha) / record.paid_for))
+    if record.paid_for == 1 or record.randomisation is not None:
+        return alpha / record.paid_for
+    return float(-np.expm1(np.log1p(-alpha) / record.paid_for))
+
+
+def method_name(record: Record) -> str:
+    """As users name it. An exact test's estimates are those of the method that the record holds."""
+    return record.method.name if record.randomisation is None else "exact"
+
+
+def with_exact_pvalues(
+    record: Record, table: pd.DataFrame, pvalues: Array, alpha: float
+) -> pd.DataFrame:
+    """The table with these p-values, and intervals that leave out zero just where those reject."""
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+    margins = np.array([estimate - lower, upper - estimate])
+    down, up = agreeing(margins, estimate, pvalues, own_level(record, alpha))
+    paid = paid_pvalues(record, pvalues)
+    return table.assign(lower=estimate - down, upper=estimate + up, pvalue=paid)
+
+
+def paid_pvalues(record: Record, pvalues: Array) -> Array:
+    """The levels at which `own_level` equals them."""
+    if record.paid_for == 1:
+        return pvalues
+    if record.randomisation is not None:
+        return np.minimum(pvalues * record.paid_for, 1)
+    return sidak(pvalues, record.paid_for)
 
 
 def is_adaptive(record: Record) -> bool:
@@ -67,8 +95,7 @@ def _table(
         "control": estimates.treated - estimate,
         "treated": estimates.treated,
     }
-    if record.paid_for > 1:
-        columns["pvalue"] = sidak(columns["pvalue"], record.paid_for)
+    columns["pvalue"] = paid_pvalues(record, columns["pvalue"])
     return pd.DataFrame(columns, index=index, copy=True)
 
 
@@ -116,7 +143,9 @@ def mean_effect(record: Record, alpha: float) -> pd.DataFrame:
         down, up = mean_margins(record, means, own_level(record, alpha))
         pvalues = MeanLaw(**vars(record.mean_shape)).pvalues(means.estimate)
         table["lower"], table["upper"] = means.estimate - down, means.estimate + up
-        table["pvalue"] = sidak(pvalues, record.paid_for)
+        table["pvalue"] = paid_pvalues(record, pvalues)
+    if (exact := record.randomisation) is not None and exact.mean_pvalues is not None:
+        return with_exact_pvalues(record, table, exact.mean_pvalues, alpha)
     return table
 
 

@@ -16,6 +16,7 @@ from .estimates import (
     diagnostics,
     is_adaptive,
     location_table,
+    method_name,
 )
 from .labels import duration_unit, number, unit_of
 from .markup import Grid
@@ -26,6 +27,7 @@ from .wording import (
 
 METHODS = {
     "crossfit": "crossfit (all rows)",
+    "exact": "exact (randomised)",
     "split": "split (Algorithm 1)",
     "fixed": "fixed locations",
 }
@@ -104,6 +106,8 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
     if data.absorbed:
         left.append(("Fixed effects", f"{data.absorbed.levels:,} ({data.absorbed.name})"))
         left += [("  rows left out", f"{data.absorbed.left_out:,}")] * (not whole)
+    if data.blocks:
+        left.append(("Blocks", f"{data.blocks.levels:,} ({data.blocks.name})"))
     if data.clusters:
         left.append(
             ("Clusters", data.cluster or "" if whole else f"{data.clusters:,} ({data.cluster})")
@@ -111,7 +115,7 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
     if data.weights:
         left.append(("Weights", data.weights))
     population = "compliers" if record.instrument else POPULATIONS[method.estimand]
-    right = [("Method", METHODS[method.name]), ("Estimand", population)]
+    right = [("Method", METHODS[method_name(record)]), ("Estimand", population)]
     right.append(("Kernel", "several scales" if is_adaptive(record) else method.kernel))
     if method.bandwidth is not None and not is_adaptive(record):
         width = number(method.bandwidth) + " (standardised)" * method.standardized
@@ -129,18 +133,25 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
     return side_by_side(title, left, right)
 
 
+def null_law(record: Record) -> str:
+    """Where the p-value comes from."""
+    method, test, count = record.method, record.test, len(record.test.chosen)
+    if (exact := record.randomisation) is not None:
+        if exact.enumerated:
+            return f"exact, all {exact.assignments:,} assignments"
+        if test.pvalue * exact.assignments < 1 - 1e-6:
+            return "exact; then large-sample bound"
+        return f"exact, {exact.assignments - 1:,} randomisations"
+    if method.name == "crossfit":
+        past = test.pvalue < 1 / (method.draws + 1)
+        return "simulated; union bound" if past else f"simulated, {method.draws:,} draws"
+    if (units := record.location_law.units) is not None:
+        return f"Hotelling F({count}, {max(units - count, 1):.1f})"
+    return f"chi-square({count})"
+
+
 def test_panel(record: Record) -> Grid:
     method, test, count = record.method, record.test, len(record.test.chosen)
-    if method.name == "crossfit":
-        law = (
-            "simulated; union bound"
-            if test.pvalue < 1 / (method.draws + 1)
-            else f"simulated, {method.draws:,} draws"
-        )
-    elif (units := record.location_law.units) is not None:
-        law = f"Hotelling F({count}, {max(units - count, 1):.1f})"
-    else:
-        law = f"chi-square({count})"
     search = f"{count} of {len(record.candidates)}, {method.search}" + ", raw" * (
         method.criterion == "raw"
     )
@@ -156,7 +167,7 @@ def test_panel(record: Record) -> Grid:
     left = [
         ("Statistic", f"{test.statistic:.3f}"),
         ("P-value", omnibus_pvalue(record)),
-        ("Null law", law),
+        ("Null law", null_law(record)),
     ]
     if (found := record.instrument) is not None:
         left.append(("First stage", f"{found.first_stage:.3f} ({found.std_error:.3f})"))

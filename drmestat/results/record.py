@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,11 +32,13 @@ from ..storage.schema import (
     Notice,
     Omnibus,
     Outcome,
+    Randomisation,
     Ranking,
     Record,
     Selection,
     Sensitivity,
     Steps,
+    StretchTests,
     Weighting,
 )
 
@@ -83,7 +85,7 @@ def _sensitivity(finding: Finding) -> Sensitivity | None:
     if scale is not None:
         unit[-len(scale.unit) :] = scale.unit
     return Sensitivity(
-        np.arange(0) if finding.place is None else finding.place.regions.ravel(),
+        finding.robustness.regions.ravel(),
         found.estimate * unit,
         found.variance * unit**2,
         found.scale * unit,
@@ -93,8 +95,21 @@ def _sensitivity(finding: Finding) -> Sensitivity | None:
     )
 
 
+def _randomisation(finding: Finding) -> Randomisation | None:
+    if (exact := finding.exact) is None:
+        return None
+    stretches = exact.stretches and _saved(StretchTests, exact.stretches)
+    saved = _saved(Randomisation, exact, stretches=stretches)
+    if exact.level_pvalues is None or len(exact.level_pvalues) > 1:
+        return saved
+    own = np.array([finding.decision.test.pvalue])  # Two values make all three tests one.
+    return replace(
+        saved, level_pvalues=own, mean_pvalues=None if exact.mean_pvalues is None else own
+    )
+
+
 def _absorption(absorbed: Absorbed | None, contrast: Contrast) -> Absorption | None:
-    if absorbed is None:
+    if absorbed is None or absorbed.factor is None:
         return None
     left_out = absorbed.left_out[contrast.group or 0, [0, contrast.arm]].sum()
     return Absorption(absorbed.factor.name, len(absorbed.factor.columns), int(left_out))
@@ -117,7 +132,7 @@ def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
     def of_pair(values: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(values[arm] for arm in pair) if values and not groups else ()
 
-    clusters = sample.clusters
+    clusters, blocks = sample.clusters, sample.blocks
     return Data(
         formula=spec.formula,
         outcome=_saved(Outcome, sample.outcome),
@@ -133,6 +148,7 @@ def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
         dropped_by_arm=of_pair(arms.dropped_by_arm),
         unobserved=of_pair(sample.unobserved),
         among=among,
+        blocks=None if blocks is None else Absorption(blocks.name, len(blocks.rows), 0),
         absorbed=_absorption(findings.absorbed, finding.decision.effects.contrast),
     )
 
@@ -199,6 +215,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         if instrument and effects.first_stage
         else None,
         mean_shape=None if plain_mean else _saved(MeanShape, finding.means),
+        randomisation=_randomisation(finding),
     )
 
 

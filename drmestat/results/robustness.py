@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..checks import check_number
-from ..core.inference.regions import all_stretches
 from ..exceptions import InputError
 from ..storage.schema import Array, Benchmark, Record, Sensitivity
-from .distribution import laws_of, saved_laws, stretch_label
+from .distribution import laws_of, stretch_label, stretches_of
 from .estimates import law_of, location_labels, mean_margins, own_level
 
 #: A mean's correction for skew is left out below this share, so that its limits are DoubleML's.
@@ -49,10 +48,10 @@ def _rows(record: Record, found: Sensitivity, level: float) -> tuple[list[str], 
     critical = [np.full((2, len(labels)), law_of(record.location_law).critical(level))]
     if len(found.regions):
         laws = laws_of(record, "sensitivity()")
-        every = all_stretches(laws, saved_laws(record, "sensitivity()").scan, level)
+        every = stretches_of(record, laws, level)
         for start, stop in found.regions.reshape(-1, 2):
             labels.append(stretch_label(laws, record.data.outcome, start, stop))
-            own = every.take(np.flatnonzero((every.start == start) & (every.stop == stop)))
+            own = every.take(np.flatnonzero((every.start == start) & (every.stop == stop))[:1])
             critical.append(own.margins / own.error)
     if (means := record.means) is not None:
         labels += [f"mean of {name}" for name in record.data.outcome.names]

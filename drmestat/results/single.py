@@ -67,8 +67,8 @@ class DRMEResults:
 
     @property
     def method(self) -> str:
-        """ "crossfit", "split", or "fixed" for locations given in advance."""
-        return self.record.method.name
+        """ "crossfit", "exact", "split", or "fixed" for locations given in advance."""
+        return estimates.method_name(self.record)
 
     @property
     def estimand(self) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..checks import check_level
+from ..exceptions import SkewedMeanWarning
 from ..storage.schema import Comparisons, Notice, Record
 from .estimates import (
     all_notices,
@@ -26,7 +27,6 @@ from .panels import (
     where_panels,
 )
 from .wording import (
-    about_the_test,
     against_the_mean,
     assumptions,
     format_pvalue,
@@ -46,7 +46,9 @@ ALIKE = {
 
 
 def _skew_flag(cautions: Sequence[Notice]) -> str:
-    return " (rough: see warning!)" * (len(about_the_test(cautions)) < len(cautions))
+    return " (rough: see warning!)" * any(
+        notice.category == SkewedMeanWarning.__name__ for notice in cautions
+    )
 
 
 def _alike(comparisons: Comparisons) -> Pairs:
@@ -111,6 +113,7 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
             ("Subgroups", f"{len(labels)} ({comparisons.by})"),
         ]
     joint = [("P-value, no effect in any", joint_pvalue(comparisons))]
+    joint.append(("Null law", "large-sample" if first.randomisation is None else "exact"))
     header = ["", "treated rows", "control rows", "statistic", "adj. p"]
     rows = [
         [

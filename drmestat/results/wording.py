@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.inference.regions import MOST_REGIONS
-from ..exceptions import SkewedMeanWarning
-from ..storage.schema import Comparisons, Notice, Record
+from ..exceptions import FewClustersWarning, SkewedMeanWarning, SmallSampleWarning
+from ..storage.schema import Comparisons, Data, Notice, Record
 from .distribution import has_regions, regions
-from .estimates import all_notices, is_binary, location_table, mean_effect
+from .estimates import all_notices, is_binary, location_table, mean_effect, method_name
 from .labels import number
 from .robustness import clearest, sensitivity
 
@@ -29,26 +29,30 @@ def format_pvalue(pvalue: float, bounded: bool = False) -> str:
     )
 
 
-def about_the_test(cautions: Sequence[Notice]) -> list[Notice]:
-    """The warnings that bear on more than the mean effect."""
-    return [notice for notice in cautions if notice.category != SkewedMeanWarning.__name__]
+def about_the_test(cautions: Sequence[Notice], record: Record | None) -> list[Notice]:
+    """The warnings that bear on the omnibus p-value. An exact one holds at any sample size."""
+    harmless = [
+        SkewedMeanWarning,
+        *[SmallSampleWarning, FewClustersWarning] * bool(record and record.randomisation),
+    ]
+    return [notice for notice in cautions if notice.category not in {c.__name__ for c in harmless}]
 
 
-def flagged_pvalue(pvalue: float, cautions: Sequence[Notice], bounded: bool = False) -> str:
-    """The p-value, with the gravest warning beside it."""
-    cautions = about_the_test(cautions)
+def flagged_pvalue(pvalue: float, cautions: Sequence[Notice], record: Record | None = None) -> str:
+    """The p-value of the record's test, with the gravest warning beside it."""
+    cautions, bounded = about_the_test(cautions, record), bool(record and record.test.bounded)
     flag = f" ({FLAGS.get(cautions[0].category, 'see warning')}!)" if cautions else ""
     return format_pvalue(pvalue, bounded) + flag
 
 
 def omnibus_pvalue(record: Record) -> str:
-    return flagged_pvalue(record.test.pvalue, record.cautions, record.test.bounded)
+    return flagged_pvalue(record.test.pvalue, record.cautions, record)
 
 
 def joint_pvalue(comparisons: Comparisons) -> str:
     best = int(comparisons.adjusted_pvalues.argmin())
-    pvalue, bounded = comparisons.adjusted_pvalues[best], comparisons.records[best].test.bounded
-    return flagged_pvalue(pvalue, all_notices(comparisons), bounded)
+    pvalue, record = comparisons.adjusted_pvalues[best], comparisons.records[best]
+    return flagged_pvalue(pvalue, all_notices(comparisons), record)
 
 
 def footer(record: Record) -> dict[str, str]:
@@ -57,7 +61,7 @@ def footer(record: Record) -> dict[str, str]:
     return {
         "DR-ME statistic": f"{record.test.statistic:.2f}",
         "Omnibus p-value": omnibus_pvalue(record),
-        "Method": method.baseline or method.name,
+        "Method": method.baseline or method_name(record),
         "Estimand": "compliers" if record.instrument else method.estimand,
         "Bandwidth": "-" if method.bandwidth is None else number(method.bandwidth),
         "N": f"{sum(record.data.arm_rows):,}",
@@ -101,7 +105,12 @@ def _where(record: Record, alpha: float) -> str | None:
 
 def verdict(record: Record, alpha: float) -> str:
     """One sentence that a reader could quote."""
-    if record.test.pvalue > alpha:
+    if (
+        exact := record.randomisation
+    ) and exact.smallest * record.paid_for > alpha < record.test.pvalue:
+        remedy = "this design" if exact.enumerated else "so few draws"
+        text = f"with {remedy}, no data could give a p-value as small as {alpha:g}."
+    elif record.test.pvalue > alpha:
         text = (
             f"at level {alpha:g} the test finds no difference between the distributions, which "
             "does not show that they are equal."
@@ -112,7 +121,7 @@ def verdict(record: Record, alpha: float) -> str:
         text = (
             "the distributions differ, though no one part of the outcome is significant by itself."
         )
-    if about_the_test(record.cautions):
+    if about_the_test(record.cautions, record):
         return f"If the warnings below can be set aside, {text}"
     return text[0].upper() + text[1:]
 
@@ -153,6 +162,17 @@ def robustness_line(record: Record, alpha: float) -> list[str]:
     return [f"Robustness value for {row.name}: {value:.1%} ({at_level:.1%} at level {alpha:g})."]
 
 
+def _randomised(data: Data) -> str:
+    design = f" by {data.cluster}" if data.cluster else ""
+    design += f" within {data.blocks.name}" if data.blocks else ""
+    start = "A" if data.covariates or data.blocks else "No covariates were given: a"
+    return (
+        f"{start} causal reading assumes random assignment{design}. Under it, the p-values of the "
+        "test, the regions and the mean are exact if no one was affected. The intervals are "
+        "approximate."
+    )
+
+
 def assumptions(record: Record) -> str:
     """What a causal reading rests on."""
     if record.instrument is not None:
@@ -163,7 +183,9 @@ def assumptions(record: Record) -> str:
             "compliers only."
         )
     text = "A causal reading assumes no unmeasured confounding, which is not tested."
-    if not record.data.covariates and record.method.propensity != "known":
+    if record.randomisation is not None:
+        text = _randomised(record.data)
+    elif not record.data.covariates and record.method.propensity != "known":
         text = "No covariates were given: a causal reading assumes random assignment."
     missing = " Outcomes are taken as missing at random, given the arm and the covariates."
     if (absorbed := record.data.absorbed) is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .schema import ArmCells, Comparisons, Estimates, MeanShape, Outcome, Record
+from .schema import ArmCells, Comparisons, Estimates, MeanShape, Outcome, Randomisation, Record
 
 _CHOICES = {
     "method": ("crossfit", "split", "fixed"),
@@ -71,6 +71,8 @@ def _check_extras(record: Record, count: int) -> None:
         _expect(
             {
                 "population": mass.shape == (bins,) and (mass >= 0).all(),
+                "clusters' variance": laws.cluster_shortfall is None
+                or laws.cluster_shortfall.shape == (bins, bins),
                 "arms' cells": len(laws.arms) in (0, 2) and all(map(_is_law, laws.arms)),
             }
         )
@@ -93,6 +95,28 @@ def _check_extras(record: Record, count: int) -> None:
                 == {(rows,)}
             }
         )
+
+
+def _is_exact(exact: Randomisation, record: Record) -> bool:
+    stretches, laws = exact.stretches, record.distribution
+    tables = [
+        (exact.mean_pvalues, len(record.data.outcome.names)),
+        (exact.level_pvalues, len(record.candidates)),
+    ]
+    if stretches is not None:
+        start, stop = stretches.start, stretches.stop
+        if (
+            laws is None
+            or start.shape != stop.shape
+            or {start.dtype.kind, stop.dtype.kind} != {"i"}
+        ):
+            return False
+        if not ((start >= 0) & (start < stop) & (stop <= len(laws.low))).all():
+            return False
+        tables.append((stretches.pvalues, len(start)))
+    return 0 < exact.smallest <= 1 <= exact.assignments and all(
+        p is None or (p.shape == (rows,) and ((p > 0) & (p <= 1)).all()) for p, rows in tables
+    )
 
 
 def check_record(record: Record) -> None:
@@ -120,6 +144,7 @@ def check_record(record: Record) -> None:
             "means": record.means is None or _is_table(record.means, len(outcome.names)),
             "means' shape": record.mean_shape is None
             or _is_shape(record.mean_shape, len(outcome.names)),
+            "exact test": record.randomisation is None or _is_exact(record.randomisation, record),
             "null laws": min(record.location_law.count, record.band_law.count) > 0,
             "balance": len(record.overlap.balance_before)
             == len(record.overlap.balance_after)

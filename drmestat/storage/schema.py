@@ -70,7 +70,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Absorption:
-    """A category that was taken as fixed effects."""
+    """A category that was taken as fixed effects; or the blocks of an experiment."""
 
     name: str
     levels: int
@@ -96,6 +96,7 @@ class Data:
     unobserved: tuple[int, ...] = ()  #: rows kept without an outcome, by arm
     among: str | None = None  #: which of several comparisons this is
     absorbed: Absorption | None = None
+    blocks: Absorption | None = None
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,7 @@ class Distribution:
     scan: Array  #: sorted draws of the scan statistic over all stretches
     population: Array | None = None  #: its mass in each bin; the `counts` where there is none
     arms: tuple[ArmCells, ...] = ()
+    cluster_shortfall: Array | None = None  #: by bin and bin, where whole clusters got an arm
 
 
 @dataclass(frozen=True)
@@ -248,6 +250,27 @@ class Instrument:
 
 
 @dataclass(frozen=True)
+class StretchTests:
+    """Stretches from bin `start` up to, and without, bin `stop`; with p-values paid for all."""
+
+    start: Array
+    stop: Array
+    pvalues: Array
+
+
+@dataclass(frozen=True)
+class Randomisation:
+    """Of an exact test, whose own p-value is the record's."""
+
+    smallest: float  #: the least p-value that any of the assignments would get
+    assignments: int  #: that were tried
+    enumerated: bool
+    mean_pvalues: Array | None
+    level_pvalues: Array | None
+    stretches: StretchTests | None
+
+
+@dataclass(frozen=True)
 class Record:
     """All that is kept of a fit. It holds no rows, only some outcomes that stand alone."""
 
@@ -271,6 +294,7 @@ class Record:
     instrument: Instrument | None = None
     paid_for: int = 1  #: the comparisons that its p-values and intervals hold over
     mean_shape: MeanShape | None = None
+    randomisation: Randomisation | None = None
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,11 @@
 #' @param cluster,weights Cluster labels, and sampling weights: a column's name (bare, quoted,
 #'   or as `~name`), or a value for each row. `cluster = ~s:t` is the combinations of two.
 #' @param by,instrument Subgroups, and a two-level instrument; given like `cluster`.
-#' @param propensity Known propensities, given like `weights` or as one number; a list of options
-#'   for the logistic model; or a scikit-learn classifier made with reticulate.
+#' @param blocks The blocks or pairs within which treatment was randomised; given like `cluster`.
+#'   With `method = "exact"` the null law comes from randomising again, within them.
+#' @param propensity Known propensities, given like `weights` or as one number; the arms' planned
+#'   shares, as in `c(A = 0.5, B = 0.3, C = 0.2)`; a list of options for the logistic model; or
+#'   a scikit-learn classifier made with reticulate.
 #' @param ... Any keyword of the Python function, such as `treated`, `control`, `method`,
 #'   `estimand`, `n_locations`, `locations`, `candidates`, `search`, `kernel`, `bandwidth`,
 #'   `regression`, `missing`, `benchmark` and `seed`. `control` alone compares several arms with
@@ -42,7 +45,8 @@
 #' @export
 drme <- function(formula, data = NULL, ..., subset = NULL,
                  na.action = getOption("na.action"), # nolint: object_name_linter.
-                 cluster = NULL, weights = NULL, propensity = NULL, by = NULL, instrument = NULL) {
+                 cluster = NULL, weights = NULL, propensity = NULL, by = NULL, instrument = NULL,
+                 blocks = NULL) {
   fit <- new_drme(send_model("fit", environment(), parent.frame())$reply)
   fit$call <- match.call()
   fit
@@ -61,7 +65,7 @@ drme <- function(formula, data = NULL, ..., subset = NULL,
 propensities <- function(formula, data = NULL, ..., subset = NULL,
                          na.action = getOption("na.action"), # nolint: object_name_linter.
                          cluster = NULL, weights = NULL, propensity = NULL, by = NULL,
-                         instrument = NULL) {
+                         instrument = NULL, blocks = NULL) {
   sent <- send_model("propensities", environment(), parent.frame())
   rows <- sent$rows[sent$reply$rows]
   values <- as.matrix(sent$reply$values)
@@ -101,6 +105,16 @@ is_model <- function(propensity) {
     (is.numeric(propensity) && length(propensity) == 1)
 }
 
+# Named numbers are the arms' shares, unless they are as many as the rows of a study.
+are_shares <- function(propensity) {
+  if (is.list(propensity) && !is.object(propensity) &&
+        !any(names(propensity) %in% c("penalty", "nonlinear", "flexible"))) {
+    propensity <- unlist(propensity)
+  }
+  is.numeric(propensity) && !is.null(names(propensity)) && length(propensity) > 1 &&
+    (length(propensity) < 20 || isTRUE(abs(sum(propensity) - 1) < 0.02))
+}
+
 # Keywords whose R form Python does not read as it is.
 translate <- function(keywords) {
   for (name in intersect(c("locations", "candidates"), names(keywords))) {
@@ -127,6 +141,9 @@ send_model <- function(name, frame, caller) {
   written <- Map(function(role) eval(call("substitute", as.name(role)), frame),
                  c(role_names, "subset"))
   given <- Map(argument_value, names(written), written, list(plain_data(frame$data)), list(frame))
+  if (are_shares(given$propensity)) {
+    given$propensity <- list(.shares = as.list(given$propensity))
+  }
   if (is_model(given$propensity)) {
     keywords$propensity <- given$propensity
     given$propensity <- NULL

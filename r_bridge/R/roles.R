@@ -1,6 +1,6 @@
-# The arguments that name columns: cluster, weights, propensity, by, instrument and subset.
+# The arguments that name columns: cluster, blocks, weights, propensity, by, instrument and subset.
 
-role_names <- c("cluster", "weights", "propensity", "by", "instrument")
+role_names <- c("cluster", "weights", "propensity", "by", "instrument", "blocks")
 
 # The frame in which an argument was written. `frame` is that of the function that received it,
 # perhaps through the dots of others.
@@ -35,13 +35,17 @@ argument_value <- function(name, expression, data, frame) {
     }))
   }
   env <- written_in(expression, frame)
-  if (name %in% c("cluster", "by") && calls_to(expression, c("+", ":", "^", "*"))) {
+  if (name %in% c("cluster", "by", "blocks") && calls_to(expression, c("+", ":", "^", "*"))) {
     return(stats::as.formula(call("~", expression), env))
   }
   evaluate(expression, data, env)
 }
 
 several_columns <- function(role, names) {
+  if (role == "blocks") {
+    input_error("blocks takes one column. For the combinations of several, write blocks = ~",
+                paste(names, collapse = ":"), ".")
+  }
   if (role != "cluster") {
     input_error(role, " takes one column. For arithmetic write ", role, " = ~I(", names[[1]], " * ",
                 names[[2]], ").")
@@ -58,7 +62,7 @@ formula_value <- function(expression, role, data, env) {
   if (calls_to(expression, "(")) {
     return(formula_value(expression[[2]], role, data, env))
   }
-  if (calls_to(expression, c(":", "^")) && role %in% c("cluster", "by")) {
+  if (calls_to(expression, c(":", "^")) && role %in% c("cluster", "by", "blocks")) {
     parts <- lapply(as.list(expression)[-1], formula_value, role, data, env)
     parts <- lapply(parts, function(x) plain_column(with_labels(x, value_labels(x)), "(cluster)"))
     lacking <- Reduce(`|`, lapply(parts, function(x) is.na(x) | !nzchar(trimws(x))))

@@ -14,7 +14,8 @@ drme(
   weights = NULL,
   propensity = NULL,
   by = NULL,
-  instrument = NULL
+  instrument = NULL,
+  blocks = NULL
 )
 }
 \arguments{
@@ -40,10 +41,14 @@ matrix of their similarities.}
 \item{cluster, weights}{Cluster labels, and sampling weights: a column's name (bare, quoted,
 or as \code{~name}), or a value for each row. \code{cluster = ~s:t} is the combinations of two.}
 
-\item{propensity}{Known propensities, given like \code{weights} or as one number; a list of options
-for the logistic model; or a scikit-learn classifier made with reticulate.}
+\item{propensity}{Known propensities, given like \code{weights} or as one number; the arms' planned
+shares, as in \code{c(A = 0.5, B = 0.3, C = 0.2)}; a list of options for the logistic model; or
+a scikit-learn classifier made with reticulate.}
 
 \item{by, instrument}{Subgroups, and a two-level instrument; given like \code{cluster}.}
+
+\item{blocks}{The blocks or pairs within which treatment was randomised; given like \code{cluster}.
+With \code{method = "exact"} the null law comes from randomising again, within them.}
 }
 \value{
 A plain list of class \code{"drme"}, with \code{statistic}, \code{p.value}, \code{df}, \code{nobs},

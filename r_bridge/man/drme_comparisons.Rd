@@ -39,9 +39,9 @@ What the generic usually returns.
 }
 \description{
 What \code{\link[=drme]{drme()}} returns for \verb{control =} alone with three or more arms, or for \verb{by =}. Its
-\code{p.value} is for no effect in any comparison; with \code{by} it also has \code{heterogeneity_pvalue}. Its
-tables, such as \code{\link[=regions]{regions()}} and \code{\link[=mean_effect]{mean_effect()}}, hold over all the comparisons.
-\code{fit[["label"]]} is one comparison by itself, of class \code{"drme"}.
+\code{p.value} is for no effect in any comparison; with \code{by} it also has \code{heterogeneity_pvalue}
+(see \code{\link[=heterogeneity]{heterogeneity()}}). Its tables, such as \code{\link[=regions]{regions()}} and \code{\link[=mean_effect]{mean_effect()}}, hold over all the
+comparisons. \code{fit[["label"]]} is one comparison by itself, of class \code{"drme"}.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

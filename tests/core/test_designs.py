@@ -183,7 +183,10 @@ def test_a_regions_sensitivity_is_that_of_its_indicator(result):
 def test_two_arms_by_the_many_arm_route(frame):
     assert_same(fit(SHORT, frame, control=0), fit(SHORT, frame))
     data = as_frame(studies.arms(3, 1500, 0.4, 5))
-    together, pair = fit("y ~ a", data, control=0)[2], fit("y ~ a", data, control=0, treated=2)
+    together, pair = (
+        fit("y ~ a", data, control=0, treated=t, method="crossfit") for t in (None, 2)
+    )
+    together = together[2]
     assert together.nobs == pair.nobs
     np.testing.assert_allclose(together.mean_effect(), pair.mean_effect(), rtol=0.02, atol=1e-3)
 

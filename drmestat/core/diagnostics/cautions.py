@@ -14,6 +14,8 @@ from ...exceptions import (
     SkewedMeanWarning,
     SmallSampleWarning,
 )
+from ..experiments.exact import Exact
+from ..inference.whereabouts import USUAL_LEVEL
 from ..rows.blocks import Array
 from ..rows.sample import Sample
 from .overlap import Overlap
@@ -90,6 +92,17 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
     )
 
 
+def about_assignments(exact: Exact | None) -> Iterator[Caution]:
+    """Warn when no outcome could be significant at the usual level."""
+    if exact is not None and exact.enumerated and exact.smallest > USUAL_LEVEL:
+        yield Caution.of(
+            SmallSampleWarning,
+            f"The design has only {exact.assignments:,} assignments, and none would give a p-value "
+            f"below {exact.smallest:.3g}. So it cannot reach the level {USUAL_LEVEL}, however "
+            "large the effect. More units must be randomised for that.",
+        )
+
+
 def about_skew(skewness: Array, names: Sequence[str]) -> Iterator[Caution]:
     """Warn when a few rows decide a mean. `skewness` is by outcome column."""
     if skewness.max() > MOST_SKEW:
@@ -103,18 +116,26 @@ def about_skew(skewness: Array, names: Sequence[str]) -> Iterator[Caution]:
 
 
 def about_size(
-    overlap: Overlap, sample: Sample, tested_share: float, share_near: float, clusters: int | None
+    overlap: Overlap,
+    sample: Sample,
+    tested_share: float,
+    share_near: float,
+    clusters: int | None,
+    exact: bool = False,
 ) -> Iterator[Caution]:
     """Warn of few tested `clusters`, few effective rows, or few rows near a location."""
     split = " method='crossfit' tests on all rows." if tested_share < 1 else ""
+    rough = "it may not hold its size; treat the p-value as rough"
+    if exact:
+        rough = "the p-value is still exact, but the intervals are rough"
     if clusters and sample.clusters and sample.arm_clusters:
         in_arm = min(sample.arm_clusters) * clusters / sample.clusters
         if clusters < FEWEST_CLUSTERS or in_arm < FEWEST_CLUSTERS_IN_ARM:
             yield Caution.of(
                 FewClustersWarning,
                 f"The test rests on about {int(clusters)} clusters, {int(in_arm)} of them in the "
-                f"smaller arm. Below {FEWEST_CLUSTERS}, or {FEWEST_CLUSTERS_IN_ARM} in an arm, it "
-                f"may not hold its size; treat the p-value as rough.{split}",
+                f"smaller arm. Below {FEWEST_CLUSTERS}, or {FEWEST_CLUSTERS_IN_ARM} in an arm, "
+                f"{rough}.{split}",
             )
     arm = int(np.argmin(overlap.effective_rows))
     rows = overlap.effective_rows[arm] * tested_share
@@ -122,9 +143,9 @@ def about_size(
         yield Caution.of(
             SmallSampleWarning,
             f"The test rests on about {int(rows)} effective {ARMS[arm]} rows. Below "
-            f"{FEWEST_EFFECTIVE_ROWS} it may not hold its size; treat the p-value as rough.{split}",
+            f"{FEWEST_EFFECTIVE_ROWS} {rough}.{split}",
         )
-    elif rows * share_near < FEWEST_ROWS_NEAR:
+    elif rows * share_near < FEWEST_ROWS_NEAR and not exact:
         yield Caution.of(
             SmallSampleWarning,
             f"Only about {rows * share_near:.1f} effective {ARMS[arm]} rows are expected near one "

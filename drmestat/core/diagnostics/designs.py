@@ -1,4 +1,4 @@
-"""Checks that belong to attrition, to fixed effects, and to an instrument."""
+"""Checks that belong to planned shares, attrition, fixed effects and an instrument."""
 
 from __future__ import annotations
 
@@ -10,17 +10,37 @@ from scipy import special
 from ...exceptions import DataWarning, InstrumentWarning, OverlapWarning
 from ..inference.laws import Laws
 from ..inference.null_law import as_student
-from ..rows.sample import Absorbed
+from ..rows.sample import Absorbed, Sample
 from ..scores.effects import Effects
 from .cautions import ARMS, Caution
 from .overlap import RARE_RESPONSE, Overlap
 
 MOST_UNRESPONSIVE = 0.05
 MOST_LEFT_OUT = 0.25
+MISMATCH_LEVEL = 0.001
 
 #: The first stage's squared t, below which an instrument is weak.
 WEAK = 10.0
 NEGATIVE_LEVEL = 0.01
+
+
+def about_planned_shares(sample: Sample, shares: tuple[float, ...]) -> Iterator[Caution]:
+    """Warn of a sample-ratio mismatch. Rows that were sampled with weights need not match."""
+    if not shares or sample.weighted:
+        return
+    found = np.array(sample.arm_units)
+    expected = np.array(shares) * found.sum()
+    pvalue = special.chdtrc(len(found) - 1, ((found - expected) ** 2 / expected).sum())
+    if pvalue < MISMATCH_LEVEL:
+        units = "clusters" if sample.by_cluster else "rows"
+        counts, planned = (" and ".join(f"{n:,.0f}" for n in own) for own in (found, expected))
+        yield Caution.of(
+            DataWarning,
+            f"Sample-ratio mismatch: the arms have {counts} {units} (the control first), where the "
+            f"planned shares give {planned} (p = {max(pvalue, 1e-300):.1g}). "
+            "Something other than chance assigned or lost them, so the arms may differ for that "
+            "reason alone. Find the cause before reporting anything.",
+        )
 
 
 def about_attrition(overlap: Overlap) -> Iterator[Caution]:
@@ -38,7 +58,7 @@ def about_attrition(overlap: Overlap) -> Iterator[Caution]:
 
 def about_fixed_effects(absorbed: Absorbed | None, estimand: str, group: int) -> Iterator[Caution]:
     """Warn when much of the population is in groups that lack an arm."""
-    if absorbed is None or estimand == "overlap":
+    if absorbed is None or absorbed.factor is None or estimand == "overlap":
         return
     arms = {"att": slice(1, 2), "atc": slice(0, 1)}.get(estimand, slice(None))
     share = absorbed.left_out[group, arms].sum() / absorbed.rows[:, group, arms].sum()

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...exceptions import LearnerWarning
+from ..experiments.exact import Exact
 from ..inference.decision import Decision
 from ..inference.means import MeanLaw
 from ..inference.whereabouts import Whereabouts
 from ..nuisances.models import Nuisances
 from ..outcomes.rarity import share_near
-from .cautions import Caution, about_overlap, about_size, about_skew
+from .cautions import Caution, about_assignments, about_overlap, about_size, about_skew
 from .designs import about_attrition, about_fixed_effects, about_instrument
 from .misfit import about_models
 from .overlap import Overlap
@@ -22,6 +23,7 @@ def review(
     decision: Decision,
     place: Whereabouts | None,
     means: MeanLaw | None,
+    exact: Exact | None,
 ) -> Iterator[Caution]:
     """The warnings of one contrast, gravest first."""
     study, effects, targets = nuisances.study, decision.effects, decision.scorer.targets
@@ -38,7 +40,9 @@ def review(
     yield from about_models(nuisances, overlap)
     yield from about_instrument(effects, None if place is None else place.laws)
     yield from about_fixed_effects(sample.absorbed, estimand, effects.contrast.group or 0)
-    yield from about_size(overlap, sample, tested_share, near, sample.clusters and effects.units)
+    yield from about_assignments(exact)
+    clusters = sample.clusters and effects.units
+    yield from about_size(overlap, sample, tested_share, near, clusters, exact is not None)
     if not all(getattr(fit, "converged", True) for fit in nuisances.assignment.models.values()):
         message = "The logistic propensity did not converge. Pass propensity=Logistic(penalty=1)."
         yield Caution.of(LearnerWarning, message)

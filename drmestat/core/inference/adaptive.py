@@ -24,7 +24,6 @@ from .omnibus import (
     Test,
     Witness,
     choose,
-    effective_units,
     noncentrality,
     nothing_to_test,
     union_bound,
@@ -74,24 +73,29 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
         if attempt.family.name == "location":
             table = attempt.family.table[:, 0]
             unadjusted = (shares * effects.heft.sum(axis=0)) @ (table - shares @ table) ** 2
-            favour = max(unadjusted / attempt.witness.covariance.item(), 1.0)
-            gains = [min(favour ** SMOOTH.get(a.family.name, 0), MOST_FAVOUR) for a in attempts]
-            weights *= np.power(gains, np.interp(favour, FADING, (1, 0)))
+            gain = unadjusted / attempt.witness.covariance.item()
+            weights = favoured(weights, [a.family.name for a in attempts], gain, fading=True)
     return weights / weights.sum()
 
 
-def _combined(weights: Array, pvalues: Array) -> Array:
+def favoured(weights: Array, names: Sequence[str], gain: float, fading: bool) -> Array:
+    """The families' weights, where covariates divide the location's variance by `gain`."""
+    gains = [min(max(gain, 1.0) ** SMOOTH.get(name, 0), MOST_FAVOUR) for name in names]
+    return weights * np.power(gains, np.interp(gain, FADING, (1, 0)) if fading else 1)
+
+
+def combined(weights: Array, pvalues: Array) -> Array:
+    """The statistic, from p-values by family."""
     return weights**SHARPNESS @ (1 / pvalues) ** SHARPNESS
 
 
 def _try(
     family: Family, effects: Effects, bins: Estimate, noise: Array, options: Options
 ) -> Attempt:
-    estimate, units = bins.through(family.table), effective_units(effects)
+    estimate, units = bins.through(family.table), effects.effective_units
     pooled_shares = bins.treated - bins.value / 2
-    pooled = pool(
-        estimate, explained_by_shares(bins.value, effects.heft, pooled_shares, family.table)
-    )
+    explained = explained_by_shares(bins.value, effects.heft, pooled_shares, family.table)
+    pooled = pool(estimate, None if effects.by_cluster else explained)
     witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
     draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)
     if family.count is None:
@@ -147,8 +151,8 @@ def adaptive_test(
         raise nothing_to_test()
     weights, floor = _weights(attempts, effects, bins), 1 / (len(noise) + 1)
     observed = np.maximum([attempt.pvalue for attempt in attempts], 1e-100)
-    null = _combined(weights, np.array([own_pvalues(attempt.null) for attempt in attempts]))
-    pvalue = float(share_reaching(null, _combined(weights, observed)))
+    null = combined(weights, np.array([own_pvalues(attempt.null) for attempt in attempts]))
+    pvalue = float(share_reaching(null, combined(weights, observed)))
     # A statistic past all its family's draws may still rank below other families' best draws.
     bound = min(attempt.bound / weight for attempt, weight in zip(attempts, weights, strict=True))
     bounded = bound < pvalue <= len(attempts) * floor or pvalue == floor

@@ -19,7 +19,7 @@ from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array
 from ..rows.preparation import Study
-from ..scores.effects import Effects, Estimate, Reading, Sums
+from ..scores.effects import Effects, Estimate, Sums
 from ..scores.scorer import Scorer
 from .adaptive import adaptive_test, with_scan
 from .gradient import refine
@@ -31,7 +31,6 @@ from .omnibus import (
     Test,
     Witness,
     choose,
-    effective_units,
     fixed_location_test,
     full_sample_test,
     nothing_to_test,
@@ -82,7 +81,7 @@ def _for_intervals(estimate: Estimate, effects: Effects, bounded: bool) -> Array
     """The own covariance, scaled to variances that allow for thin cells."""
     own = np.maximum(np.diag(estimate.covariance), 0)
     shortfall = np.diag(estimate.shortfall)
-    if bounded:
+    if bounded and not effects.by_cluster:
         variances = interval_variances(own / effects.rows, shortfall / effects.rows, effects.grain)
         variances *= effects.rows
     else:
@@ -105,7 +104,7 @@ def at_several_scales(
     outcome = study.sample.outcome
     by_level = outcome.kind == "ordered" and len(ruler) <= FEW_LEVELS
     ruler = ruler.following(effects.seen.weight)
-    scan = scan_bound(Laws.of(effects, effective_units(effects), options.seed)[0])
+    scan = scan_bound(Laws.of(effects, effects.effective_units, options.seed)[0])
     tried = families(ruler, space.count, effects.grain)
     attempt, test = adaptive_test(effects, tried, noise, options, by_level)
     test = with_scan(test, scan)
@@ -145,7 +144,7 @@ def at_two_widths(
     _check_varies(effects.witness)
     if noise is None:
         noise = normal_draws(base(effects.witness), options.draws, options.seed)
-    thin = _is_thin(least_share, effects)
+    thin = _is_thin(least_share, effects) or effects.by_cluster
     half, test = two_width_test(effects, noise, space.count, options, thin)
     ratio = space.targets.narrower
     kernel = space.kernel.narrowed(ratio) if ratio and half.start else space.kernel
@@ -169,7 +168,7 @@ def _with_unseen_rows(effects: Effects) -> Effects:
 
 def _check_varies(estimate: Estimate) -> None:
     scale = max(1.0, np.abs(estimate.treated).max() ** 2)
-    if not np.trace(base(estimate)) > 1e-24 * scale:
+    if not max(np.trace(estimate.covariance), np.trace(base(estimate))) > 1e-24 * scale:
         raise nothing_to_test()
 
 
@@ -179,13 +178,15 @@ def _pools(study: Study, thin: Callable[[], bool]) -> bool:
     if options.variance is not None:
         return options.variance == "pooled"
     return (
-        options.method == "crossfit" and (not options.pinned or study.sample.arms > 2)
-    ) or thin()
+        (options.method == "crossfit" and (not options.pinned or study.sample.arms > 2))
+        or study.sample.by_cluster
+        or thin()
+    )
 
 
 def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Pooled:
     estimate, ruler, count = effects.witness, effects.ruler, len(targets.candidates)
-    if count == 1:
+    if count == 1 or effects.by_cluster:
         # Upwards only, as for an interval, so that the interval and the test agree.
         return pool(estimate, None)
     if ruler is not None and effects.bins is not None:
@@ -229,7 +230,7 @@ def with_one_kernel(
         elif full_sample:
             weighted = study.pilots.everyone.weight is not None
             covariance = sample_covariance(estimate, effective_rows, weighted)
-        units = effective_units(effects) if full_sample or study.sample.clusters else None
+        units = effects.effective_units if full_sample or study.sample.clusters else None
         return Witness(estimate.value, covariance, effects.rows, units), pooled
 
     choice = Choice(np.arange(count))
@@ -238,8 +239,8 @@ def with_one_kernel(
         choice = choose(selection, count, options)
         if options.search.strategy == "gradient":
             scorer, choice = refine(nuisances, scorer, selection, choice)
-            tallies = study.source.sum("scores", scorer.sums).parts
-            parts = [Reading(scorer.layout, tally).effects(1) for tally in tallies]
+            readings = scorer.readings(study.source.sum("scores", scorer.sums))
+            parts = [reading.effects(1) for reading in readings]
     (witness, pooled), effects, targets = weigh(parts[-1]), parts[-1], scorer.targets
     if not full_sample:
         test = fixed_location_test(witness, choice, options)
@@ -268,8 +269,7 @@ def decide(
 ) -> list[Decision]:
     """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
     study, contrasts = nuisances.study, scorer.comparison.contrasts
-    layouts = scorer.layouts if study.sample.groups else [scorer.layout] * len(sums.parts)
-    readings = list(map(Reading, layouts, sums.parts))
+    readings = scorer.readings(sums)
     parts = study.each(
         lambda c: [
             r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])

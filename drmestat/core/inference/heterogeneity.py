@@ -33,7 +33,6 @@ from .null_law import (
     own_pvalues,
     share_reaching,
 )
-from .omnibus import effective_units
 from .quantiles import quantile_effects
 from .variance import POOLED_SHARE
 
@@ -226,7 +225,7 @@ def compare_witnesses(
         squares = np.einsum("gdi,gdi->gd", gaps @ precision, gaps)
         # The data's covariances are estimated, and the draws' are not.
         seen = sum(
-            on_chi_square_scale(q, size, effective_units(one))
+            on_chi_square_scale(q, size, one.effective_units)
             for q, one in zip(squares[:, 0], effects, strict=True)
         )
         null = squares[:, 1:].sum(axis=0)

@@ -76,6 +76,9 @@ class CellInverse(BinInverse):
         """The variance of the distribution function at `levels`, over that of one yes or no."""
         laws, overall = self.laws, self.laws.arms[self.arm].grain
         cdf, variance = laws.monotone[self.arm], np.diag(laws.covariance[self.arm, :, self.arm])
+        if overall == max(arm.grain for arm in laws.arms):
+            stop = np.arange(1, len(laws) + 1)
+            variance = variance + laws.unseen_clusters(0 * stop, stop)
         # An edge with under a few rows beyond it says little of its own variance.
         known = np.minimum(cdf, 1 - cdf) > 3 * overall
         if not known.any():

@@ -11,7 +11,7 @@ from ..rows.blocks import Array
 from ..scores.effects import Effects
 from .arm_law import ArmLaw
 from .null_law import MaxLaw, normal_draws
-from .variance import REACH, interval_variances, score_reach
+from .variance import POOLED_SHARE, REACH, interval_variances, score_reach
 
 BAND_DRAWS = 1999
 
@@ -37,6 +37,7 @@ class Laws:
     seed: int
     population: Array | None = None  #: its mass in each bin, whichever arm the rows are in
     arms: tuple[ArmLaw, ...] = ()  #: on finer cells
+    cluster_shortfall: Array | None = None  #: of the covariance of the gap, where it is by cluster
 
     @classmethod
     def of(cls, effects: Effects, units: float | None, seed: int) -> tuple[Laws, Array]:
@@ -50,6 +51,7 @@ class Laws:
         summed = effects.laws.reshape(2, len(ruler), 2, len(ruler)).cumsum(axis=1).cumsum(axis=3)
         covariance = summed[:, ends][..., ends].reshape(2 * len(ends), -1)
         cdf = np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends]
+        by_cluster = bins.shortfall.cumsum(axis=0).cumsum(axis=1)[np.ix_(ends, ends)]
         laws = cls(
             low,
             high,
@@ -65,6 +67,7 @@ class Laws:
             seed,
             seen.weight[filled],
             tuple(ArmLaw.of(cells, high, cdf[arm]) for arm, cells in enumerate(effects.cells)),
+            by_cluster.round(DECIMALS) if effects.by_cluster else None,
         )
         return laws, filled
 
@@ -110,7 +113,15 @@ class Laws:
         # The thinner side of the cut is the one that may be empty in an arm.
         thinner = np.where(below[stop] - below[start] < 0.5 - 1e-12, inside, short[-1] - inside)
         guarded = interval_variances(own, thinner, self.grain)
+        guarded = np.maximum(guarded, own + self.unseen_clusters(start, stop))
         return cdf[:, stop] - cdf[:, start], np.sqrt(own), np.sqrt(guarded)
+
+    def unseen_clusters(self, start: Array, stop: Array) -> Array:
+        """The variance that stretches lack where an arm's few clusters happen to miss them."""
+        if self.cluster_shortfall is None:
+            return np.zeros(len(start))
+        short = _over_stretches(np.pad(self.cluster_shortfall, (1, 0)), start, stop) / self.rows
+        return POOLED_SHARE * np.maximum(short, 0)
 
     def arm_covariance(self, first: int, second: int, start: Array, stop: Array) -> Array:
         """Between two arms' shares of each stretch; of one arm's with itself, its variance."""

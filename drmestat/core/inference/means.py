@@ -19,11 +19,11 @@ import numpy as np
 
 from ..rows.blocks import Array
 from ..scores.effects import Effects
-from .null_law import student_pvalues
-from .omnibus import effective_units
+from .null_law import as_student, student_pvalues
 from .variance import POOLED_SHARE, score_reach
 
 BISECTIONS = 50
+USUAL_Z = np.array(1.96)
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,16 @@ class MeanLaw:
         """`unit` is that of each of the outcome's scaled columns."""
         shown, found = effects.compliers or effects, effects.residuals
         total = np.maximum(np.diag(shown.means.covariance), 0) / effects.rows * unit**2
+        if effects.by_cluster:
+            # The variance pooled over all clusters is well known, so it needs no Student's margin.
+            short = POOLED_SHARE * np.diag(shown.means.shortfall) / effects.rows * unit**2
+            student = as_student(USUAL_Z, effects.effective_units) / USUAL_Z
+            total = np.maximum(total, (total + short) / student**2)
         own = np.maximum(found.variance, 1e-300)
         # Clusters, covariates and a first stage all bear on the total; the arms keep their ratio.
         share, scale = own / own.sum(axis=0), total / np.maximum(own.sum(axis=0), 1e-100)
         units = 1 + 1 / (share**2 / np.maximum(found.rows - 1, 1)[:, None]).sum(axis=0)
-        if effects.units < effects.rows:
-            units = np.minimum(units, effective_units(effects))
+        units = np.minimum(units, effects.effective_units)
         sign = -1 if effects.first_stage and effects.first_stage[0] < 0 else 1
         arms = slice(None, None, sign)  # An instrument that lowers uptake swaps the arms.
         pooled = found.pooled_variance * scale

@@ -10,7 +10,6 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import Options
 from ..rows.blocks import Array
-from ..scores.effects import Effects
 from .null_law import (
     SMALLEST_PVALUE,
     Draws,
@@ -24,16 +23,6 @@ from .selection import greedy, select
 #: Default ridges, as shares of the candidates' mean variance.
 RELATIVE_TAU = 1e-3
 RELATIVE_GAMMA = 1e-8
-
-
-#: The share of the effective clusters that count as degrees of freedom. Cross-fitting ties the
-#: clusters' scores together a little, which their spread does not show.
-CLUSTER_FREEDOM = 0.75
-
-
-def effective_units(effects: Effects) -> float:
-    """The degrees of freedom behind the covariance, plus one."""
-    return (CLUSTER_FREEDOM if effects.units < effects.rows else 1.0) * effects.effective_units
 
 
 @dataclass(frozen=True)

@@ -49,57 +49,91 @@ class Stretches:
         return Stretches(*(values[..., at] for values in vars(self).values()))
 
 
-def _grid(laws: Laws) -> tuple[Array, Array, Array]:
-    """Every stretch, with what is added to its critical value. Few levels stand alone."""
-    count = len(laws)
+@dataclass(frozen=True)
+class ExactStretches:
+    """The stretches that an exact test tried, with p-values that pay for them all."""
+
+    start: Array
+    stop: Array
+    pvalues: Array
+
+
+def _bars(atoms: Array, ranks: Array, start: Array, stop: Array) -> Array:
+    """What is added to each stretch's critical value."""
+    if len(atoms) <= FEW_LEVELS:
+        return np.zeros(len(start))
+    share = ranks[stop] - ranks[start]
+    bar = np.sqrt(2 * (1 - np.log(np.maximum(np.minimum(share, 1 - share), 1e-12))))
+    # Tails and atoms are few, however small they are.
+    atom = (stop - start == 1) & (atoms[start] > 0) & (share > 0.03)
+    return np.where((start == 0) | (stop == len(atoms)) | atom, np.sqrt(2), bar)
+
+
+def stretch_grid(atoms: Array, ranks: Array) -> tuple[Array, Array, Array]:
+    """Every stretch of the bins, and its bar. Few levels stand alone.
+
+    `atoms` is by bin, and `ranks` by edge.
+    """
+    count = len(atoms)
     if count <= FEW_LEVELS:
         return np.arange(count), np.arange(1, count + 1), np.zeros(count)
     start, stop = np.triu_indices(count + 1, 1)
     # A long stretch needs no fine ends, but for those beside an atom.
-    atoms, length = np.r_[0, laws.atoms] + np.r_[laws.atoms, 0] > 0, stop - start
+    beside, length = np.r_[0, atoms] + np.r_[atoms, 0] > 0, stop - start
     step = np.where((start == 0) | (stop == count), 1, 1 + (length > 8) + 2 * (length > 24))
-    kept = (
-        (length < count) & (atoms[start] | (start % step == 0)) & (atoms[stop] | (stop % step == 0))
-    )
-    start, stop = start[kept], stop[kept]
-    share = laws.ranks[stop] - laws.ranks[start]
-    bar = np.sqrt(2 * (1 - np.log(np.maximum(np.minimum(share, 1 - share), 1e-12))))
-    # Tails and atoms are few, however small they are.
-    few = (
-        (start == 0)
-        | (stop == count)
-        | ((stop - start == 1) & (laws.atoms[start] > 0) & (share > 0.03))
-    )
-    return start, stop, np.where(few, np.sqrt(2), bar)
+    ends = (beside[start] | (start % step == 0)) & (beside[stop] | (stop % step == 0))
+    start, stop = start[ends & (length < count)], stop[ends & (length < count)]
+    return start, stop, _bars(atoms, ranks, start, stop)
 
 
-def scan_maxima(laws: Laws) -> Array:
-    """Sorted draws of the largest |t|, less its bar, over all stretches."""
-    start, stop, bar = _grid(laws)
-    own = np.maximum(laws.stretches(start, stop)[1], laws.grain / 10)
-    scale, bar = (1 / own).astype(np.float32)[:, None], bar.astype(np.float32)[:, None]
-    draws = laws.gap_draws(SCAN_DRAWS)
-    maxima = np.full(SCAN_DRAWS, -np.inf, np.float32)
-    for at in (slice(i, i + 64) for i in range(0, len(start), 64)):
+def largest_excess(draws: Array, start: Array, stop: Array, errors: Array, bar: Array) -> Array:
+    """For each draw, the largest |t| less its bar. `draws` are by edge and draw."""
+    scale, bar = (1 / errors).astype(np.float32)[:, None], bar.astype(np.float32)[:, None]
+    maxima, rows = np.full(draws.shape[1], -np.inf, np.float32), 1 + 64_000 // draws.shape[1]
+    for at in (slice(i, i + rows) for i in range(0, len(start), rows)):
         t = draws[stop[at]] - draws[start[at]]
         np.abs(t, out=t)
         t *= scale[at]
         t -= bar[at]
         np.maximum(maxima, t.max(axis=0), out=maxima)
+    return maxima
+
+
+def scan_maxima(laws: Laws) -> Array:
+    """Sorted draws of the largest |t|, less its bar, over all stretches."""
+    start, stop, bar = stretch_grid(laws.atoms, laws.ranks)
+    own = np.maximum(laws.stretches(start, stop)[1], laws.grain / 10)
+    maxima = largest_excess(laws.gap_draws(SCAN_DRAWS), start, stop, own, bar)
     return np.sort(maxima).astype(float).round(4)
 
 
 def scan_bound(laws: Laws) -> float:
     """Bonferroni's bound on the p-value of the clearest stretch."""
-    start, stop, _ = _grid(laws)
+    start, stop, _ = stretch_grid(laws.atoms, laws.ranks)
     shares, _, error = laws.stretches(start, stop)
     t = np.abs(shares[1] - shares[0]) / error
     return len(start) * float(student_pvalues(t.max(), laws.units))
 
 
-def all_stretches(laws: Laws, maxima: Array, alpha: float) -> Stretches:
-    """Every stretch, with margins that hold for all at once."""
-    start, stop, bar = _grid(laws)
+def agreeing(margins: Array, estimate: Array, pvalues: Array, alpha: float) -> Array:
+    """The margins below and above, moved so that an interval leaves out zero just where its exact
+    p-value is at most `alpha`. Only the limit on the side of zero moves, and only if it must."""
+    size, sure = np.abs(estimate), -special.ndtri(np.minimum(pvalues, alpha) / 2)
+    inside = size * (1 - 1e-9) * -special.ndtri(alpha / 2) / sure
+    near = np.array([estimate > 0, estimate <= 0])
+    kept = np.where(margins < size, margins, inside)
+    return np.where(near, np.where(pvalues <= alpha, kept, np.maximum(margins, size)), margins)
+
+
+def all_stretches(
+    laws: Laws, maxima: Array, alpha: float, exact: ExactStretches | None = None
+) -> Stretches:
+    """Every stretch, with margins that hold for all at once; or those of an `exact` test."""
+    if exact is None:
+        start, stop, bar = stretch_grid(laws.atoms, laws.ranks)
+    else:
+        start, stop = exact.start, exact.stop
+        bar = _bars(laws.atoms, laws.ranks, start, stop)
     shares, _, error = laws.stretches(start, stop)
     allowed = int(alpha * (len(maxima) + 1) + 1e-9)
     simulated = maxima[-allowed] if allowed else np.inf
@@ -107,7 +141,10 @@ def all_stretches(laws: Laws, maxima: Array, alpha: float) -> Stretches:
     critical = np.clip(simulated + bar, single, bonferroni)
     knots = np.linspace(critical.min(), critical.max(), 20)
     student = np.interp(critical, knots, as_student(knots, laws.units))
-    return Stretches(start, stop, shares, error, laws.margins(start, stop, student))
+    margins = laws.margins(start, stop, student)
+    if exact is not None:
+        margins = agreeing(margins, shares[1] - shares[0], exact.pvalues, alpha)
+    return Stretches(start, stop, shares, error, margins)
 
 
 def _core(laws: Laws, clear: Stretches, whole: int, free: Array) -> int:
@@ -127,9 +164,8 @@ def _core(laws: Laws, clear: Stretches, whole: int, free: Array) -> int:
     return int(parts[z.argmax()]) if z.max() > CORE_CLARITY**0.5 else whole
 
 
-def find_regions(laws: Laws, maxima: Array, alpha: float) -> Stretches:
+def find_regions(laws: Laws, every: Stretches) -> Stretches:
     """A few disjoint stretches whose intervals leave out zero, the clearest first picked."""
-    every = all_stretches(laws, maxima, alpha)
     clear = every.take(np.flatnonzero(np.abs(every.estimate) > every.margin))
     if len(laws) <= FEW_LEVELS:
         return clear

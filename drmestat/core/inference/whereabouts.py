@@ -15,8 +15,7 @@ from ..rows.preparation import block_rows
 from ..scores.scorer import Scorer
 from .decision import Decision
 from .laws import Laws
-from .omnibus import effective_units
-from .regions import find_regions, scan_maxima
+from .regions import ExactStretches, all_stretches, find_regions, scan_maxima
 from .sensitivity import Exposure, Probe, measure_exposure, sampled_exposure, strengths
 
 #: The level of the regions whose sensitivity is kept.
@@ -28,28 +27,37 @@ class Whereabouts:
     """For one numeric or ordered outcome."""
 
     laws: Laws
+    filled: Array  #: each of its bins' position on the ruler
     scan: Array  #: see `scan_maxima`
-    regions: Array  #: at the usual level: by region, its first bin and the one after its last
-    members: Array  #: by bin of the ruler and region
+    exact: ExactStretches | None = None
 
     @classmethod
     def of(cls, decision: Decision, seed: int) -> Whereabouts | None:
-        effects = decision.effects
-        if (ruler := effects.ruler) is None:
+        if (effects := decision.effects).ruler is None:
             return None
-        laws, filled = Laws.of(effects.compliers or effects, effective_units(effects), seed)
-        found = find_regions(laws, scan := scan_maxima(laws), USUAL_LEVEL)
+        laws, filled = Laws.of(effects.compliers or effects, effects.effective_units, seed)
+        return cls(laws, filled, scan_maxima(laws))
+
+    def regions(self, decision: Decision) -> Array:
+        """At the usual level: by region, its first bin and the one after its last."""
         if decision.witness.kernel.function is indicator:
-            found = found.take(np.arange(0))  # The location is the level itself.
-        bins = np.arange(len(ruler))[:, None]
-        members = (bins >= filled[found.start]) & (bins <= filled[found.stop - 1])
-        return cls(laws, scan, np.column_stack([found.start, found.stop]), members * 1.0)
+            return np.empty((0, 2), int)  # The location is the level itself.
+        found = find_regions(
+            self.laws, all_stretches(self.laws, self.scan, USUAL_LEVEL, self.exact)
+        )
+        return np.column_stack([found.start, found.stop])
+
+    def members(self, regions: Array, bins: int) -> Array:
+        """Whether each of the ruler's `bins` is in each of the regions."""
+        at, (start, stop) = np.arange(bins)[:, None], regions.T
+        return ((at >= self.filled[start]) & (at <= self.filled[stop - 1])) * 1.0
 
 
 @dataclass(frozen=True)
 class Robustness:
     """Over the locations, the regions and the means."""
 
+    regions: Array  #: see `Whereabouts.regions`
     exposure: Exposure
     benchmarks: tuple[tuple[str, Array, float], ...]  #: each one's name, cf_y and cf_d
 
@@ -61,12 +69,14 @@ def assess(
     study, scorer = nuisances.study, decisions[0].scorer
     if study.sample.instrumented:
         return [None] * len(decisions)
-    probes = [
-        Probe.of(contrast, decision, None if place is None else place.members)
-        for contrast, decision, place in zip(
-            scorer.comparison.contrasts, decisions, places, strict=True
-        )
-    ]
+    regions, probes = [], []
+    for contrast, decision, place in zip(
+        scorer.comparison.contrasts, decisions, places, strict=True
+    ):
+        regions.append(np.empty((0, 2), int) if place is None else place.regions(decision))
+        bins = len(decision.effects.ruler or ())
+        members = None if place is None else place.members(regions[-1], bins)
+        probes.append(Probe.of(contrast, decision, members))
     long, shorts = None, {}
     whole = study.sample.clusters or study.options.benchmarks or study.plan.is_split
     if not whole and (rows := nuisances.few_rows):
@@ -83,6 +93,10 @@ def assess(
             short.source, Scorer.of(Nuisances(short, scorer.targets)), probes
         )
     return [
-        Robustness(own, tuple((name, *strengths(own, found[i])) for name, found in shorts.items()))
+        Robustness(
+            regions[i],
+            own,
+            tuple((name, *strengths(own, found[i])) for name, found in shorts.items()),
+        )
         for i, own in enumerate(long)
     ]

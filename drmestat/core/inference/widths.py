@@ -14,7 +14,7 @@ from ..options import Options
 from ..rows.blocks import Array
 from ..scores.effects import Effects
 from .null_law import MaxLaw, share_reaching
-from .omnibus import Test, Witness, effective_units, full_sample_test
+from .omnibus import Test, Witness, full_sample_test
 from .variance import pool
 
 #: The share of the level that the wide kernel gets, and the narrow one. Chosen by simulation.
@@ -28,7 +28,7 @@ def two_width_test(
 
     `noise` holds draws of the witness's `base` covariance. `thin` is said of the wide kernel.
     """
-    size, units = len(effects.witness.value) // 2, effective_units(effects)
+    size, units = len(effects.witness.value) // 2, effects.effective_units
     halves, tests, maxima = (slice(0, size), slice(size, 2 * size)), [], []
     for half, few_rows in zip(halves, (thin, True), strict=True):
         estimate = effects.witness.take(half)

@@ -37,7 +37,8 @@ class Bumps(Protocol):
         """By model, feature and row."""
 
 
-def _bumps(steps: Array, count: int) -> Array:
+def gaussian_bumps(steps: Array, count: int) -> Array:
+    """At 0, 1, ... steps. From (k, rows) to (k, count, rows)."""
     gaps = steps[:, None] - np.arange(count, dtype=steps.dtype)[:, None]
     # The floor keeps products of bumps clear of subnormal numbers, which are slow.
     gaps *= gaps
@@ -70,7 +71,7 @@ class ScoreBumps:
         for score, count in zip(self.scores, self.counts, strict=True):
             values = columns_at(block.cached(score)[repeat], rows)[score.nesting.groups[models]]
             steps = (np.clip(values, -REACH - 0.5, REACH + 0.5) + REACH) * ((count - 1) / 2 / REACH)
-            found.append(_bumps(steps.astype(self.precision), count))
+            found.append(gaussian_bumps(steps.astype(self.precision), count))
         return np.concatenate(found, axis=1)
 
 
@@ -83,7 +84,7 @@ class Prognostic:
     width: int = BUMPS
 
     def __call__(self, block: Block, rows: Array | slice, repeat: int, models: Array) -> Array:
-        return _bumps(
+        return gaussian_bumps(
             self.coefficients[repeat, models] @ columns_at(block.cached(self.basis).T, rows), BUMPS
         )
 

@@ -57,7 +57,7 @@ class Nuisances:
     def known(self) -> bool:
         """Whether the arms' propensities were given."""
         model = self.study.options.propensity
-        return model is None or isinstance(model, float)
+        return model is None or bool(self.study.options.planned_shares)
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -205,7 +205,7 @@ class Nuisances:
         if event in self._drafts:
             return self._logistic(event)
         if self.known:
-            return known_propensity(self.plan, study.options.propensity)
+            return known_propensity(self.plan, event, study.options.planned_shares)
         fit = fit_classifier(study, self.plan, event)
         return (
             calibrate_classifier(study, self.plan, event, fit) if study.options.calibrate else fit

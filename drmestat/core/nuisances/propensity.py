@@ -200,11 +200,13 @@ class LogisticFit:
         return special.expit(own[:, 0])
 
 
-def known_propensity(plan: Plan, constant: float | None) -> Propensity:
-    """The block's own known values, or one value for all rows."""
+def known_propensity(plan: Plan, event: Event, shares: tuple[float, ...]) -> Propensity:
+    """From the arms' planned `shares`; or, with none, from the block's own known values."""
 
     def known(block: Block) -> Array:
-        values = np.asarray(block.propensity if constant is None else constant)
+        values = np.array([shares]) if shares else np.asarray(block.propensity)
+        if values.ndim == 2:
+            values = values[:, event.arm] / (values[:, event.arm] + values[:, event.other or 0])
         return np.broadcast_to(values, (plan.repeats, len(block)))
 
     return known

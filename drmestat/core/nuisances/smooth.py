@@ -43,10 +43,10 @@ class Index:
             return (
                 np.vstack([p[:, self.targets.tested] @ self.loadings for p in pieces]) - self.center
             )
-        return rulers.look_up([_standard_scores(ruler) for ruler in rulers.by_group], block)
+        return rulers.look_up([standard_scores(ruler) for ruler in rulers.by_group], block)
 
 
-def _standard_scores(ruler: Ruler) -> Array:
+def standard_scores(ruler: Ruler) -> Array:
     """The bins' normal scores, with a mean of zero and a variance of one, as a column."""
     scores = np.clip(ruler.normal_scores, -2.6, 2.6)
     scores -= ruler.shares @ scores

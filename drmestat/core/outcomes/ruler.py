@@ -64,6 +64,11 @@ class Ruler:
     def __len__(self) -> int:
         return len(self.counts)
 
+    @property
+    def filled(self) -> int:
+        """The bins that hold rows, before any was cut for an arm's sake."""
+        return int(np.count_nonzero((self.blind or self).counts))
+
     def following(self, population: Array) -> Ruler:
         """The same bins, on the ranks of a population with these masses; if that varies at all."""
         varies = np.count_nonzero(population[self.counts > 0]) > 1
@@ -139,9 +144,9 @@ class Rulers:
         """`sketches` are by subgroup and arm. With few values, all subgroups share a ruler."""
         everyone = [sum(own[1:], own[0]) for own in zip(*sketches, strict=True)]
         rulers = [common := Ruler.of(everyone, estimand, complete, levels)] * len(sketches)
-        if len(sketches) > 1 and np.count_nonzero(common.counts) > len(KNOTS):
+        if len(sketches) > 1 and common.filled > len(KNOTS):
             rulers = [Ruler.of(arms, estimand, complete, levels) for arms in sketches]
-            rulers = [own if np.count_nonzero(own.counts) > 1 else common for own in rulers]
+            rulers = [own if own.filled > 1 else common for own in rulers]
             regressed = common.values[common.large_atoms]
             rulers = [replace(ruler, regressed=regressed) for ruler in rulers]
         cells = (

@@ -220,7 +220,7 @@ def build_space(study: Study) -> OutcomeSpace:
     if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
         mean_scale = Scale.of(pilot)
     if _is_adaptive(outcome, options, binary) and rulers is not None:
-        filled = max(int(np.count_nonzero(ruler.counts)) for ruler in rulers.by_group)
+        filled = max(ruler.filled for ruler in rulers.by_group)
         count = min(options.n_locations or DEFAULT_LOCATIONS, filled - 1)
         targets = Targets(indicator, pilot[:0], mean_scale, None, None, rulers, sample.instrumented)
         return OutcomeSpace(ChosenKernel(indicator, "several scales"), targets, count, True)

@@ -74,7 +74,8 @@ class Targets:
     def width(self) -> int:
         return 2 * self.plain_width + 1 if self.instrumented else self.plain_width
 
-    def _kernels(self, outcomes: Array) -> Array:
+    def kernels(self, outcomes: Array) -> Array:
+        """The witness's columns."""
         if self.narrower and isinstance(self.kernel, Metric):
             return self.kernel.at_two_widths(outcomes, self.candidates, self.narrower)
         return self.kernel(outcomes, self.candidates)
@@ -93,7 +94,7 @@ class Targets:
         columns = np.empty((len(block), self.plain_width), order="F")
         if len(block):
             if len(self.candidates):
-                columns[:, self.witness] = self._kernels(block.outcome)
+                columns[:, self.witness] = self.kernels(block.outcome)
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
             if self.rulers is not None:

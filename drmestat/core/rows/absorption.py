@@ -4,6 +4,8 @@ A ridge shrinks a small group's column in both nuisance models, so its effect st
 Here the columns give way to the group's share of each arm and its mean covariates (Mundlak, 1978;
 Arkhangelsky and Imbens, 2024), and `scores.fixed_effects` then cancels each group's effect exactly.
 A group that lacks an arm says nothing of the treatment, so its rows get no weight.
+
+The blocks of an experiment are such groups too. Their arms' shares are the known propensities.
 """
 
 from __future__ import annotations
@@ -11,12 +13,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
 from ..options import Logistic, Options
-from .blocks import Array, Block, Largest, LocalSource, Progress, Source, T, sum_by
-from .sample import Absorbed, Factor, Sample
+from .blocks import Array, Block, LocalSource, Progress, Source, T, sum_by
+from .sample import Absorbed, Blocks, Factor, Sample
 
 #: A category is absorbed if its levels are more than the root of the rows, within these limits.
 FEWEST_LEVELS, MOST_LEVELS = 20, 100
@@ -40,10 +43,20 @@ class _Extension:
         return replace(block, covariates=covariates, weight=weight, memo={})
 
 
+@dataclass(frozen=True, eq=False)
+class _WithShares:
+    """Gives a block's rows the shares of the arms in their level, as their propensities."""
+
+    shares: Array
+
+    def __call__(self, block: Block) -> Block:
+        return replace(block, propensity=self.shares[block.level], memo={})
+
+
 @dataclass(frozen=True)
 class _Extended:
     source: Source
-    extension: _Extension
+    extension: Callable[[Block], Block]
 
     @property
     def keeps_blocks(self) -> bool:
@@ -66,18 +79,44 @@ def _is_wanted(sample: Sample, factor: Factor, options: Options) -> bool:
     )
 
 
-def _sums(levels: int, groups: int, arms: int, block: Block) -> tuple[Array, Array, Largest]:
+def _sums(shape: tuple[int, int, int], block: Block) -> tuple[Array, list[Array]]:
     """By level, subgroup and arm: the rows, their weight, and those that can tell of the outcome.
-    By level: the weighted covariates and their squares, and the range of the clusters."""
-    level, mass, x = np.asarray(block.level), block.mass, block.covariates
-    cell = (level * groups + (0 if block.group is None else block.group)) * arms + block.arm
-    counted = (np.ones(len(block)), mass, block.has_outcome & (mass > 0))
-    tallies = np.array([np.bincount(cell, weights, levels * groups * arms) for weights in counted])
-    ends = np.full((2, levels), -np.inf)
-    np.maximum.at(ends[0], level, block.unit)
-    np.maximum.at(ends[1], level, -block.unit)
-    moments = sum_by(level, levels, np.hstack([x, x**2]), mass)
-    return tallies.reshape(3, levels, groups, arms), moments, Largest(ends)
+    Then the pairs of a stratum and a cluster that those have."""
+    stratum = np.asarray(block.level) * shape[1] + (0 if block.group is None else block.group)
+    telling, cell = block.has_outcome & (block.mass > 0), stratum * shape[2] + block.arm
+    counted = (np.ones(len(block)), block.mass, telling)
+    tallies = np.array([np.bincount(cell, weights, prod(shape)) for weights in counted])
+    pairs = [] if block.cluster is None else [block.cluster * prod(shape[:2]) + stratum]
+    return tallies.reshape(3, *shape), [np.unique(own[telling]) for own in pairs]
+
+
+def _moments(levels: int, block: Block) -> Array:
+    """By level: the weighted covariates, and their squares."""
+    x = block.covariates
+    return sum_by(np.asarray(block.level), levels, np.hstack([x, x**2]), block.mass)
+
+
+def _units(telling: Array, pairs: list[Array]) -> Array:
+    rows = telling.sum(axis=2).ravel()
+    if not pairs:
+        return rows
+    return np.bincount(np.unique(np.concatenate(pairs)) % len(rows), minlength=len(rows))
+
+
+def _within_blocks(
+    sample: Sample, blocks: Blocks, options: Options, source: Source
+) -> tuple[Sample, Options]:
+    """Blocks are absorbed only if no row is lost by it. Their shares alone adjust for them."""
+    shape = len(blocks.rows), sample.groups or 1, sample.arms
+    (rows, mass, telling), pairs = source.sum("blocks", partial(_sums, shape))
+    absorbed, given = None, len(sample.covariates)
+    if telling.all() and options.method != "split":
+        absorbed = Absorbed(None, rows, mass, telling, _units(telling, pairs), given, np.arange(0))
+    shares = _WithShares(blocks.rows / blocks.rows.sum(axis=1, keepdims=True))
+    within = replace(
+        sample, open=lambda *how: _Extended(sample.open(*how), shares), absorbed=absorbed
+    )
+    return within, replace(options, propensity=None)
 
 
 def _group_means(moments: Array, mass: Array) -> tuple[Array, Array]:
@@ -92,19 +131,24 @@ def _group_means(moments: Array, mass: Array) -> tuple[Array, Array]:
 def absorb(
     sample: Sample, options: Options, progress: Progress | None, threads: int
 ) -> tuple[Sample, Options]:
-    """The sample with its largest category absorbed, if that is called for; in one pass."""
+    """The sample with its blocks absorbed; or its largest category, if that is called for."""
+    if sample.blocks is not None:
+        source = sample.open(threads, progress, LocalSource.BLOCK_ROWS)
+        return _within_blocks(sample, sample.blocks, options, source)
     if (factor := sample.factor) is None or not _is_wanted(sample, factor, options):
         return sample, options
-    term = partial(_sums, len(factor.columns), sample.groups or 1, sample.arms)
+    shape = len(factor.columns), sample.groups or 1, sample.arms
     source = factor.open(threads, progress, LocalSource.BLOCK_ROWS)
-    (rows, mass, telling), moments, ends = source.sum("groups", term)
+    ((rows, mass, telling), pairs), moments = source.sum(
+        "groups", lambda block: (_sums(shape, block), _moments(shape[0], block))
+    )
     whole = telling.all(axis=2, keepdims=True)
     if (telling * whole).sum(axis=0).min() < FEWEST_ROWS:
         return sample, options
     averaged, means = _group_means(moments, mass.sum(axis=(1, 2)))
     logs = np.log(np.where(whole, mass, 1)).reshape(-1, sample.arms)
-    nested = bool(sample.clusters and (ends.values[0] == -ends.values[1]).all())
-    absorbed = Absorbed(factor, rows, mass, telling, nested, len(sample.covariates), averaged)
+    units = _units(telling, pairs)
+    absorbed = Absorbed(factor, rows, mass, telling, units, len(sample.covariates), averaged)
     extension = _Extension(absorbed, logs[:, 1:] - logs[:, :1], means)
     others = [name for j, name in enumerate(sample.covariates) if j not in factor.columns]
     names = (

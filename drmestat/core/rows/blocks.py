@@ -35,11 +35,11 @@ class Block:
     weight: Array | None = None  #: sampling weights, of mean one in the whole sample
     cluster: Array | None = None  #: codes 0..G-1
     cluster_size: Array | None = None  #: rows of each row's cluster, in the whole sample
-    propensity: Array | None = None  #: known values
+    propensity: Array | None = None  #: known values: the treated arm's, or by row and arm
     observed: Array | None = None  #: False where `outcome` only holds the place
     uptake: Array | None = None  #: 0.0 or 1.0: the treatment, where `arm` is its instrument
     group: Array | None = None  #: subgroup codes
-    level: Array | None = None  #: codes of a category that has no columns; see `absorption`
+    level: Array | None = None  #: codes of blocks, or of a category; see `absorption`
     memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __len__(self) -> int:

@@ -36,6 +36,7 @@ class Plan:
     salts: tuple[int, ...]
     table: Array | None
     by_row: bool = False  #: folds cut across the clusters
+    by_level: bool = False  #: they keep blocks, or the groups of fixed effects, whole
 
     @classmethod
     def draw(
@@ -91,6 +92,8 @@ class Plan:
 
     def units(self, block: Block) -> Array:
         """What is dealt into folds."""
+        if self.by_level and block.level is not None:
+            return block.level
         return block.row if self.by_row else block.unit
 
     def _assign(self, block: Block) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import limits
 from ...exceptions import InputError
 from ..options import Options
 from .absorption import absorb
@@ -23,6 +24,7 @@ from .sketch import Sketch, sketch_outcomes
 #: Cross-fitting is repeated until about this many rows have been scored.
 REPEATED_ROWS = 4000
 MOST_REPEATS = 10
+FEWEST_WHOLE_LEVELS = 25
 
 #: Long blocks spend less time in the interpreter, where threads must take turns.
 LONG_BLOCK_ROWS = 16_384
@@ -69,15 +71,38 @@ def draw_plan(source: Source, sample: Sample, options: Options) -> Plan:
         )
     shares = options.shares if split else None
     strata = sample.strata
-    if by_row:
+    if (levels := _whole_levels(sample)) is not None:
+        plan = Plan.draw(options.folds, repeats, shares, levels, options.seed)
+        return replace(plan, by_level=True)
+    if by_row or (sample.absorbed and not sample.clusters):
         strata = _cells(source) if sample.nobs <= STRATIFIED_UNITS else None
     return Plan.draw(options.folds, repeats, shares, strata, options.seed, by_row)
 
 
+def _whole_levels(sample: Sample) -> Array | None:
+    """Whether each absorbed level has every arm, if the levels can be dealt into folds whole.
+
+    The models differ a little from fold to fold. That cancels with the groups' effects only if
+    each fold has whole groups, or else an even share of each group's arms.
+    """
+    if (absorbed := sample.absorbed) is None:
+        return None
+    whole = absorbed.whole.reshape(len(absorbed.rows), -1).sum(axis=1) > 0
+    nested = not sample.clusters or absorbed.units.sum() <= sample.clusters
+    return whole if nested and whole.sum() >= FEWEST_WHOLE_LEVELS else None
+
+
 def _cells(source: Source) -> Array:
-    """Each row's cluster as its stratum, so that every fold holds a share of every cluster."""
-    rows, clusters = np.hstack(source.sum("clusters", lambda b: [np.stack([b.row, b.unit])]))
-    return clusters[np.argsort(rows)]
+    """Each row's stratum, so that every fold holds a share of each: its cluster, or with none its
+    arm in its absorbed level."""
+
+    def cells(block: Block) -> list[Array]:
+        by_level = block.cluster is None and block.level is not None
+        own = np.asarray(block.level) * limits.ARMS + block.arm if by_level else block.unit
+        return [np.stack([block.row, own])]
+
+    rows, strata = np.hstack(source.sum("clusters", cells))
+    return strata[np.argsort(rows)]
 
 
 @dataclass(frozen=True)
@@ -192,7 +217,7 @@ class Study:
     def without(self, columns: Collection[int]) -> Study:
         """The same rows and folds, less some covariate columns."""
         names, absorbed = self.sample.covariates, self.sample.absorbed
-        if absorbed is not None and absorbed.odds_column in columns:
+        if absorbed is not None and absorbed.factor and absorbed.odds_column in columns:
             absorbed = None
         kept = np.setdiff1d(np.arange(len(names)), list(columns))
         return replace(

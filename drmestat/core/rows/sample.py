@@ -52,17 +52,25 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Absorbed:
-    """A factor that is taken as fixed effects. A stratum is a level's part in one subgroup.
+class Blocks:
+    """The blocks within which treatment was randomised. The rows have theirs as `level`."""
 
-    The covariates are then the others, the log-odds of the arms, and the `averaged` ones' means.
+    name: str
+    rows: Array  #: by block and arm
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """A factor, or blocks, taken as fixed effects. A stratum is a level's part in one subgroup.
+
+    A factor gives way to the log-odds of the arms, and to the `averaged` covariates' means.
     """
 
-    factor: Factor
+    factor: Factor | None
     rows: Array  #: by level, subgroup and arm
     mass: Array  #: likewise, their sampling weights
     telling: Array  #: and those of them that have an outcome and a weight
-    nested: bool  #: whether each level lies within one cluster
+    units: Array  #: by stratum: the independent units among those
     given: int  #: the covariate columns, with the factor's
     averaged: Array
 
@@ -77,9 +85,13 @@ class Absorbed:
         return (self.rows * ~self.telling.all(axis=2, keepdims=True)).sum(axis=0).astype(int)
 
     @property
+    def _columns(self) -> range:
+        return range(self.given, self.given) if self.factor is None else self.factor.columns
+
+    @property
     def odds_column(self) -> int:
         """The first column that stands for the factor."""
-        return self.given - len(self.factor.columns)
+        return self.given - len(self._columns)
 
     def stratum_of(self, block: Block) -> Array:
         level = np.asarray(block.level)
@@ -87,8 +99,8 @@ class Absorbed:
 
     def columns_of(self, given: Collection[int]) -> tuple[int, ...]:
         """The columns that stand for some of those that were given."""
-        others = np.delete(np.arange(self.given), self.factor.columns)
-        named, every = np.isin(others, list(given)), self.factor.columns[0] in given
+        others = np.delete(np.arange(self.given), self._columns)
+        named, every = np.isin(others, list(given)), self._columns[0] in given
         derived = np.r_[np.zeros(self.rows.shape[2] - 1, bool), named[self.averaged]] | every
         return tuple(np.flatnonzero(np.r_[named, derived]).tolist())
 
@@ -97,7 +109,7 @@ class Absorbed:
         mass = self.mass[:, contrast.group or 0, [0, contrast.arm]]
         shares = mass / mass.sum(axis=0)
         spread = np.sqrt((shares * (1 - shares)).mean(axis=1))
-        levels, at = np.diff(shares)[:, 0] / np.maximum(spread, 1e-300), self.factor.columns.start
+        levels, at = np.diff(shares)[:, 0] / np.maximum(spread, 1e-300), self._columns.start
         others = slice(self.odds_column)
         return np.insert(before[others], at, levels), np.insert(after[others], at, 0 * levels)
 
@@ -121,6 +133,19 @@ class Sample:
     instrumented: bool = False  #: the arms are an instrument's, and blocks have `uptake`
     factor: Factor | None = None
     absorbed: Absorbed | None = None
+    blocks: Blocks | None = None
+    adjusted: bool = False  #: there are covariates besides the subgroup
+    weighted: bool = False
+
+    @property
+    def by_cluster(self) -> bool:
+        """Whether there are clusters, and each lies in one arm."""
+        return self.arm_clusters is not None and sum(self.arm_clusters) == self.clusters
+
+    @property
+    def arm_units(self) -> tuple[int, ...]:
+        """What got each arm: clusters if whole ones did, and otherwise rows."""
+        return self.arm_clusters if self.by_cluster and self.arm_clusters else self.arm_rows
 
     @property
     def nobs(self) -> int:

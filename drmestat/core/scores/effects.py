@@ -18,12 +18,23 @@ from .residuals import Residuals
 
 
 @dataclass(frozen=True)
+class Shortfall:
+    """Over whole clusters: the residuals under the expected weights, and under the realised."""
+
+    expected: Moments
+    realised: Moments
+
+    def __add__(self, other: Shortfall) -> Shortfall:
+        return Shortfall(self.expected + other.expected, self.realised + other.realised)
+
+
+@dataclass(frozen=True)
 class Tally:
     """The sums over one set of rows."""
 
     moments: Moments
     levels: Array  #: of every target: the control's, then each contrast's
-    shortfall: Array  #: by contrast; see `Estimate`
+    shortfall: tuple[Array | Shortfall, ...]  #: by contrast; see `Estimate`
     heft: Array  #: by bin: the population, then each arm's expected squared weights
     residuals: Array  #: see `residual_sums`
     cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
@@ -75,7 +86,7 @@ class Effects:
     contrast: Contrast
     rows: int
     units: int
-    effective_units: float
+    effective_units: float  #: the degrees of freedom behind the covariance, plus one
     witness: Estimate
     means: Estimate
     bins: Estimate | None  #: on each bin's share
@@ -84,6 +95,7 @@ class Effects:
     heft: Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
     grain: float  #: the weight of one effective row of the smaller arm
     residuals: Residuals
+    by_cluster: bool  #: whether the estimates' shortfalls are those of whole clusters
     ruler: Ruler | None = None
     seen: Cells | None = None  #: by bin: the rows of all arms, weighted to the population
     cells: tuple[Cells, ...] = ()  #: by arm (control, treated): the filled ones
@@ -94,8 +106,9 @@ class Effects:
 class Reading:
     """Reads any contrast off a tally."""
 
-    def __init__(self, layout: ScoreLayout, tally: Tally) -> None:
-        self._layout, self._tally = layout, tally
+    def __init__(self, layout: ScoreLayout, tally: Tally, freedom: float = 1.0) -> None:
+        """`freedom` is the share of the effective units that count as degrees of freedom."""
+        self._layout, self._tally, self._freedom = layout, tally, freedom
         self._ruler = layout.targets.ruler(layout.group)
         self._total = tally.moments.total[layout.denominator]
         self._mean, self._covariance = tally.moments.ratio(layout.denominator)
@@ -112,7 +125,9 @@ class Reading:
         """With a `divisor`, everything is over that quantity, by the delta method."""
         layout, targets, ruler = self._layout, self._layout.targets, self._ruler
         below = 1.0 if divisor is None else float(self._mean @ divisor)
-        shortfall = self._tally.shortfall[arm - 1] * (self._per_row / below**2)
+        gap = self._tally.shortfall[arm - 1]
+        gap = gap.expected.outer - gap.realised.outer if isinstance(gap, Shortfall) else gap
+        shortfall = gap * (self._per_row / below**2)
 
         def linearised(mapping: Array) -> tuple[Array, Array]:
             value = self._mean @ mapping / below
@@ -153,10 +168,11 @@ class Reading:
             contrast=Contrast(arm, layout.group),
             rows=moments.rows,
             units=moments.units,
-            effective_units=moments.effective_units(layout.denominator + arm),
+            effective_units=self._freedom * moments.effective_units(layout.denominator + arm),
             heft=heft,
             grain=float(squares.sum(axis=1).max() / moments.rows),
             residuals=Residuals.of(tally.residuals, arm),
+            by_cluster=isinstance(tally.shortfall[0], Shortfall),
             ruler=self._ruler,
             seen=self._seen(),
             **self._estimates(arm, control + contrast, maps, None),

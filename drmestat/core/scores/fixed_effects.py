@@ -66,12 +66,17 @@ class FixedEffects:
 
     @cached_property
     def _stretch(self) -> Array:
-        rows = np.maximum(self.absorbed.telling.sum(axis=2).ravel(), 2)
-        return np.ones(len(rows)) if self.absorbed.nested else np.sqrt(rows / (rows - 1))
+        units = self.absorbed.units
+        return np.sqrt(np.maximum(units, 1) / np.maximum(units - 1, 1))
+
+    def freedom(self, group: int) -> float:
+        """The share of a subgroup's units that its strata's means leave free."""
+        units = self.absorbed.units.reshape(len(self.absorbed.rows), -1)[:, group]
+        return float(1 - (units > 1).sum() / units.sum())
 
     def stretch(self, block: Block) -> Array:
         """What restores each residual's variance, of which its group's mean took a share.
 
-        Clusters that hold whole groups need none, since that mean cancels from their sums.
+        A group within one cluster needs none, since that mean cancels from the cluster's sum.
         """
         return self._stretch[self.absorbed.stratum_of(block)]

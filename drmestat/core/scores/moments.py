@@ -23,6 +23,11 @@ class Columns:
             return Columns(self.dense[rows])
         return Columns(self.dense[rows], self.cells[rows], self.values[rows], self.count)
 
+    def times(self, factors: Array) -> Columns:
+        """With each row multiplied by its factor."""
+        values = None if self.values is None else self.values * factors
+        return Columns(self.dense * factors[:, None], self.cells, values, self.count)
+
     def total(self) -> Array:
         dense = np.ones(len(self.dense)) @ self.dense
         if self.cells is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,8 @@ from ..rows.blocks import Array, Block, as_run, merge
 from ..rows.comparison import Chances, Comparison, Weights
 from ..rows.folds import Plan
 from .cells import Cells, tally_cells
-from .effects import Sums, Tally
+from .clusters import ClusterRule
+from .effects import Reading, Shortfall, Sums, Tally
 from .fixed_effects import FixedEffects
 from .layout import ScoreLayout
 from .moments import Columns, Moments
@@ -50,6 +51,7 @@ class Scorer:
     comparison: Comparison
     components: Array | None = None  #: of the tested targets, where subgroups need joint moments
     sampling: Sampling | None = None
+    clusters: ClusterRule = field(default_factory=ClusterRule)
     fixed: FixedEffects | None = None
 
     @classmethod
@@ -69,6 +71,7 @@ class Scorer:
             nuisances.comparison,
             components,
             Sampling.of(nuisances),
+            ClusterRule.of(study.sample, study.options),
         )
         if (absorbed := study.sample.absorbed) is None:
             return scorer
@@ -87,6 +90,18 @@ class Scorer:
     def layout(self) -> ScoreLayout:
         """That of everyone, where there are no subgroups."""
         return self.layouts[0]
+
+    def readings(self, sums: Sums) -> list[Reading]:
+        """One for each part of the sums."""
+        layouts = self.layouts if self.comparison.groups else [self.layout] * len(sums.parts)
+        return [
+            Reading(
+                layout,
+                tally,
+                self.clusters.freedom * (self.fixed.freedom(layout.group) if self.fixed else 1),
+            )
+            for layout, tally in zip(layouts, sums.parts, strict=True)
+        ]
 
     def correction(self, residuals: Array, weight: Array) -> Array:
         """The weighted residuals, by target and row, which make the scores doubly robust."""
@@ -143,7 +158,7 @@ class Scorer:
                 *(contrast.T[as_run(layout.scored)] for contrast in scores.contrasts),
                 scores.control.T[self.targets.shape],
                 scores.weights.population.mean(axis=0) * block.mass,
-                scores.weight * in_contrast,
+                self.clusters.sizes(scores.weight) * in_contrast,
             ]
         ).T
 
@@ -156,28 +171,37 @@ class Scorer:
         in_each_arm = block.mass if self.sampling is None else self.sampling(block)
         expected = weights.square.mean(axis=0) * (block.mass * in_each_arm)
         realised = (weights.residual**2).mean(axis=0) * block.mass**2
-        excess = expected - realised * (block.arm == np.arange(arms)[:, None])
+        realised = realised * (block.arm == np.arange(arms)[:, None])
         bins = np.zeros(len(block), int) if rulers is None else block.cached(rulers)
         masses = np.vstack([weights.tilt.mean(axis=0) * block.mass * block.has_outcome, expected])
 
+        def shortfall(residuals: Columns, rows: Array | slice, arm: int) -> Array | Shortfall:
+            squares = [by_arm[0] + by_arm[arm] for by_arm in (expected, realised)]
+            if not self.clusters.whole:
+                return residuals.take(rows).gram((squares[0] - squares[1])[rows])
+            weighted = (residuals.times(np.sqrt(square)) for square in squares)
+            return Shortfall(
+                *(Moments.of(w, block.cluster, block.cluster_size, rows) for w in weighted)
+            )
+
         def tally(layout: ScoreLayout, rows: Array | slice) -> Tally:
-            columns, own = Columns(dense), Columns(varied.residuals[rows, : targets.shape.stop])
+            columns, own = Columns(dense), Columns(varied.residuals[:, : targets.shape.stop])
             cells: tuple[Cells, ...] = ()
             if rulers is not None:
                 columns = Columns(dense, layout.cell_of(block, bins), scores.weight, layout.cells)
-                own = Columns(own.dense, bins[rows], np.ones(len(own.dense)), layout.bins)
+                own = Columns(own.dense, bins, np.ones(len(block)), layout.bins)
                 cells = tally_cells(rulers.cells[layout.group], block, scores.weight, rows)
             return Tally(
                 Moments.of(columns, block.cluster, block.cluster_size, rows).about(exact, rows),
                 np.vstack(
                     [scores.control[rows].sum(axis=0), scores.contrasts[:, rows].sum(axis=1)]
                 ),
-                np.array([own.gram(extra[rows] + excess[0, rows]) for extra in excess[1:]]),
+                tuple(shortfall(own, rows, arm) for arm in range(1, arms)),
                 np.array(
                     [np.bincount(bins[rows], mass[rows], layout.bins or 1) for mass in masses]
                 ),
                 residual_sums(
-                    own.dense[:, targets.means], scores.weight[rows], block.arm[rows], arms
+                    own.dense[rows, targets.means], scores.weight[rows], block.arm[rows], arms
                 ),
                 cells,
             )

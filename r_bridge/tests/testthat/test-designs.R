@@ -37,3 +37,29 @@ test_that("heterogeneity() tests the subgroups' mean and quantile effects", {
   expect_lt(max(tests$pvalue), 0.001)
   refused(heterogeneity(groups[["u"]]), "Fit with by")
 })
+
+test_that("a blocked trial gets the exact test", {
+  needs_python()
+  result <- suppressWarnings(drme(yield ~ N, npk, blocks = block, draws = 50000))
+  expect_equal(result$method, "exact")
+  expect_output(print(summary(result)), "all 46,656 assignments")
+  within <- coef(lm(yield ~ N + block, npk))[["N1"]]
+  expect_equal(mean_effect(result)$estimate, within, tolerance = 1e-6)
+  refused(drme(yield ~ N, npk, blocks = ~block:P:K), "lack an arm")
+  refused(drme(yield ~ N, npk, blocks = ~block + P), "block:P")
+})
+
+test_that("planned shares are named numbers", {
+  d <- study(900)
+  d$g <- rep(c("u", "v", "w"), 300)
+  planned <- c(u = 0.6, v = 0.2, w = 0.2)
+  expect_warning(
+    drme(y ~ g, d, control = "u", propensity = planned, method = "exact", draws = 199),
+    "Sample-ratio mismatch"
+  )
+  refused(drme(y ~ g, d, control = "u", propensity = list(u = 0.5, v = 0.5)), "the data has")
+  d$flag <- d$a == 1
+  share <- mean(d$flag)
+  expect_same(fit(y ~ flag | x, d, propensity = c("FALSE" = 1 - share, "TRUE" = share)),
+              fit(y ~ flag | x, d, propensity = share))
+})

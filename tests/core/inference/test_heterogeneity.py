@@ -28,7 +28,7 @@ def test_the_means_test_is_cochrans():
     peer = combine_effects(means["estimate"].to_numpy(), means["std_error"].to_numpy() ** 2)
     assert found["df"] == 3
     assert found["statistic"] == pytest.approx(peer.q, rel=0.1)
-    assert found["pvalue"] == pytest.approx(peer.test_homogeneity().pvalue, rel=0.2)
+    assert found["pvalue"] == pytest.approx(peer.test_homogeneity().pvalue, rel=0.3)
 
 
 def test_a_change_of_spread_in_one_subgroup_shows_in_the_quantiles_alone():

@@ -119,7 +119,11 @@ def test_the_test_sees_what_the_regions_see():
 def test_the_band_covers_where_the_arms_do_not_overlap():
     covered = []
     for seed in range(40):
-        cdf = DRME(**tails.large_shift(50, 2, seed)).fit(draws=199, repeats=1).cdf()
+        cdf = (
+            DRME(**tails.large_shift(50, 2, seed))
+            .fit(method="crossfit", draws=199, repeats=1)
+            .cdf()
+        )
         covered.append(covers(cdf, special.ndtr(cdf["y"] - 2) - special.ndtr(cdf["y"])))
     assert np.mean(covered) > 0.9
     # Where neither arm has a row on the other's side, the limit is near the rule of three's.

@@ -1,0 +1,1 @@
+"""Exact tests for randomised experiments, from the design's own assignments."""

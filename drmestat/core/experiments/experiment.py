@@ -1,0 +1,154 @@
+"""A fit's rows as an experiment: whether the test is exact, and each contrast's design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ... import limits
+from ...exceptions import InputError
+from ..inference.laws import Laws
+from ..nuisances.covariates import Covariates
+from ..nuisances.features import Basis, build_basis
+from ..options import KernelRidge, Options
+from ..outcomes.space import OutcomeSpace
+from ..rows.blocks import Array, Block
+from ..rows.comparison import Contrast
+from ..rows.preparation import Study
+from ..rows.sample import Sample
+from .design import Design, bundle_size
+from .exact import Exact, exact_test
+
+#: By default the exact test is used up to this many units. Past them it adds time and no accuracy.
+MOST_UNITS = 20_000
+
+#: And up to this many bundles, which a very small arm keeps from being few.
+MOST_BUNDLES = 4_000
+
+
+def _bundles(sample: Sample) -> int:
+    """About how many the largest comparison has."""
+    control, *others = sample.arm_units
+    return max((control + n) // bundle_size(control + n, min(control, n)) for n in others)
+
+
+def _cells(sample: Sample) -> int:
+    """The numbers that are held in one place."""
+    return sample.nobs * (
+        8
+        + len(sample.covariates)
+        + max(len(sample.outcome.names), int(np.prod(sample.outcome.shape)))
+    )
+
+
+def _refuse_invalid(sample: Sample, options: Options) -> None:
+    if sample.clusters and not sample.by_cluster:
+        raise InputError(
+            "method='exact' takes cluster= as the units that were randomised, but treatment varies "
+            "within some of them. If it was randomised within them, pass them as blocks= instead."
+        )
+    remedy = "Use method='crossfit', which is accurate at this size."
+    limits.refuse_past(
+        _cells(sample), limits.EXACT_CELLS, "Rows times columns in an exact test", remedy
+    )
+    limits.refuse_past(
+        _bundles(sample) * options.draws,
+        limits.EXACT_DRAW_CELLS,
+        "Units that are assigned afresh, times the draws",
+        "Use fewer draws, or method='crossfit'.",
+    )
+
+
+def _is_default(sample: Sample, options: Options) -> bool:
+    """With nothing to adjust for, equal distributions make the units exchangeable."""
+    return (
+        not (sample.adjusted or sample.weighted or sample.unobserved)
+        and options.propensity is not None
+        and (sample.by_cluster or not sample.clusters)
+        and sum(sample.arm_units) <= MOST_UNITS
+        and _bundles(sample) * options.draws <= MOST_BUNDLES * 5000
+        and _cells(sample) <= limits.EXACT_CELLS / 10
+    )
+
+
+def as_randomised(sample: Sample, options: Options) -> Options:
+    """Settle whether the test is exact. If it was asked for, the arms' shares are known."""
+    if options.exact is None:
+        return replace(options, exact=_is_default(sample, options), exact_by_default=True)
+    if options.exact:
+        _refuse_invalid(sample, options)
+        if sample.adjusted and sample.blocks is None and not options.planned_shares:
+            return replace(options, propensity=tuple(np.divide(sample.arm_rows, sample.nobs)))
+    return options
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """All rows in one place, in their own order, with each one's unit."""
+
+    study: Study
+    rows: Block
+    unit: Array
+
+    @classmethod
+    def of(cls, study: Study) -> Experiment | None:
+        """Nothing where the test is not exact."""
+        if not study.options.exact:
+            return None
+        rows = study.rows.take(np.argsort(study.rows.row))
+        if study.sample.blocks is None:
+            rows = replace(rows, level=None)
+        # Units are numbered as they first appear, whatever their labels and the partitions.
+        _, first, unit = np.unique(rows.unit, return_index=True, return_inverse=True)
+        found = cls(study, rows, np.argsort(np.argsort(first))[unit])
+        if rows.level is not None and found._by_unit(rows.level) is None:
+            if study.options.exact_by_default:
+                return None
+            raise InputError(
+                "method='exact' needs each cluster to lie within one block, but some span several. "
+                "If clusters are numbered afresh in each block, combine the two columns, as in "
+                "cluster='block:cluster'."
+            )
+        return found
+
+    def _by_unit(self, values: Array) -> Array | None:
+        """Each unit's value, if its rows agree on one."""
+        own = np.empty(self.unit.max() + 1, int)
+        own[self.unit] = values
+        return own if (own[self.unit] == values).all() else None
+
+    @cached_property
+    def _basis(self) -> Basis | None:
+        study = self.study
+        if not study.sample.adjusted:
+            return None
+        covariates = Covariates.warped(study.scale, study.pilots.everyone)
+        return build_basis(study, KernelRidge(), covariates)
+
+    def _test(self, space: OutcomeSpace, contrast: Contrast, laws: Laws | None) -> Exact:
+        """Units of the other arms stay as they are. So do those of other subgroups, unless blocks
+        or clusters cut across the subgroups; those are assigned afresh, and count for nothing."""
+        rows, options = self.rows, self.study.options
+        tested = assigned = (rows.arm == 0) | (rows.arm == contrast.arm)
+        if rows.group is not None:
+            tested = assigned & (rows.group == contrast.group)
+            key = self.unit if rows.level is None else rows.level
+            assigned = assigned & np.isin(key, key[tested])
+        units, first = np.unique(self.unit[assigned], return_index=True)
+        stratum = np.zeros(len(units), int) if rows.level is None else rows.level[assigned][first]
+        rng = np.random.default_rng([options.seed, 7, contrast.arm, contrast.group or 0])
+        design = Design.of(stratum, rows.arm[assigned][first] > 0, rng)
+        ruler, unit = space.targets.ruler(contrast.group), np.searchsorted(units, self.unit[tested])
+        blind = None if ruler is None else ruler.blind
+        return exact_test(
+            rows.take(tested), unit, design, space, blind, self._basis, laws, options, rng
+        )
+
+    def test(
+        self, space: OutcomeSpace, contrasts: Sequence[Contrast], laws: Sequence[Laws | None]
+    ) -> list[Exact]:
+        """Of each contrast. Its `laws` are those that the fit reports."""
+        return self.study.each(lambda *one: self._test(space, *one), contrasts, laws)

@@ -1,0 +1,97 @@
+"""The functions of the outcome that an exact test compares, summed over the design's bundles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.widths import SHARES
+from ..nuisances.features import Basis
+from ..nuisances.smooth import COMPONENTS, standard_scores
+from ..outcomes.ruler import Ruler
+from ..outcomes.scales import Family, families
+from ..outcomes.space import OutcomeSpace
+from ..rows.blocks import Array, Block, LocalSource, merge, sum_by
+from .prediction import Prediction, learning_rows, linear_prediction
+
+
+@dataclass(frozen=True)
+class Summed:
+    """By bundle and function."""
+
+    residuals: Array  #: the functions, less their predictions
+    plain: Array
+    squares: Array | None = None  #: of the plain ones; none for bins, where they are the same
+
+
+@dataclass(frozen=True, eq=False)
+class Bundled:
+    """The rows of one comparison, with each one's bundle and its weight there."""
+
+    rows: Block
+    bundle: Array
+    weight: Array
+    count: int
+    basis: Basis | None  #: of the covariates, if there are any
+
+    def sum(self, values: Callable[[Block], Sequence[Array]]) -> Sequence[Array]:
+        """Each of a block's arrays, summed by bundle."""
+        total = None
+        for start in range(0, len(self.rows), LocalSource.BLOCK_ROWS):
+            at = slice(start, start + LocalSource.BLOCK_ROWS)
+            found = values(self.rows.take(at))
+            total = merge(
+                total, tuple(sum_by(self.bundle[at], self.count, v, self.weight[at]) for v in found)
+            )
+        return total or ()
+
+    def bins(self, ruler: Ruler) -> Summed:
+        """The indicators of the bins."""
+
+        def bin_of(rows: Block) -> Array:
+            return np.searchsorted(ruler.edges, rows.outcome[:, 0])
+
+        cells = self.bundle * len(ruler) + bin_of(self.rows)
+        plain = np.bincount(cells, self.weight, self.count * len(ruler)).reshape(self.count, -1)
+        if self.basis is None or np.count_nonzero(ruler.shares) < 2:
+            return Summed(plain, plain)
+        at = bin_of(rows := learning_rows(self.rows))
+        predict = Prediction.fit(rows, self.basis, standard_scores(ruler)[at], ruler.shape[at])
+        (predicted,) = self.sum(lambda block: [predict(block)])
+        return Summed(plain - predicted @ ruler.spread, plain)
+
+    def kernels(self, kernel: Callable[[Array], Array]) -> Summed:
+        """The kernel at every candidate."""
+        predict = None
+        if self.basis is not None:
+            values = kernel((rows := learning_rows(self.rows)).outcome)
+            left, sizes, _ = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
+            index = left[:, : min((sizes > 1e-2 * sizes[0]).sum(), COMPONENTS) or 1]
+            predict = Prediction.fit(rows, self.basis, index * len(rows) ** 0.5, values)
+
+        def sums(block: Block) -> list[Array]:
+            values = kernel(block.outcome)
+            return [values if predict is None else values - predict(block), values, values**2]
+
+        return Summed(*self.sum(sums))
+
+    def means(self, scale: Callable[[Array], Array]) -> Array:
+        """The scaled outcome, less its prediction."""
+        if (basis := self.basis) is None:
+            return self.sum(lambda block: [scale(block.outcome)])[0]
+        slopes = linear_prediction(rows := learning_rows(self.rows), basis, scale(rows.outcome))
+        return self.sum(lambda block: [scale(block.outcome) - basis(block)[:, 1:] @ slopes])[0]
+
+
+def scale_families(ruler: Ruler, count: int, grain: float) -> list[tuple[Family, float]]:
+    """Those of the test at several scales, each with its weight."""
+    return [(family, family.weight) for family in families(ruler, count, grain)]
+
+
+def kernel_families(space: OutcomeSpace) -> list[tuple[Family, float]]:
+    """One for each width of the kernel, with its weight. Their tables pick the candidates."""
+    widths = SHARES if space.targets.narrower else [1.0]
+    tables = np.split(np.eye(space.targets.witness.stop), len(widths), axis=1)
+    return [(Family("kernel", t, space.count), w) for t, w in zip(tables, widths, strict=True)]

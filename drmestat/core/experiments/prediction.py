@@ -1,0 +1,93 @@
+"""Predictions of the outcome's functions that never saw treatment.
+
+They are the same under every assignment, so taking them off the outcome removes noise and cannot
+invalidate an exact test, however wrong or overfitted they are (Rosenbaum, 2002).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..nuisances.bumps import BUMPS, REACH, gaussian_bumps
+from ..nuisances.features import Basis
+from ..nuisances.ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
+from ..rows.blocks import Array, Block, sum_by
+from ..rows.folds import hashed_uniform
+
+#: The predictions learn from at most about this many rows.
+MOST_ROWS = 30_000
+FOLDS = 5
+
+
+def learning_rows(rows: Block) -> Block:
+    """All rows; or a sample of them that keeps blocks whole, if it then has enough of them."""
+    if len(rows) <= MOST_ROWS:
+        return rows
+    key = rows.level if rows.level is not None and rows.level.max() > 100 else rows.row
+    return rows.take(hashed_uniform(key, 4) < MOST_ROWS / len(rows))
+
+
+def _within(values: Array, rows: Block) -> Array:
+    """Less their mean in the row's block, and times the root of its weight."""
+    level = np.zeros(len(rows), int) if rows.level is None else rows.level
+    count, mass = level.max() + 1, rows.mass
+    means = (
+        sum_by(level, count, values, mass) / np.maximum(np.bincount(level, mass), 1e-300)[:, None]
+    )
+    return (values - means[level]) * np.sqrt(mass)[:, None]
+
+
+def _ridge(rows: Block, features: Array, targets: Array) -> Array:
+    """The coefficients. A cluster's rows share their errors, so there whole ones are held out."""
+    x, y = np.column_stack([np.ones(len(rows)), _within(features, rows)]), _within(targets, rows)
+    if rows.cluster is None:
+        penalty = gcv_penalty(gram := x.T @ x, cross := x.T @ y, float((y**2).sum()))
+    else:
+        fold = np.unique(rows.cluster, return_inverse=True)[1] % FOLDS
+        parts = [(x[fold == k], y[fold == k]) for k in np.unique(fold)]
+        grams, crosses = (
+            np.array([u.T @ u for u, _ in parts]),
+            np.array([u.T @ v for u, v in parts]),
+        )
+        gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
+        sums = Products(grams[None], crosses[None], np.zeros(0))
+        penalty = (
+            cross_validated_penalty(sums, np.eye(len(gram)), slice(None)) if parts[1:] else 1e4
+        )
+    return solve(penalized(gram, np.full(len(gram), penalty), np.float64), cross)[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Kernel ridge for an index of the outcome, and then for the targets, with bumps along it.
+
+    It is right only up to a constant in each block.
+    """
+
+    basis: Basis
+    index: Array  #: coefficients, scaled to give steps between the bumps
+    middle: Array
+    coefficients: Array
+
+    @classmethod
+    def fit(cls, rows: Block, basis: Basis, index: Array, targets: Array) -> Prediction:
+        """`index` and `targets` are by row and column; the former has unit variance."""
+        features = basis(rows)[:, 1:].astype(float)
+        slopes = _ridge(rows, features, index) * ((BUMPS - 1) / 2 / REACH)
+        first = cls(basis, slopes, (features @ slopes).mean(axis=0) - (BUMPS - 1) / 2, slopes)
+        return cls(basis, slopes, first.middle, _ridge(rows, first._features(features), targets))
+
+    def _features(self, features: Array) -> Array:
+        steps = features @ self.index - self.middle
+        bumps = gaussian_bumps(np.clip(steps, -1, BUMPS).T, BUMPS)
+        return np.column_stack([features, steps, bumps.reshape(-1, len(features)).T])
+
+    def __call__(self, rows: Block) -> Array:
+        return self._features(self.basis(rows)[:, 1:].astype(float)) @ self.coefficients
+
+
+def linear_prediction(rows: Block, basis: Basis, targets: Array) -> Array:
+    """The coefficients of plain kernel ridge on the basis, less its constant."""
+    return _ridge(rows, basis(rows)[:, 1:].astype(float), targets)

@@ -1,0 +1,122 @@
+"""Statistics of every assignment at once, and their ranks.
+
+With f a bundle's centred feature, A its arm and p its chance of treatment, a contrast is the sum of
+(A - p) f. It and its variance are linear in A, so one matrix product gives both for all draws.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..inference.omnibus import RELATIVE_TAU
+from ..inference.selection import greedy_values
+from ..rows.blocks import Array, sum_by
+from .design import Design
+
+#: Statistics this close are ties. Rounding must not decide between an assignment and its mirror.
+TIES = {np.dtype(np.float32): 2e-5, np.dtype(np.float64): 1e-10}
+
+#: No assignment's own variance counts as less than this share of the pooled one.
+LEAST_VARIANCE = 0.1
+
+
+def shares_reaching(statistics: Array, values: Array | None = None) -> Array:
+    """For each of the `values`, or of the statistics, the share of the statistics as large."""
+    values = statistics if values is None else values
+    slack = TIES[statistics.dtype] * (np.abs(values) + 0.1)
+    return 1 - np.searchsorted(np.sort(statistics), values - slack) / len(statistics)
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """The contrasts of one design. `mass` is each bundle's weighted rows."""
+
+    design: Design
+    mass: Array
+
+    def centred(self, totals: Array) -> Array:
+        """The bundles' `totals`, less what their stratum's mean gives their rows."""
+        stratum, count = self.design.stratum, len(self.design.sizes)
+        sums = sum_by(stratum, count, totals, np.ones(len(stratum)))
+        means = sums / np.maximum(np.bincount(stratum, self.mass), 1e-300)[:, None]
+        return totals - self.mass[:, None] * means[stratum]
+
+    @cached_property
+    def _spread(self) -> Array:
+        sizes, share = self.design.sizes[self.design.stratum], self.design.share
+        return share * (1 - share) * sizes / np.maximum(sizes - 1, 1)
+
+    def covariance(self, features: Array) -> Array:
+        """Of the contrasts of centred features, over the assignments."""
+        return (features.T * self._spread) @ features
+
+    def unequal_noise(self, features: Array, plain: Array, squares: Array) -> Array:
+        """Columns whose treated totals are each assignment's own variance less the pooled one.
+
+        Equal distributions give both arms the same mean of the outcome's functions (`plain`) and of
+        their `squares`. The part of the gap that those explain is noise, so it is taken out.
+        """
+        tilt = (1 - 2 * self.design.share)[:, None]
+        left, first, second = (self.centred(tilt * v) for v in (features**2, plain, squares))
+
+        def without(values: Array, other: Array) -> Array:
+            size = (other**2).sum(axis=0)
+            return values - other * ((values * other).sum(axis=0) / (size + 1e-300))
+
+        rest = without(second, first)
+        rest *= (rest**2).sum(axis=0) > 1e-12 * (second**2).sum(axis=0)
+        return without(without(left, first), rest)
+
+    @cached_property
+    def _arm_weights(self) -> tuple[Array, Array, Array]:
+        """A - p for a treated bundle and for a control; and the correction n / (n - 1) by arm."""
+        counts = np.array([self.design.chosen.sum(), len(self.design) - self.design.chosen.sum()])
+        return 1 - self.design.share, -self.design.share, counts / np.maximum(counts - 1, 1)
+
+    def _welch_terms(self, features: Array) -> list[tuple[Array, Array]]:
+        """Each sum that Welch's statistic needs: what a treated bundle adds, and a control."""
+        treated, control, (first, second) = self._arm_weights
+        mass, ones = self.mass[:, None], np.ones_like(features)
+        terms = [(2, features**2), (3, mass * features), (4, mass**2 * ones)]
+        return [
+            *(
+                (first * treated[:, None] ** k * values, second * control[:, None] ** k * values)
+                for k, values in terms
+            ),
+            (treated[:, None] ** 2 * mass * ones, control[:, None] ** 2 * mass * ones),
+        ]
+
+    def welch_columns(self, features: Array) -> Array:
+        """Those whose treated totals give `welch`."""
+        return np.hstack([features, *(on - off for on, off in self._welch_terms(features))])
+
+    def welch(self, features: Array, totals: Array) -> Array:
+        """The |t| of each assignment, with each arm's own variance about its own mean."""
+        contrast, *sums = np.split(totals, 5, axis=1)
+        squares, mixed, masses, size = (
+            own + off.sum(axis=0)
+            for own, (_, off) in zip(sums, self._welch_terms(features), strict=True)
+        )
+        effect = contrast / np.maximum(size, 1e-300)
+        variance = squares - 2 * effect * mixed + effect**2 * masses
+        return np.abs(contrast) / np.sqrt(np.maximum(variance, 1e-12 * squares + 1e-300))
+
+
+def family_statistics(
+    contrasts: Array, covariance: Array, extra: Array | None, count: int | None, tau: float | None
+) -> tuple[Array, Array]:
+    """By assignment: each function's |t|; and the statistic on the best `count` of them, or with
+    no count the sum over all. `extra` is each assignment's own variance less the pooled one."""
+    variances = np.maximum(np.diag(covariance), 1e-300)
+    if extra is not None:
+        ratios = np.maximum(1 + extra / variances.astype(extra.dtype), LEAST_VARIANCE)
+        contrasts = contrasts / np.sqrt(ratios)
+    ridge = max(RELATIVE_TAU * variances.mean() if tau is None else tau, 1e-6 * variances.mean())
+    t = np.abs(contrasts) * ((variances + ridge) ** -0.5).astype(contrasts.dtype)
+    if count is None:
+        return t, np.einsum("ij,ij->i", t, t)
+    ridged = covariance + ridge * np.eye(len(covariance))
+    return t, greedy_values(contrasts, ridged, count)[1].astype(contrasts.dtype)
