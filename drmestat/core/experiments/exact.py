@@ -47,7 +47,7 @@ class _Scan:
     start: Array
     stop: Array
     bar: Array
-    t: Array  #: of the observed assignment, with its sign
+    t: Array  #: |t| of the observed assignment
     maxima: Array
 
     @classmethod
@@ -60,7 +60,7 @@ class _Scan:
         variances = c[start, start] + c[stop, stop] - 2 * c[start, stop]
         errors = np.sqrt(np.maximum(variances, 1e-8 * np.diag(covariance).max() + 1e-30))
         t, maxima = (
-            (sums[stop, 0] - sums[start, 0]) / errors,
+            np.abs(sums[stop, 0] - sums[start, 0]) / errors,
             largest_excess(sums, start, stop, errors, bar),
         )
         return cls(edges[start], edges[stop], bar, t, maxima)
@@ -73,8 +73,8 @@ class _Scan:
         ends = np.r_[0, np.searchsorted(laws.high, ruler.edges, side="right"), len(laws)]
         start, stop = ends[self.start], ends[self.stop]
         shares, _, error = laws.stretches(start, stop)
-        own = (shares[1] - shares[0]) / error * np.sign(self.t)
-        t = np.minimum(np.abs(self.t), own) if studentised else np.abs(self.t) * (own > 0)
+        own = np.abs(shares[1] - shares[0]) / error
+        t = np.minimum(self.t, own) if studentised else self.t
         return ExactStretches(start, stop, shares_reaching(self.maxima, t - self.bar))
 
 

@@ -110,7 +110,7 @@ def family_statistics(
 ) -> tuple[Array, Array]:
     """By assignment: each function's |t|; and the statistic on the best `count` of them, or with
     no count the sum over all. `extra` is each assignment's own variance less the pooled one."""
-    variances = np.maximum(np.diag(covariance), 1e-300)
+    variances = np.maximum(np.diag(covariance), 1e-30)
     if extra is not None:
         ratios = np.maximum(1 + extra / variances.astype(extra.dtype), LEAST_VARIANCE)
         contrasts = contrasts / np.sqrt(ratios)

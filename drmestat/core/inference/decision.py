@@ -92,10 +92,22 @@ def _for_intervals(estimate: Estimate, effects: Effects, bounded: bool) -> Array
     return covariance
 
 
+def _as_constant(effects: Effects) -> Effects:
+    """For a subgroup whose rows all have one outcome. Its scores are only the regression's noise."""
+    if effects.bins is None or effects.seen is None or np.count_nonzero(effects.seen.rows) > 1:
+        return effects
+    shares, one_row = (
+        np.sign(effects.seen.rows) * 1.0,
+        np.eye(len(effects.seen.rows)) * effects.grain**2 * effects.rows,
+    )
+    return replace(effects, bins=Estimate(0 * shares, one_row, shares, 0 * one_row))
+
+
 def at_several_scales(
     study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
 ) -> Decision:
     """The adaptive test."""
+    effects = _as_constant(effects)
     options, ruler, shown = study.options, effects.ruler, effects.compliers or effects
     if ruler is None or effects.seen is None or effects.bins is None or shown.bins is None:
         raise TypeError("Several scales need the outcome's bins.")
@@ -167,8 +179,11 @@ def _with_unseen_rows(effects: Effects) -> Effects:
 
 
 def _check_varies(estimate: Estimate) -> None:
-    scale = max(1.0, np.abs(estimate.treated).max() ** 2)
-    if not max(np.trace(estimate.covariance), np.trace(base(estimate))) > 1e-24 * scale:
+    rounding = 1e-24 * max(1.0, np.abs(estimate.treated).max() ** 2)
+    rounding += 1e-13 * estimate.value @ estimate.value
+    # Two values that separate the arms vary in neither, but have the variance of unseen rows.
+    unseen = estimate.shortfall.item() if len(estimate.value) == 1 else 0
+    if not max(np.trace(estimate.covariance), unseen) > rounding:
         raise nothing_to_test()
 
 

@@ -30,6 +30,11 @@ def on_chi_square_scale(statistic: float, count: int, units: float | None) -> fl
     return statistic if pvalue <= SMALLEST_PVALUE else float(special.chdtri(count, pvalue))
 
 
+def _student(one_tail: Array, units: Array | float) -> Array:
+    """Student's critical values. With very few units, those of tiny levels would overflow."""
+    return np.fmin(np.abs(special.stdtrit(np.maximum(units - 1, 1), one_tail)), 1e15)
+
+
 @dataclass(frozen=True)
 class Draws:
     """Draws from N(0, S), with each one's squared length in whitened coordinates."""
@@ -102,7 +107,7 @@ class MaxLaw:
         one_tail = np.clip(special.ndtr(-counted), alpha / 2 / self.count, alpha / 2)
         if self.units is None:
             return -special.ndtri(one_tail)
-        return -special.stdtrit(max(self.units - 1, 1), one_tail)
+        return _student(one_tail, self.units)
 
 
 #: Drawing normals costs more than using them. So the seed picks from a stock of this shape.
@@ -181,4 +186,4 @@ def as_student(critical: Array, units: Array | float | None) -> Array:
     """Student's critical values at the levels of these normal ones."""
     if units is None:
         return critical
-    return -special.stdtrit(np.maximum(units - 1, 1), special.ndtr(-critical))
+    return _student(special.ndtr(-critical), units)

@@ -17,6 +17,7 @@ import numpy as np
 from ..rows.blocks import Array, Block, Source
 from ..rows.comparison import Contrast
 from ..scores.moments import Moments
+from ..scores.residuals import LARGEST
 from ..scores.scorer import Scorer
 from .decision import Decision
 
@@ -99,7 +100,7 @@ def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moment
         ) * mass
         columns = [
             effect,
-            residual**2 * counted[:, None],
+            np.clip(residual, -LARGEST, LARGEST) ** 2 * counted[:, None],
             2 * reach - square,
             square,
             d,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..rows.blocks import Array
 
-#: Cubes of larger residuals could overflow.
+#: Fourth powers of larger residuals could overflow.
 LARGEST = 1e60
 
 
@@ -38,7 +38,7 @@ class Residuals:
         first, second, third = sums[0, 1:] / total
         central = second - first**2, third - 3 * first * second + 2 * first**3
         spread, asymmetry = ((rows * moment).sum(axis=0) / rows.sum(axis=0) for moment in central)
-        spread = np.maximum(spread, 1e-100)
+        spread = np.maximum(spread, 1e-12 * second.max(axis=0) + 1e-100)
         return cls(
             rows[pair, :1].ravel(),
             (sums[1, 2] / total**2)[pair],

@@ -71,6 +71,16 @@ def test_subgroups_that_share_clusters_are_compared_within_them():
     assert found["statistic"] == pytest.approx(t**2, rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
+@pytest.mark.parametrize("method", ["crossfit", "exact"])
+def test_a_subgroup_with_one_outcome_shows_no_effect(method):
+    study = tails.baselines(2, 1300, 400, 0, 1, 6)
+    study["outcome"] *= study["by"]
+    result = DRME(**study).fit(method=method, estimand="att", draws=199)
+    assert (result[0].pvalue, result[0].statistic, len(result[0].regions())) == (1, 0, 0)
+    assert result.heterogeneity_pvalue < 0.001
+
+
 def test_results_without_it_say_why():
     with pytest.raises(InputError, match="Fit with by="):
         DRME(**studies.arms(3, 600, 0, 5)).fit(draws=199).heterogeneity()
