@@ -16,8 +16,8 @@ from drmestat.core import procedure
 from drmestat.core.inference.selection import whitened
 from drmestat.core.rows.blocks import Array, Block, Source
 from drmestat.core.rows.comparison import Chances
-from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
+from drmestat.core.scores.tallies import Tallier
 from drmestat.model import load_and_check
 from drmestat.results.plots.style import ARM_STYLES
 from drmestat.simulate.numeric import as_frame, confounded
@@ -48,9 +48,8 @@ class _Oracle:
 
 
 def _criterion(scorer: Scorer, source: Source, first: int) -> Array:
-    selection = (
-        Reading(scorer.layout, source.sum("scores", scorer.sums).parts[0]).effects(1).witness
-    )
+    tallier = Tallier(scorer)
+    selection = tallier.readings(source.sum("scores", tallier.sums))[0].effects(1).witness
     ridged = selection.covariance + paper_settings()["tau"] * np.eye(len(GRID))
     pairs = np.array([(first, second) for second in range(len(GRID)) if second != first])
     values = whitened(np.tile(selection.value, (len(pairs), 1)), ridged, pairs)

@@ -14,6 +14,7 @@ from ..core.rows.blocks import Block, FewerColumns, Progress
 from ..core.runtime import learner_warnings, single_threaded_blas
 from ..core.scores.effects import Sums
 from ..core.scores.scorer import Scorer
+from ..core.scores.tallies import Tallier
 from ..data.loading import Loaded
 from ..exceptions import InputError, InvalidTestWarning
 from ..model import load_and_check, raise_warnings
@@ -47,7 +48,7 @@ class _PlugIn(Scorer):
         return np.zeros_like(residuals)
 
 
-class _Reused(Scorer):
+class _Reused(Tallier):
     """Offers the tested rows for selection too."""
 
     def sums(self, block: Block) -> Sums:
@@ -70,10 +71,9 @@ def run_variant(name: str, loaded: Loaded, options: Options, bar: Progress | Non
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         nuisances, space = procedure.prepare(loaded.sample, options, bar)
         regression = _NoRegression(space.targets.width) if name == "ipw" else None
-        scorer = {"plugin": _PlugIn, "no_split": _Reused}.get(name, Scorer).of(
-            nuisances, regression
-        )
-        found = procedure.conclude(nuisances, space, scorer)
+        scorer = (_PlugIn if name == "plugin" else Scorer).of(nuisances, regression)
+        tallier = (_Reused if name == "no_split" else Tallier).of(nuisances, scorer)
+        found = procedure.conclude(nuisances, space, tallier)
     invalid = Caution.of(
         InvalidTestWarning,
         f"This baseline is not a valid test; do not report its p-value. {INVALID[name]}",

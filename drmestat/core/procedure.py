@@ -16,7 +16,8 @@ from .experiments.exact import Exact
 from .experiments.experiment import Experiment, as_randomised
 from .feasibility import check_feasible
 from .findings import Finding, Findings
-from .inference.decision import Decision, decide
+from .inference.contrasts import decide
+from .inference.decision import Decision
 from .inference.heterogeneity import Alike, compare_effects, compare_witnesses
 from .inference.joint import adjusted_pvalues
 from .inference.means import MeanLaw
@@ -30,9 +31,7 @@ from .rows.sample import Sample
 from .runtime import learner_warnings, single_threaded_blas, thread_count
 from .scores.effects import Sums
 from .scores.scorer import Scorer
-
-#: Each family's most extreme draw may outrank any data, so fewer draws than this say only "small".
-FEWEST_REACHING = 4.5
+from .scores.tallies import Tallier
 
 
 def run(sample: Sample, options: Options, progress: Progress | None = None) -> Findings:
@@ -40,7 +39,8 @@ def run(sample: Sample, options: Options, progress: Progress | None = None) -> F
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         nuisances, space = prepare(sample, options, progress)
         experiment = Experiment.of(nuisances.study)
-        findings = conclude(nuisances, space, Scorer.of(nuisances), experiment)
+        tallier = Tallier.of(nuisances, Scorer.of(nuisances))
+        findings = conclude(nuisances, space, tallier, experiment)
     return findings.warned(list(about_planned_shares(sample, options.planned_shares)), raised)
 
 
@@ -55,21 +55,24 @@ def prepare(
 
 
 def conclude(
-    nuisances: Nuisances, space: OutcomeSpace, scorer: Scorer, experiment: Experiment | None = None
+    nuisances: Nuisances,
+    space: OutcomeSpace,
+    tallier: Tallier,
+    experiment: Experiment | None = None,
 ) -> Findings:
     """Score the rows; then test each contrast, say where its effect lies, and review the fit."""
-    study, gauge = nuisances.study, Gauge.of(nuisances)
+    study, scorer, gauge = nuisances.study, tallier.scorer, Gauge.of(nuisances)
     sums, counts = nuisances.plan.sum(
-        study.source, "scores", lambda block: (scorer.sums(block), gauge.sums(block))
+        study.source, "scores", lambda block: (tallier.sums(block), gauge.sums(block))
     )
     overlaps = gauge.finish(counts)
-    decisions = decide(nuisances, space, scorer, sums, [o.effective_rows.min() for o in overlaps])
+    decisions = decide(nuisances, space, tallier, sums, [o.effective_rows.min() for o in overlaps])
     places = study.each(lambda decision: Whereabouts.of(decision, study.options.seed), decisions)
     exacts: Sequence[Exact | None] = [None] * len(decisions)
     if experiment is not None:
         laws = [None if place is None else place.laws for place in places]
         exacts = found = experiment.test(space, scorer.comparison.contrasts, laws)
-        decisions = [_by_design(*pair, study) for pair in zip(decisions, found, strict=True)]
+        decisions = list(map(experiment.decided, decisions, found))
         places = [p and replace(p, exact=e.stretches) for p, e in zip(places, found, strict=True)]
     sample, robustness = study.sample, assess(nuisances, decisions, places)
     contrasts = list(
@@ -82,25 +85,11 @@ def conclude(
             independent=sample.arms == 2 and not (sample.clusters or sample.blocks),
             shared_draws=not sample.groups and experiment is None,
         ),
-        _heterogeneity(contrasts, scorer, sums, study.options) if sample.groups else (),
+        _heterogeneity(contrasts, tallier, sums, study.options) if sample.groups else (),
         nuisances.describe(scorer.regression),
         nuisances.plan.repeats,
         sample.absorbed,
     )
-
-
-def _by_design(decision: Decision, exact: Exact, study: Study) -> Decision:
-    """With the exact p-value. Where that is only the default, and the draws cannot tell how small
-    it is, the large-sample bound stays: no level that the draws can resolve is affected."""
-    test, unresolved = (
-        decision.test,
-        not exact.enumerated and exact.pvalue * exact.assignments < FEWEST_REACHING,
-    )
-    pvalue = exact.pvalue
-    if unresolved and study.options.exact_by_default and not study.sample.clusters:
-        pvalue = min(pvalue, test.pvalue)
-    bounded = not exact.enumerated and pvalue * exact.assignments < 1.5
-    return replace(decision, test=replace(test, pvalue=pvalue, bounded=bounded))
 
 
 def _finding(
@@ -123,13 +112,13 @@ def _finding(
 
 
 def _heterogeneity(
-    subgroups: Sequence[Finding], scorer: Scorer, sums: Sums, options: Options
+    subgroups: Sequence[Finding], tallier: Tallier, sums: Sums, options: Options
 ) -> tuple[Alike, ...]:
-    effects, scale = [own.decision.effects for own in subgroups], scorer.targets.mean_scale
+    effects, scale = [own.decision.effects for own in subgroups], tallier.scorer.targets.mean_scale
     means = [own.means for own in subgroups if own.means is not None]
     laws = [own.place.laws for own in subgroups if own.place is not None]
-    if not (means or laws) and scorer.components is not None and sums.across_groups is not None:
-        return (compare_witnesses(effects, scorer.components, sums.across_groups, options),)
+    if not (means or laws) and tallier.components is not None and sums.across_groups is not None:
+        return (compare_witnesses(effects, tallier.components, sums.across_groups, options),)
     unit = None if scale is None else scale.unit
     return compare_effects(effects, means, laws, unit, sums.across_groups)
 

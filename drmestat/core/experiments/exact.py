@@ -8,22 +8,21 @@ kernels, predictions, weights) may have seen treatment, and nothing here does.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..inference.adaptive import SCAN_SHARE, combined, favoured
 from ..inference.laws import Laws
 from ..inference.regions import ExactStretches, largest_excess, stretch_grid
-from ..nuisances.features import Basis
 from ..options import Options
 from ..outcomes.kernels import indicator
 from ..outcomes.ruler import Ruler
-from ..outcomes.scales import Family
+from ..outcomes.scales import Family, families
 from ..outcomes.space import OutcomeSpace
-from ..rows.blocks import Array, Block
-from .design import Design
-from .features import Bundled, Summed, kernel_families, scale_families
+from ..rows.blocks import Array
+from .features import Bundled, Summed, kernel_families
 from .statistics import Contrasts, family_statistics, shares_reaching
 
 
@@ -78,97 +77,101 @@ class _Scan:
         return ExactStretches(start, stop, shares_reaching(self.maxima, t - self.bar))
 
 
-def _weights(
-    tried: list[tuple[Family, float]], summed: Summed, design: Contrasts, covariance: Array
-) -> Array:
-    """Each family's share of the level. Smooth ones gain by the precision that covariates add."""
-    weights, names = np.array([weight for _, weight in tried]), [family.name for family, _ in tried]
-    if "location" in names:
-        table = tried[names.index("location")][0].table
-        plain = design.covariance(design.centred(summed.plain @ table)).item()
-        weights = favoured(
-            weights, names, plain / max((table.T @ covariance @ table).item(), 1e-300), fading=False
-        )
-    return weights / weights.sum()
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    """The functions that the omnibus test compares, and those of their families that vary."""
+
+    summed: Summed
+    features: Array  #: by bundle and function: the centred residuals
+    covariance: Array  #: of their contrasts
+    families: list[Family]
+    weights: Array
+
+    @classmethod
+    def of(cls, bundled: Bundled, summed: Summed, tried: list[Family], weights: Array) -> _Tested:
+        contrasts = bundled.contrasts
+        covariance = contrasts.covariance(features := contrasts.centred(summed.residuals))
+        variances = [np.vdot(family.table, covariance @ family.table) for family in tried]
+        kept = np.flatnonzero(np.array(variances) > 1e-9)
+        names = [family.name for family in tried]
+        if "location" in names and (at := names.index("location")) in kept:
+            plain = contrasts.covariance(contrasts.centred(summed.plain @ tried[at].table)).item()
+            weights = favoured(weights, names, plain / variances[at], fading=False)
+        weights = weights[kept] / weights[kept].sum()
+        return cls(summed, features, covariance, [tried[at] for at in kept], weights)
+
+    def unequal_noise(self, contrasts: Contrasts) -> Array:
+        """See `Contrasts.unequal_noise`; for all families side by side."""
+        table, summed = np.hstack([family.table for family in self.families]), self.summed
+        squares = summed.plain @ table**2 if summed.squares is None else summed.squares @ table
+        return contrasts.unequal_noise(self.features @ table, summed.plain @ table, squares)
+
+    def statistics(
+        self, totals: Array, noise: Array | None, tau: float | None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Each family's `family_statistics`, from the totals of the features and of their noise."""
+        start = 0
+        for family in self.families:
+            table, own = family.table, slice(start, start := start + family.table.shape[1])
+            contrasts, covariance = (
+                totals @ table.astype(totals.dtype),
+                table.T @ self.covariance @ table,
+            )
+            extra = None if noise is None else noise[:, own]
+            yield family_statistics(contrasts, covariance, extra, family.count, tau)
+
+
+def _tested(bundled: Bundled, space: OutcomeSpace, ruler: Ruler | None) -> _Tested:
+    if not space.adaptive or ruler is None:
+        return _Tested.of(bundled, bundled.kernels(space.targets.kernels), *kernel_families(space))
+    share = np.mean(bundled.design.treated)
+    tried = families(ruler, space.count, 1 / (min(share, 1 - share) * len(bundled.rows)))
+    return _Tested.of(bundled, bundled.bins(ruler), tried, np.array([f.weight for f in tried]))
 
 
 def exact_test(
-    rows: Block,
-    unit: Array,
-    design: Design,
+    bundled: Bundled,
     space: OutcomeSpace,
     ruler: Ruler | None,
-    basis: Basis | None,
     laws: Laws | None,
     options: Options,
     rng: np.random.Generator,
 ) -> Exact:
-    """`unit` is each row's, in the `design`. The `ruler` is one that never saw the arms."""
-    bundle, weight = design.bundle_of[unit], design.weight_of[unit] * rows.mass
-    bundled = Bundled(rows, bundle, weight, len(design), basis)
-    contrasts = Contrasts(design, np.bincount(bundle, weight, len(design)))
-    targets, bins = space.targets, None
-    if ruler is not None:
-        at = np.searchsorted(ruler.edges, rows.outcome[:, 0])
-        masses = np.bincount(at, rows.mass, len(ruler))
-        ruler = replace(ruler, shares=masses / masses.sum())
-        bins = bundled.bins(ruler)
-    if space.adaptive and ruler is not None and bins is not None:
-        smaller = min(np.mean(design.treated), 1 - np.mean(design.treated)) * len(rows)
-        summed, tried = bins, scale_families(ruler, space.count, 1 / smaller)
-    else:
-        summed, tried = bundled.kernels(targets.kernels), kernel_families(space)
-    features = contrasts.centred(summed.residuals)
-    covariance = contrasts.covariance(features)
-    tried = [(f, w) for f, w in tried if np.vdot(f.table, covariance @ f.table) > 1e-9]
+    """The `ruler` must be one that never saw the arms. The regions are placed on the `laws`."""
+    contrasts, scale = bundled.contrasts, space.targets.mean_scale
+    ruler = None if ruler is None else bundled.on_own_ranks(ruler)
+    tested = _tested(bundled, space, ruler)
 
-    # Rows of one stratum are exchangeable under equal distributions, and need no studentising.
-    alike = basis is None and rows.cluster is None and rows.weight is None and rows.level is None
-    studentised = not (alike or design.balanced) and bool(tried)
-    columns = {"tested": features.astype(np.float32)}
-    if studentised:
-        table = np.hstack([family.table for family, _ in tried])
-        squares = summed.plain @ table**2 if summed.squares is None else summed.squares @ table
-        noise = contrasts.unequal_noise(features @ table, summed.plain @ table, squares)
-        columns["noise"] = noise.astype(np.float32)
-    if bins is not None and bins is not summed:
-        columns["bins"] = contrasts.centred(bins.residuals).astype(np.float32)
-    if targets.mean_scale is not None:
-        means = contrasts.centred(bundled.means(targets.mean_scale))
-        columns["means"] = contrasts.welch_columns(means)
-    totals = dict(zip(columns, design.totals(options.draws, rng, *columns.values()), strict=True))
+    # All that is ranked is linear in the assignment, so one set of draws serves it all.
+    columns = {"tested": tested.features.astype(np.float32)}
+    if bundled.needs_studentising and tested.families:
+        columns["noise"] = tested.unequal_noise(contrasts).astype(np.float32)
+    if ruler is not None and not space.adaptive:
+        columns["bins"] = contrasts.centred(bundled.bins(ruler).residuals).astype(np.float32)
+    if scale is not None:
+        columns["means"] = contrasts.welch_columns(means := contrasts.centred(bundled.means(scale)))
+    drawn = bundled.design.totals(options.draws, rng, *columns.values())
+    totals, count = dict(zip(columns, drawn, strict=True)), len(drawn[0])
 
-    count, ends = len(totals["tested"]), np.cumsum([f.table.shape[1] for f, _ in tried])
-    extras = np.split(totals["noise"], ends[:-1], axis=1) if studentised else [None] * len(tried)
-    tau = None if options.tau is None else options.tau * contrasts.mass.sum() ** 2 / len(rows)
-    found = [
-        family_statistics(
-            totals["tested"] @ f.table.astype(np.float32),
-            f.table.T @ covariance @ f.table,
-            extra,
-            f.count,
-            tau,
-        )
-        for (f, _), extra in zip(tried, extras, strict=True)
-    ]
-    pvalues, weights = [shares_reaching(statistic) for _, statistic in found], np.zeros(0)
-    if tried:
-        weights = _weights(tried, summed, contrasts, covariance)
+    tau = options.tau and options.tau * contrasts.mass.sum() ** 2 / len(bundled.rows)
+    found = list(tested.statistics(totals["tested"], totals.get("noise"), tau))
+    pvalues, weights = [shares_reaching(statistic) for _, statistic in found], tested.weights
     stretches = levels = mean_pvalues = None
     if ruler is not None and laws is not None:
-        own = columns.get("bins", columns["tested"])
-        scan = _Scan.of(ruler, totals.get("bins", totals["tested"]), contrasts.covariance(own))
-        stretches = scan.on(laws, ruler, studentised)
+        bins = "tested" if space.adaptive else "bins"
+        scan = _Scan.of(ruler, totals[bins], contrasts.covariance(columns[bins]))
+        stretches = scan.on(laws, ruler, "noise" in columns)
         if space.adaptive:
             pvalues.append(shares_reaching(scan.maxima))
             weights = np.r_[weights * (1 - SCAN_SHARE), SCAN_SHARE]
-    every = shares_reaching(combined(weights, np.array(pvalues))) if tried else np.ones(count)
-    if space.kernel.function is indicator and not space.adaptive and tried:
-        levels = shares_reaching(found[0][0].max(axis=1), found[0][0][0])
-    if targets.mean_scale is not None:
+    if space.kernel.function is indicator and not space.adaptive and found:
+        t = found[0][0]
+        levels = shares_reaching(t.max(axis=1), t[0])
+    if scale is not None:
         t = contrasts.welch(means, totals["means"])
         mean_pvalues = np.array([shares_reaching(column, column[:1])[0] for column in t.T])
-    enumerated = count == design.assignments
+    every = shares_reaching(combined(weights, np.array(pvalues))) if found else np.ones(count)
+    enumerated = count == bundled.design.assignments
     return Exact(
         float(every[0]), float(every.min()), count, enumerated, mean_pvalues, levels, stretches
     )

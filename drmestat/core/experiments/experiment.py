@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...exceptions import InputError
+from ..inference.decision import Decision
 from ..inference.laws import Laws
 from ..nuisances.covariates import Covariates
 from ..nuisances.features import Basis, build_basis
@@ -21,12 +22,16 @@ from ..rows.preparation import Study
 from ..rows.sample import Sample
 from .design import Design, bundle_size
 from .exact import Exact, exact_test
+from .features import Bundled
 
 #: By default the exact test is used up to this many units. Past them it adds time and no accuracy.
 MOST_UNITS = 20_000
 
 #: And up to this many bundles, which a very small arm keeps from being few.
 MOST_BUNDLES = 4_000
+
+#: Each family's most extreme draw may outrank any data, so this few reaching it say only "small".
+FEW_REACHING = 3
 
 
 def _bundles(sample: Sample) -> int:
@@ -142,10 +147,20 @@ class Experiment:
         rng = np.random.default_rng([options.seed, 7, contrast.arm, contrast.group or 0])
         design = Design.of(stratum, rows.arm[assigned][first] > 0, rng)
         ruler, unit = space.targets.ruler(contrast.group), np.searchsorted(units, self.unit[tested])
-        blind = None if ruler is None else ruler.blind
+        bundled = Bundled.of(rows.take(tested), unit, design, self._basis)
         return exact_test(
-            rows.take(tested), unit, design, space, blind, self._basis, laws, options, rng
+            bundled, space, None if ruler is None else ruler.blind, laws, options, rng
         )
+
+    def decided(self, decision: Decision, exact: Exact) -> Decision:
+        """With the exact p-value. Where that is only the default, and the draws cannot tell how
+        small it is, the large-sample bound stays."""
+        pvalue, study = exact.pvalue, self.study
+        unresolved = not exact.enumerated and round(pvalue * exact.assignments) - 1 <= FEW_REACHING
+        if unresolved and study.options.exact_by_default and not study.sample.clusters:
+            pvalue = min(pvalue, decision.test.pvalue)
+        bounded = not exact.enumerated and round(pvalue * exact.assignments) <= 1
+        return replace(decision, test=replace(decision.test, pvalue=pvalue, bounded=bounded))
 
     def test(
         self, space: OutcomeSpace, contrasts: Sequence[Contrast], laws: Sequence[Laws | None]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from ..inference.widths import SHARES
 from ..nuisances.features import Basis
 from ..nuisances.smooth import COMPONENTS, standard_scores
 from ..outcomes.ruler import Ruler
-from ..outcomes.scales import Family, families
+from ..outcomes.scales import Family
 from ..outcomes.space import OutcomeSpace
 from ..rows.blocks import Array, Block, LocalSource, merge, sum_by
+from .design import Design
 from .prediction import Prediction, learning_rows, linear_prediction
+from .statistics import Contrasts
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,33 @@ class Bundled:
     rows: Block
     bundle: Array
     weight: Array
-    count: int
+    design: Design
     basis: Basis | None  #: of the covariates, if there are any
+
+    @classmethod
+    def of(cls, rows: Block, unit: Array, design: Design, basis: Basis | None) -> Bundled:
+        """`unit` is each row's, in the `design`."""
+        return cls(rows, design.bundle_of[unit], design.weight_of[unit] * rows.mass, design, basis)
+
+    @property
+    def count(self) -> int:
+        return len(self.design)
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        return Contrasts(self.design, np.bincount(self.bundle, self.weight, self.count))
+
+    @property
+    def needs_studentising(self) -> bool:
+        """Equal distributions make plain rows exchangeable, and equal arms share their noise."""
+        rows = self.rows
+        plain = all(own is None for own in (self.basis, rows.cluster, rows.weight, rows.level))
+        return not (plain or self.design.balanced)
+
+    def on_own_ranks(self, ruler: Ruler) -> Ruler:
+        """The ruler, with these rows' shares."""
+        masses = np.bincount(ruler.bins_of(self.rows), self.rows.mass, len(ruler))
+        return replace(ruler, shares=masses / masses.sum())
 
     def sum(self, values: Callable[[Block], Sequence[Array]]) -> Sequence[Array]:
         """Each of a block's arrays, summed by bundle."""
@@ -49,15 +77,11 @@ class Bundled:
 
     def bins(self, ruler: Ruler) -> Summed:
         """The indicators of the bins."""
-
-        def bin_of(rows: Block) -> Array:
-            return np.searchsorted(ruler.edges, rows.outcome[:, 0])
-
-        cells = self.bundle * len(ruler) + bin_of(self.rows)
+        cells = self.bundle * len(ruler) + ruler.bins_of(self.rows)
         plain = np.bincount(cells, self.weight, self.count * len(ruler)).reshape(self.count, -1)
         if self.basis is None or np.count_nonzero(ruler.shares) < 2:
             return Summed(plain, plain)
-        at = bin_of(rows := learning_rows(self.rows))
+        at = ruler.bins_of(rows := learning_rows(self.rows))
         predict = Prediction.fit(rows, self.basis, standard_scores(ruler)[at], ruler.shape[at])
         (predicted,) = self.sum(lambda block: [predict(block)])
         return Summed(plain - predicted @ ruler.spread, plain)
@@ -85,13 +109,8 @@ class Bundled:
         return self.sum(lambda block: [scale(block.outcome) - basis(block)[:, 1:] @ slopes])[0]
 
 
-def scale_families(ruler: Ruler, count: int, grain: float) -> list[tuple[Family, float]]:
-    """Those of the test at several scales, each with its weight."""
-    return [(family, family.weight) for family in families(ruler, count, grain)]
-
-
-def kernel_families(space: OutcomeSpace) -> list[tuple[Family, float]]:
-    """One for each width of the kernel, with its weight. Their tables pick the candidates."""
-    widths = SHARES if space.targets.narrower else [1.0]
+def kernel_families(space: OutcomeSpace) -> tuple[list[Family], Array]:
+    """One for each width of the kernel, and their weights. Their tables pick the candidates."""
+    widths = SHARES if space.targets.narrower else np.ones(1)
     tables = np.split(np.eye(space.targets.witness.stop), len(widths), axis=1)
-    return [(Family("kernel", t, space.count), w) for t, w in zip(tables, widths, strict=True)]
+    return [Family("kernel", table, space.count) for table in tables], widths

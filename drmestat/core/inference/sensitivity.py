@@ -78,7 +78,7 @@ class Exposure:
 
 def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moments, ...]:
     """Columns: the effects, the squared residuals, two forms of nu^2, d, and two masses."""
-    block, rulers, found = scorer.tested_rows(block), scorer.targets.rulers, []
+    block, rulers, found = scorer.plan.tested_rows(block), scorer.targets.rulers, []
     scores, segments = block.cached(scorer.rows), scorer.comparison.segments(block)
     weights, mass, varied = scores.weights, block.mass, scores.stretched or scores
     d = weights.population.mean(axis=0) * mass

@@ -69,6 +69,9 @@ class Ruler:
         """The bins that hold rows, before any was cut for an arm's sake."""
         return int(np.count_nonzero((self.blind or self).counts))
 
+    def bins_of(self, block: Block) -> Array:
+        return np.searchsorted(self.edges, block.outcome[:, 0])
+
     def following(self, population: Array) -> Ruler:
         """The same bins, on the ranks of a population with these masses; if that varies at all."""
         varies = np.count_nonzero(population[self.counts > 0]) > 1
@@ -159,7 +162,7 @@ class Rulers:
         """Each row's bin, on its own subgroup's ruler."""
         outcome = block.outcome[:, 0]
         if block.group is None:
-            return np.searchsorted(self.by_group[0].edges, outcome)
+            return self.by_group[0].bins_of(block)
         bins = np.empty(len(block), int)
         for group, ruler in enumerate(self.by_group):
             rows = block.group == group

@@ -134,6 +134,17 @@ class Plan:
         """The positions of the block's rows, by repeat and part."""
         return block.cached(self._group)
 
+    def _held_out(self, block: Block) -> list[Block]:
+        return [block.take(rows) for rows in self.members(block)[0][self.folds :]]
+
+    def held_out(self, block: Block) -> list[Block]:
+        """A split's selection rows, and its test rows."""
+        return block.cached(self._held_out)
+
+    def tested_rows(self, block: Block) -> Block:
+        """All rows, or a split's test part."""
+        return self.held_out(block)[-1] if self.is_split else block
+
     def sum(self, source: Source, name: str, term: Callable[[Block], T]) -> T:
         """A pass with each fold's rows side by side, so that no model copies its own.
 

@@ -15,6 +15,7 @@ from drmestat import DRME, InputError, SmallSampleWarning, legacy_settings, simu
 from drmestat.core.experiments.design import Design
 from drmestat.core.experiments.exact import exact_test
 from drmestat.core.experiments.experiment import Experiment
+from drmestat.core.experiments.features import Bundled
 from drmestat.core.procedure import prepare
 from drmestat.model import load_and_check
 
@@ -146,8 +147,9 @@ def test_nothing_that_the_statistic_uses_has_seen_treatment():
         nuisances, space = prepare(loaded.sample, options, None)
         experiment, rng = Experiment.of(nuisances.study), np.random.default_rng(3)
         design = Design.of(np.zeros(5000), np.arange(5000) % 3 == 0, rng)
-        parts = space, space.targets.ruler().blind, experiment._basis, None, options, rng
-        found.append((exact_test(experiment.rows, experiment.unit, design, *parts), space))
+        bundled = Bundled.of(experiment.rows, experiment.unit, design, experiment._basis)
+        blind = space.targets.ruler().blind
+        found.append((exact_test(bundled, space, blind, None, options, rng), space))
     assert len(found[0][1].targets.ruler()) > len(found[1][1].targets.ruler())
     assert 0.01 < found[0][0].pvalue == found[1][0].pvalue
 

@@ -10,8 +10,8 @@ from benchmarks.calibration.common import covers
 from benchmarks.designs import shapes
 from drmestat import DRME, InputError, drme
 from drmestat.core.nuisances.regression import by_arm
-from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
+from drmestat.core.scores.tallies import Tallier
 
 
 @pytest.mark.parametrize("shape", shapes.SHAPES)
@@ -87,7 +87,8 @@ def test_the_bins_scores_match_a_regression_of_each_bin(frame):
     totals = (
         pd.DataFrame((scores - mean) * rows.mass[:, None]).groupby(rows.cluster).sum().to_numpy()
     )
-    effects = Reading(scorer.layout, scorer.sums(rows).parts[0]).effects(1)
+    tallier = Tallier.of(nuisances, scorer)
+    effects = tallier.readings(tallier.sums(rows))[0].effects(1)
     np.testing.assert_allclose(effects.bins.treated, mean[len(ruler) :], atol=1e-10)
     np.testing.assert_allclose(effects.laws, totals.T @ totals / 400 * 134 / 133, atol=1e-8)
 

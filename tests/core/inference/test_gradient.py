@@ -6,6 +6,7 @@ from drmestat import KernelRidge, Matern, Search, simulate
 from drmestat.core.inference.gradient import Criterion
 from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
+from drmestat.core.scores.tallies import Tallier
 
 
 @pytest.mark.parametrize(
@@ -28,8 +29,9 @@ def test_gradient_matches_finite_differences(frame, formula, keywords):
     targets, scorer = space.targets, Scorer.of(nuisances)
     criterion = Criterion(nuisances.study.rows, scorer, targets.kernel, scorer.regression, 1e-3)
 
-    tally = nuisances.study.source.sum("scores", scorer.sums).parts[0]
-    selection, at = Reading(scorer.layout, tally).effects(1).witness, [3, 17]
+    tallier = Tallier.of(nuisances, scorer)
+    tally = nuisances.study.source.sum("scores", tallier.sums).parts[0]
+    selection, at = Reading(tallier.layouts[0], tally).effects(1).witness, [3, 17]
     mean, block = selection.value[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
     assert criterion(targets.candidates[at])[0] == pytest.approx(
         mean @ np.linalg.solve(block, mean)

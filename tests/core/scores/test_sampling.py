@@ -8,26 +8,27 @@ from scipy.special import expit
 from drmestat import simulate
 from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
+from drmestat.core.scores.tallies import Tallier
 
 
 def scored(data, weights, formula=simulate.FORMULA, **keywords):
     nuisances, _ = internals(formula, data, weights=weights, repeats=1, **keywords)
-    return Scorer.of(nuisances), nuisances.study.rows
+    return Tallier.of(nuisances, Scorer.of(nuisances)), nuisances.study.rows
 
 
 @pytest.mark.parametrize("formula", [simulate.FORMULA, "y + x5 ~ a | x1", "y ~ a"])
 def test_a_row_gets_the_other_arms_weight(formula):
     data = simulate.scalar(400, "null", 0)
-    scorer, rows = scored(data, np.where(data["a"], 1.0, 6.0), formula)
+    tallier, rows = scored(data, np.where(data["a"], 1.0, 6.0), formula)
     expected = np.broadcast_to([[rows.mass.max()], [rows.mass.min()]], (2, 400))
-    np.testing.assert_allclose(scorer.sampling(rows), expected)
+    np.testing.assert_allclose(tallier.sampling(rows), expected)
 
 
 def test_weights_from_the_covariates_alone_stay_as_they_are():
     data = simulate.scalar(3000, "null", 1)
-    scorer, rows = scored(data, np.exp(0.7 * data["x1"]))
+    tallier, rows = scored(data, np.exp(0.7 * data["x1"]))
     assert np.log(rows.mass[rows.arm == 1].mean() / rows.mass[rows.arm == 0].mean()) > 0.3
-    assert np.abs(np.log(scorer.sampling(rows) / rows.mass)).mean() < 0.03
+    assert np.abs(np.log(tallier.sampling(rows) / rows.mass)).mean() < 0.03
 
 
 def test_the_pooled_variance_is_the_own_one_where_rows_are_many():
@@ -35,15 +36,15 @@ def test_the_pooled_variance_is_the_own_one_where_rows_are_many():
     data = simulate.scalar(40_000, "null", 2)
     chance = 0.1 + 0.8 * expit(np.where(data["a"], 2 + data["y"], -2 - data["y"]))
     kept = np.random.default_rng(2).random(len(data)) < chance
-    scorer, rows = scored(data[kept], 1 / chance[kept])
-    bins = Reading(scorer.layout, scorer.sums(rows).parts[0]).effects(1).bins
-    thirds = bins.through(np.eye(3)[(3 * scorer.targets.ruler().ranks).astype(int)])
+    tallier, rows = scored(data[kept], 1 / chance[kept])
+    bins = Reading(tallier.layouts[0], tallier.sums(rows).parts[0]).effects(1).bins
+    thirds = bins.through(np.eye(3)[(3 * tallier.scorer.targets.ruler().ranks).astype(int)])
     np.testing.assert_allclose(np.diag(thirds.shortfall) / np.diag(thirds.covariance), 0, atol=0.15)
 
 
 def test_rows_without_weight_and_a_third_arm():
     data = simulate.scalar(600, "null", 3).assign(a=np.arange(600) % 3)
     weights = np.array([1.0, 2.0, 8.0])[data["a"]] * (np.arange(600) >= 30)
-    scorer, rows = scored(data, weights, control=0)
-    moved = scorer.sampling(rows)[:, rows.mass > 0]
+    tallier, rows = scored(data, weights, control=0)
+    moved = tallier.sampling(rows)[:, rows.mass > 0]
     np.testing.assert_allclose(moved / moved[0], np.broadcast_to([[1], [2], [8]], moved.shape))

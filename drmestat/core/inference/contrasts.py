@@ -1,0 +1,126 @@
+"""From the sums of the scores to each contrast's test, by the route that its outcome takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..nuisances.models import Nuisances
+from ..outcomes.kernels import indicator
+from ..outcomes.rarity import share_near
+from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, families, width_in_units
+from ..outcomes.space import ChosenKernel, OutcomeSpace
+from ..rows.blocks import Array
+from ..rows.preparation import Study
+from ..scores.effects import Effects, Estimate, Sums
+from ..scores.scorer import Scorer
+from ..scores.tallies import Tallier
+from .adaptive import adaptive_test, with_scan
+from .decision import Decision, Reported, interval_covariance
+from .joint import joint_noise
+from .laws import Laws
+from .null_law import normal_draws
+from .one_kernel import at_two_widths, with_one_kernel
+from .regions import scan_bound
+from .variance import (
+    POOLED_SHARE,
+    base,
+    unseen_rows,
+)
+
+
+def _as_constant(effects: Effects) -> Effects:
+    """For a subgroup with one outcome, whose scores are only the regression's noise."""
+    if effects.bins is None or effects.seen is None or np.count_nonzero(effects.seen.rows) > 1:
+        return effects
+    shares, one_row = (
+        np.sign(effects.seen.rows) * 1.0,
+        np.eye(len(effects.seen.rows)) * effects.grain**2 * effects.rows,
+    )
+    return replace(effects, bins=Estimate(0 * shares, one_row, shares, 0 * one_row))
+
+
+def at_several_scales(
+    study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
+) -> Decision:
+    """The adaptive test."""
+    effects = _as_constant(effects)
+    options, ruler, shown = study.options, effects.ruler, effects.compliers or effects
+    if ruler is None or effects.seen is None or effects.bins is None or shown.bins is None:
+        raise TypeError("Several scales need the outcome's bins.")
+    if noise is None:
+        noise = normal_draws(base(effects.bins), options.draws, options.seed)
+    outcome = study.sample.outcome
+    by_level = outcome.kind == "ordered" and len(ruler) <= FEW_LEVELS
+    ruler = ruler.following(effects.seen.weight)
+    scan = scan_bound(Laws.of(effects, effects.effective_units, options.seed)[0])
+    tried = families(ruler, space.count, effects.grain)
+    attempt, test = adaptive_test(effects, tried, noise, options, by_level)
+    test = with_scan(test, scan)
+    family, chosen = attempt.family, test.choice.chosen
+    width = width_in_units(ruler, family.table[:, chosen])
+    kernel = Stepped(ruler.edges, ruler.values, family.table, width)
+    estimate, drift = shown.bins.through(family.table), None
+    if outcome.scalar:
+        drift = shown.bins.treated @ kernel.slopes(ruler.values[:, None]) / width
+    witness = Reported(
+        ChosenKernel(kernel, "levels" if by_level else f"{family.name}, of several scales", width),
+        ruler.values[family.centers, None],
+        estimate,
+        interval_covariance(estimate, shown, True),
+        drift,
+        ruler.values[coverage(family.table)],
+    )
+    return Decision(
+        scorer, effects, witness, test, attempt.witness.covariance[np.ix_(chosen, chosen)]
+    )
+
+
+def _with_unseen_rows(effects: Effects) -> Effects:
+    """For a two-valued outcome, whose share in an arm may be near zero or one."""
+    if effects.compliers is not None:
+        return replace(effects, compliers=_with_unseen_rows(effects.compliers))
+    found, rows = effects.witness, effects.rows
+    shares = np.clip([found.treated - found.value, found.treated], 0, 1)
+    grains = np.array([cells.square for cells in effects.cells] or [effects.grain] * 2)
+    least = unseen_rows(shares, grains) * rows / POOLED_SHARE
+    return replace(effects, witness=replace(found, shortfall=np.maximum(found.shortfall, least)))
+
+
+def decide(
+    nuisances: Nuisances,
+    space: OutcomeSpace,
+    tallier: Tallier,
+    sums: Sums,
+    effective_rows: Sequence[float],
+) -> list[Decision]:
+    """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
+    study, scorer, readings = nuisances.study, tallier.scorer, tallier.readings(sums)
+    contrasts = scorer.comparison.contrasts
+    parts = study.each(
+        lambda c: [
+            r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])
+        ],
+        contrasts,
+    )
+    two_valued = space.kernel.function is indicator and len(space.targets.candidates) == 1
+    if two_valued and study.options.variance != "sample":
+        parts = [list(map(_with_unseen_rows, own)) for own in parts]
+    noises: Sequence[Array | None] = [None] * len(contrasts)
+    effects = [own[0] for own in parts]
+    if study.sample.arms > 2 and study.options.method == "crossfit":
+        noises = joint_noise(tallier.layouts[0], readings[0], effects, study.options)
+    if space.adaptive:
+        return study.each(partial(at_several_scales, study, space, scorer), effects, noises)
+    # The share of the rows near a candidate may take a pass, so all contrasts use one answer.
+    targets = space.targets
+    least = cache(partial(share_near, study, lambda y: targets.kernel(y, targets.candidates)))
+    if targets.narrower:
+        return study.each(partial(at_two_widths, study, space, scorer, least()), effects, noises)
+    return [
+        with_one_kernel(nuisances, space, tallier, least, own, noise, rows)
+        for own, noise, rows in zip(parts, noises, effective_rows, strict=True)
+    ]
