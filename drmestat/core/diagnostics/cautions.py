@@ -54,9 +54,9 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
         overlap.share_unmatched * np.sqrt(overlap.arm_rows.sum()) > MOST_UNMATCHED_ROOT_N
     )
     # Few rows are a matter for the small-sample warning, unless weighting made them few.
-    heavy = (overlap.largest_weight > LARGEST_WEIGHT) & (
-        overlap.effective_rows < 0.25 * overlap.arm_rows
-    )
+    thinned = overlap.effective_rows < 0.25 * overlap.arm_rows
+    heavy = thinned & (overlap.largest_weight > LARGEST_WEIGHT)
+    few = thinned & (overlap.effective_rows < FEWEST_EFFECTIVE_ROWS)
     if estimand == "overlap" and overlap.share_extreme > 0.5:
         finding = f"{overlap.share_extreme:.0%} of the overlap weight is on extreme propensities"
     elif thin.any():
@@ -68,6 +68,11 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
     elif heavy.any():
         arm = int(np.argmax(heavy))
         finding = f"one row has {overlap.largest_weight[arm]:.0%} of the {ARMS[arm]} arm's weight"
+    elif few.any():
+        arm = int(np.argmax(few))
+        finding = (
+            f"a few of the {overlap.arm_rows[arm]:,} {ARMS[arm]} rows carry their arm's weight"
+        )
     else:
         return
     remedy = {

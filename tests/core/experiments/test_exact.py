@@ -6,7 +6,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, flat
+from helpers import fit, flat, gaussian
 from scipy import stats
 
 import drmestat
@@ -80,6 +80,19 @@ def test_designs_of_rows_rank_their_assignments_alike(design):
     mirrored = any((a == ~every[5]).all() for a in every)
     assert result.pvalue == pytest.approx((1 + mirrored) / len(every))
     assert result.record.randomisation.assignments == len(every)
+
+
+@pytest.mark.parametrize("design", ["pairs", "paired clusters"])
+def test_the_witness_at_given_locations_is_the_enumerated_hotelling_test(design):
+    data, every, keywords = small_study(design)
+    values = gaussian(data["y"].to_numpy(), [-0.5, 1.0], 1.0)
+    gaps = pd.DataFrame(values * (2 * every[0][:, None] - 1)).groupby(data["b"]).sum().to_numpy()
+    contrasts = np.array([(2 * a - 1) @ values for a in every])
+    statistics = np.einsum("ij,ij->i", contrasts @ np.linalg.inv(gaps.T @ gaps), contrasts)
+    fixed = {"locations": [-0.5, 1.0], "bandwidth": 1.0, "tau": 0, "draws": 2000}
+    for at in (1, 9, 22):
+        found = fit("y ~ a", data.assign(a=every[at]), **keywords, **fixed).pvalue
+        assert found == pytest.approx(np.mean(statistics >= statistics[at] - 1e-9))
 
 
 def test_the_mean_is_the_enumerated_paired_t_test():
