@@ -14,7 +14,7 @@ from .checks import check_choice, check_count, check_flag, check_number
 from .core.options import KernelRidge, Logistic, Options, Search
 from .core.outcomes.kernels import Gaussian, Laplace, Matern, Radial, Spectrum
 from .core.rows.comparison import ESTIMANDS
-from .data.labels import label
+from .data.columns.labels import label
 from .exceptions import InputError
 
 KERNELS = {"gaussian": Gaussian, "laplace": Laplace, "matern": Matern, "spectrum": Spectrum}

@@ -21,11 +21,11 @@ from .core.diagnostics.cautions import Caution
 from .core.feasibility import refuse_undistributable
 from .core.options import Logistic, Options
 from .core.rows.blocks import Progress
-from .data.frames import is_dask
+from .data.columns.frames import is_dask
 from .data.inputs import Inputs
-from .data.loading import Loaded
 from .data.locations import read_points
-from .data.spec import Request
+from .data.model_spec import Request
+from .data.sample.loading import Loaded
 from .exceptions import InputError
 from .keywords import check_benchmarks, check_keywords, check_planned_shares
 from .progress import progress_bar
@@ -325,7 +325,7 @@ class DRME:
             loaded = self._loaded = self._loaded or self._inputs.load(None, bar)
         else:
             loaded = self._inputs.load(known, bar)
-        outcome, layout = loaded.sample.outcome, loaded.layout
+        outcome, coding = loaded.sample.outcome, loaded.coding
         if isinstance(earlier, DRMEResults):
             check_same_outcome(earlier.record, outcome)
         if isinstance(propensity, Mapping):
@@ -334,8 +334,8 @@ class DRME:
         if points or isinstance(propensity, Mapping):
             arrays = {name: read_points(given, outcome, name) for name, given in points.items()}
             options = check_keywords(**{**keywords, **arrays})
-        names = [variable.label for variable in layout.spec.covariates]
-        options = replace(options, benchmarks=check_benchmarks(benchmark, layout.columns_of, names))
+        names = [variable.label for variable in coding.spec.covariates]
+        options = replace(options, benchmarks=check_benchmarks(benchmark, coding.columns_of, names))
         check_design(options, loaded.sample)
         return loaded, options
 

@@ -1,4 +1,4 @@
-"""Old module paths, which pickles of settings and of pieces of results still name."""
+"""Old module paths, which pickles of models, of settings and of pieces of results still name."""
 
 from __future__ import annotations
 
@@ -7,22 +7,31 @@ from types import ModuleType
 
 from .core import options
 from .core.outcomes import kernels
+from .data.columns import transforms
+from .data.formulas.formula import read_formula
+from .data.model_spec import ModelSpec, Request, Variable
 from .storage import schema
 
+#: By old module: the old names, and what they are now.
 _MOVED = {
-    "settings": {name: getattr(options, name) for name in ("KernelRidge", "Logistic", "Search")},
-    "kernels": {
+    "core.settings": {
+        name: getattr(options, name) for name in ("KernelRidge", "Logistic", "Search")
+    },
+    "core.kernels": {
         name: getattr(kernels, name) for name in ("Gaussian", "Laplace", "Matern", "Spectrum")
     },
-    "cautions": {"Caution": schema.Notice},
-    "null_law": {"MaxLaw": schema.Law},
-    "overlap": {"Overlap": schema.Weighting},
-    "sample": {"OutcomeType": schema.Outcome},
+    "core.cautions": {"Caution": schema.Notice},
+    "core.null_law": {"MaxLaw": schema.Law},
+    "core.overlap": {"Overlap": schema.Weighting},
+    "core.sample": {"OutcomeType": schema.Outcome},
+    "data.spec": {"Spec": ModelSpec, "Variable": Variable, "Request": Request},
+    "data.formula": {"read_formula": read_formula},
+    "data.transforms": {k: v for k, v in vars(transforms).items() if not k.startswith("__")},
 }
 
 
 def keep_old_paths() -> None:
     """Make each old path importable."""
-    for name, classes in _MOVED.items():
-        module = sys.modules[f"drmestat.core.{name}"] = ModuleType(f"drmestat.core.{name}")
-        vars(module).update(classes)
+    for name, members in _MOVED.items():
+        module = sys.modules[f"drmestat.{name}"] = ModuleType(f"drmestat.{name}")
+        vars(module).update(members)

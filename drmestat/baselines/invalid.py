@@ -15,7 +15,7 @@ from ..core.runtime import learner_warnings, single_threaded_blas
 from ..core.scores.effects import Sums
 from ..core.scores.scorer import Scorer
 from ..core.scores.tallies import Tallier
-from ..data.loading import Loaded
+from ..data.sample.loading import Loaded
 from ..exceptions import InputError, InvalidTestWarning
 from ..model import load_and_check, raise_warnings
 from ..progress import progress_bar

@@ -15,7 +15,7 @@ from ..core.diagnostics import cautions
 from ..core.diagnostics.overlap import Gauge
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.runtime import single_threaded_blas
-from ..data.frames import is_dask
+from ..data.columns.frames import is_dask
 from ..exceptions import InputError
 from ..model import raise_warnings
 from ..results.wording import flagged_pvalue

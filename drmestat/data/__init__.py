@@ -1,7 +1,6 @@
 """From a formula and a frame, or from arrays, to a checked sample.
 
-`formula` and `arrays` each give a `Spec`: which variable plays which role. `frames` turns the
-user's data into columns, and `variables` evaluates the roles on them. `census` finds the complete
-rows and the arms, `inventory` counts what those rows hold, `layout` checks that, and `encoding`
-makes blocks for the core. `loading` joins these; `partitions` runs them on a Dask frame.
+`inputs` is the way in. `formulas` or `arrays` gives a `ModelSpec`: which variable plays which role.
+`columns` reads and evaluates those variables, and `sample` checks them and makes blocks for the
+core. `distributed` runs the same steps on a Dask frame.
 """

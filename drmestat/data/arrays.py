@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import InputError
-from .frames import Frame, as_column, check_aligned, column_keys, is_table, objects, read_columns
-from .spec import Spec, Variable
+from .columns.frames import (
+    Frame,
+    as_column,
+    check_aligned,
+    column_keys,
+    is_table,
+    objects,
+    read_columns,
+)
+from .model_spec import ModelSpec, Variable
 
 
 def _numbers_or_objects(values: Any) -> Any:
@@ -35,7 +43,7 @@ def _add(frame: Frame, role: str, values: Any, default: str) -> list[Variable]:
     return [Variable.of(f"{role} {name}", name) for name in columns]
 
 
-def read_arrays(outcome: Any, treatment: Any, covariates: Any) -> tuple[Spec, Frame]:
+def read_arrays(outcome: Any, treatment: Any, covariates: Any) -> tuple[ModelSpec, Frame]:
     """A spec and a frame for `DRME(outcome, treatment, covariates)`."""
     check_aligned({"outcome": outcome, "treatment": treatment, "covariates": covariates})
     outcome, shape = _numbers_or_objects(outcome), ()
@@ -56,5 +64,5 @@ def read_arrays(outcome: Any, treatment: Any, covariates: Any) -> tuple[Spec, Fr
         is_table(covariates) or getattr(covariates, "shape", (0, 1))[1:] != (0,)
     ):
         terms = _add(frame, "covariate", _numbers_or_objects(covariates), "x")
-    spec = Spec(tuple(outcomes), treatments[0], tuple((v,) for v in terms), image_shape=shape)
+    spec = ModelSpec(tuple(outcomes), treatments[0], tuple((v,) for v in terms), image_shape=shape)
     return spec, frame

@@ -14,16 +14,24 @@ from ..checks import check_choice
 from ..core.rows.blocks import Progress
 from ..exceptions import InputError
 from .arrays import read_arrays
-from .expressions import unknown_column
-from .formula import check_roles, read_formula
-from .frames import Frame, as_column, check_aligned, column_keys, index_of, is_dask, read_columns
-from .inventory import two_way_clustering
-from .loading import Loaded, load_frame
-from .spec import Request, Spec, Variable
-from .treatment import FEWEST_IN_ARM
+from .columns.frames import (
+    Frame,
+    as_column,
+    check_aligned,
+    column_keys,
+    index_of,
+    is_dask,
+    read_columns,
+)
+from .columns.treatment import FEWEST_IN_ARM
+from .formulas.expressions import unknown_column
+from .formulas.formula import check_roles, read_formula
+from .model_spec import ModelSpec, Request, Variable
+from .sample.loading import Loaded, load_frame
+from .sample.totals import two_way_clustering
 
 
-def fixed_spec(spec: Spec, taken: Collection[str]) -> Spec:
+def fixed_spec(spec: ModelSpec, taken: Collection[str]) -> ModelSpec:
     return spec
 
 
@@ -36,7 +44,9 @@ class Inputs:
     """
 
     data: Any
-    read_spec: Callable[[Collection[str]], Spec]  #: given the columns that a dot must leave out
+    read_spec: Callable[
+        [Collection[str]], ModelSpec
+    ]  #: given the columns that a dot must leave out
     request: Request
     roles: Mapping[str, Any]  #: such as cluster and weights: a name or values, or None
     index: pd.Index | None = None  #: of the user's pandas objects
@@ -128,7 +138,7 @@ class Inputs:
         spec = replace(self.read_spec(taken), keeps_unobserved=adjust, **roles)
         check_roles(spec)
         if is_dask(self.data):
-            from .partitions import load_dask
+            from .distributed.partitions import load_dask
 
             return load_dask(self.data, spec, self.request, progress)
         frame = read_columns(self.data, (c for c in spec.columns if c not in arrays))

@@ -13,9 +13,9 @@ from ..core.outcomes.dictionary import observed
 from ..core.rows.blocks import Array
 from ..core.rows.sample import OutcomeType
 from ..exceptions import InputError
-from .frames import objects
-from .labels import label
-from .variables import as_days
+from .columns.frames import objects
+from .columns.labels import label
+from .columns.variables import as_days
 
 
 def _numeric(points: Any, outcome: OutcomeType, keyword: str) -> Array:

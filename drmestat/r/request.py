@@ -18,11 +18,11 @@ import pandas as pd
 from ..checks import check_choice, refuse_unknown
 from ..core.options import KernelRidge, Logistic, Search
 from ..core.rows.blocks import Array
-from ..data.formula import check_roles
-from ..data.frames import KIND, UNIT, objects
+from ..data.columns.frames import KIND, UNIT, objects
+from ..data.columns.labels import label
+from ..data.formulas.formula import check_roles
 from ..data.inputs import Inputs, fixed_spec
-from ..data.labels import label
-from ..data.spec import Request, Spec, Variable
+from ..data.model_spec import ModelSpec, Request, Variable
 from ..exceptions import InputError
 from ..keywords import KERNELS
 from ..model import DRME, FIT_DEFAULTS
@@ -107,8 +107,8 @@ def read_model(
         role: frame.pop(f"({role})").rename(name) for role, name in dict(model["extras"]).items()
     }
 
-    def spec(variable: Callable[[str], Variable], **others: Any) -> Spec:
-        return Spec(
+    def spec(variable: Callable[[str], Variable], **others: Any) -> ModelSpec:
+        return ModelSpec(
             tuple(map(variable, model["outcome"])),
             variable(model["treatment"]),
             tuple(tuple(map(variable, term)) for term in model["terms"]),
@@ -142,7 +142,7 @@ def read_model(
     return DRME._of(Inputs(frame, partial(fixed_spec, spec(Variable.of)), request, roles)), keywords
 
 
-def _terms_using(benchmark: Any, spec: Spec) -> Any:
+def _terms_using(benchmark: Any, spec: ModelSpec) -> Any:
     """R has evaluated its expressions, so a column's name stands for all those that use it."""
     entries = []
     for entry in [benchmark] if isinstance(benchmark, str) else benchmark:

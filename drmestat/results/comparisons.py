@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from ..data.labels import label
+from ..data.columns.labels import label
 from ..exceptions import InputError
 from ..storage import codec
 from ..storage.schema import Comparisons, Notice

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.rows.blocks import Array
-from ..data.frames import objects
+from ..data.columns.frames import objects
 from ..storage.schema import Outcome
 
 LONGEST_TEXT = 28

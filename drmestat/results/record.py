@@ -15,7 +15,7 @@ from ..core.outcomes.kernels import Metric, indicator
 from ..core.outcomes.scales import Stepped
 from ..core.rows.comparison import Contrast
 from ..core.rows.sample import Absorbed
-from ..data.loading import Loaded
+from ..data.sample.loading import Loaded
 from ..storage.schema import (
     Absorption,
     ArmCells,
@@ -118,10 +118,10 @@ def _absorption(absorbed: Absorbed | None, contrast: Contrast) -> Absorption | N
 def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
     finding = findings.contrasts[index]
     spec, arms, sample, groups = (
-        loaded.layout.spec,
+        loaded.coding.spec,
         loaded.arms,
         loaded.sample,
-        loaded.layout.groups,
+        loaded.coding.groups,
     )
     pair, among = (0, 1 if groups else index + 1), None
     if spec.by is not None:
@@ -156,7 +156,7 @@ def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
 def contrast_record(loaded: Loaded, options: Options, findings: Findings, index: int) -> Record:
     """Keep what users need of one contrast."""
     finding = findings.contrasts[index]
-    decision, place, instrument = finding.decision, finding.place, loaded.layout.spec.instrument
+    decision, place, instrument = finding.decision, finding.place, loaded.coding.spec.instrument
     test, reported, effects = decision.test, decision.witness, decision.effects
     kernel, function, chosen = reported.kernel, reported.kernel.function, test.choice.chosen
     variances = np.diag(reported.covariance)
@@ -226,10 +226,10 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record 
     ]
     if len(records) == 1:
         return records[0]
-    by, alike = loaded.layout.spec.by, findings.heterogeneity
+    by, alike = loaded.coding.spec.by, findings.heterogeneity
     return Comparisons(
         None if by is None else by.label,
-        loaded.layout.groups or loaded.arms.levels[1:],
+        loaded.coding.groups or loaded.arms.levels[1:],
         tuple(records),
         findings.adjusted_pvalues,
         min(len(alike) * min(test.pvalue for test in alike), 1.0) if alike else None,

@@ -1,4 +1,4 @@
-"""Checking an inventory, and settling how each variable becomes columns."""
+"""Checking the sample's totals, and settling how each variable becomes columns."""
 
 from __future__ import annotations
 
@@ -10,22 +10,22 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..core.diagnostics.cautions import Caution
-from ..core.rows.sample import OutcomeType
-from ..exceptions import DataWarning, InputError
-from . import text
-from .census import Arms
-from .inventory import Inventory
-from .labels import check_spellings, label
-from .profiles import Profile, not_finite
-from .spec import Spec, Variable
-from .treatment import FEWEST_IN_ARM
+from ... import limits
+from ...core.diagnostics.cautions import Caution
+from ...core.rows.sample import OutcomeType
+from ...exceptions import DataWarning, InputError
+from ..columns import text
+from ..columns.labels import check_spellings, label
+from ..columns.summaries import ValueSummary, not_finite
+from ..columns.treatment import FEWEST_IN_ARM
+from ..model_spec import ModelSpec, Variable
+from .complete_rows import Arms
+from .totals import SampleTotals
 
 
-def _names(variable: Variable, profile: Profile) -> list[str]:
+def _names(variable: Variable, summary: ValueSummary) -> list[str]:
     """The names of a numeric variable's columns."""
-    width = 0 if profile.low is None else len(profile.low)
+    width = 0 if summary.low is None else len(summary.low)
     if width == 1:
         return [variable.label]
     pattern = "{}{}" if variable.label in ("x", "y") else "{}[{}]"
@@ -39,36 +39,36 @@ def _constant(name: str) -> InputError:
     )
 
 
-def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
-    profiles = {variable: inventory.profiles[variable] for variable in spec.outcome}
-    for variable, profile in profiles.items():
-        if profile.kind == "text" and profile.levels is not None:
-            text.refuse_numbers(variable, profile.levels.counts, most_codes=2)
-        if profile.low is None and len(profiles) > 1:
-            level = next(iter(profile.levels.counts)) if profile.levels else "level"
+def _outcome_type(spec: ModelSpec, totals: SampleTotals, rows: int) -> OutcomeType:
+    summaries = {variable: totals.summaries[variable] for variable in spec.outcome}
+    for variable, summary in summaries.items():
+        if summary.kind == "text" and summary.levels is not None:
+            text.refuse_numbers(variable, summary.levels.counts, most_codes=2)
+        if summary.low is None and len(summaries) > 1:
+            level = next(iter(summary.levels.counts)) if summary.levels else "level"
             raise InputError(
                 f"{variable.label!r} is not numeric, and a joint outcome must be. Code it as "
                 f"numbers, as in I({variable.written} == {level!r}), or test it by itself."
             )
-    variable, profile = next(iter(profiles.items()))
+    variable, summary = next(iter(summaries.items()))
     name = (variable.label,)
-    if profile.low is not None:
-        names = tuple(n for pair in profiles.items() for n in _names(*pair))
+    if summary.low is not None:
+        names = tuple(n for pair in summaries.items() for n in _names(*pair))
         limits.refuse_past(
             len(names), limits.OUTCOME_COLUMNS, "Outcome columns", "Downsample them."
         )
-        if all(np.array_equal(p.low, p.high) for p in profiles.values()):  # type: ignore[arg-type]
-            raise _constant(" + ".join(v.label for v in profiles))
+        if all(np.array_equal(p.low, p.high) for p in summaries.values()):  # type: ignore[arg-type]
+            raise _constant(" + ".join(v.label for v in summaries))
         if spec.image_shape:
             return OutcomeType("image", name, shape=spec.image_shape)
-        units = tuple(p.unit for v, p in profiles.items() for _ in _names(v, p))
+        units = tuple(p.unit for v, p in summaries.items() for _ in _names(v, p))
         return OutcomeType("numeric", names, units=units if any(units) else ())
-    if profile.levels is None:
-        return OutcomeType(profile.kind, name)
-    counts = profile.levels.in_order()
+    if summary.levels is None:
+        return OutcomeType(summary.kind, name)
+    counts = summary.levels.in_order()
     if len(counts) < 2:
         raise _constant(variable.label)
-    if profile.kind == "text":
+    if summary.kind == "text":
         if text.are_sequences(counts, len(counts), rows):
             return OutcomeType("sequence", name)
         check_spellings(variable.label, counts)
@@ -79,31 +79,31 @@ def _outcome_type(spec: Spec, inventory: Inventory, rows: int) -> OutcomeType:
         f"Group them, or write seq({variable.written}) for sequences.",
     )
     return OutcomeType(
-        "ordered" if profile.kind == "ordered" else "categorical", name, tuple(counts)
+        "ordered" if summary.kind == "ordered" else "categorical", name, tuple(counts)
     )
 
 
-def _covariate_levels(variable: Variable, profile: Profile, rows: int) -> tuple[str, ...]:
-    if profile.levels is None:
+def _covariate_levels(variable: Variable, summary: ValueSummary, rows: int) -> tuple[str, ...]:
+    if summary.levels is None:
         raise InputError(
             f"Covariate {variable.label!r} holds objects that are neither numbers nor labels. "
             "Turn it into numeric columns."
         )
-    counts = profile.levels.in_order()
-    if profile.kind == "text":
+    counts = summary.levels.in_order()
+    if summary.kind == "text":
         text.refuse_numbers(variable, counts, most_codes=10)
-    if profile.part_labelled and len(counts) > max(text.FEW_LABELS, rows / 3):
+    if summary.part_labelled and len(counts) > max(text.FEW_LABELS, rows / 3):
         raise InputError(_part_labelled(variable))
     text.refuse_many_levels(variable, counts, rows)
     return tuple(counts)
 
 
-def _check_special(spec: Spec, inventory: Inventory) -> None:
+def _check_special(spec: ModelSpec, totals: SampleTotals) -> None:
     """Check the weights and the known propensities."""
     for role, variable in (("weights", spec.weights), ("propensity", spec.propensity)):
         if variable is None:
             continue
-        low, high = inventory.profiles[variable].low, inventory.profiles[variable].high
+        low, high = totals.summaries[variable].low, totals.summaries[variable].high
         if low is None or high is None or len(low) != 1:
             raise InputError(f"{role}: {variable.label!r} must be one numeric column. Convert it.")
         if role == "weights" and low[0] < 0:
@@ -116,16 +116,16 @@ def _check_special(spec: Spec, inventory: Inventory) -> None:
                 f"Known propensity {variable.label!r} runs from {low[0]:g} to {high[0]:g}, and "
                 "must lie strictly between 0 and 1. Drop the rows that could get one arm only."
             )
-    if spec.weights is not None and inventory.arm_positive.min() < FEWEST_IN_ARM:
-        control, treated = inventory.arm_positive[0], inventory.arm_positive[1:].min()
+    if spec.weights is not None and totals.arm_positive.min() < FEWEST_IN_ARM:
+        control, treated = totals.arm_positive[0], totals.arm_positive[1:].min()
         raise InputError(
             f"weights: {spec.weights.label!r} is positive in {treated:.0f} treated and "
             f"{control:.0f} control rows. At least {FEWEST_IN_ARM} are needed in each arm."
         )
 
 
-def _subgroups(spec: Spec, inventory: Inventory, arms: Arms) -> tuple[str, ...]:
-    if spec.by is None or (levels := inventory.profiles[spec.by].levels) is None:
+def _subgroups(spec: ModelSpec, totals: SampleTotals, arms: Arms) -> tuple[str, ...]:
+    if spec.by is None or (levels := totals.summaries[spec.by].levels) is None:
         return ()
     name, groups = spec.by.label, tuple(levels.in_order())
     limits.refuse_past(
@@ -138,7 +138,7 @@ def _subgroups(spec: Spec, inventory: Inventory, arms: Arms) -> tuple[str, ...]:
     if len(groups) < 2:
         raise InputError(f"by: {name!r} has one level in the rows used, {groups[0]!r}. Drop by=.")
     for group, arm in product(groups, range(len(arms.levels))):
-        if (rows := inventory.cells[group, arm]) < FEWEST_IN_ARM:
+        if (rows := totals.cells[group, arm]) < FEWEST_IN_ARM:
             raise InputError(
                 f"by: subgroup {group!r} of {name!r} has {rows} rows with {spec.assigned.label} = "
                 f"{arms.levels[arm]}. At least {FEWEST_IN_ARM} are needed in each arm; merge it "
@@ -147,10 +147,10 @@ def _subgroups(spec: Spec, inventory: Inventory, arms: Arms) -> tuple[str, ...]:
     return groups
 
 
-def _blocks(spec: Spec, inventory: Inventory, arms: Arms) -> pd.Index | None:
-    if spec.blocks is None or inventory.blocks is None:
+def _blocks(spec: ModelSpec, totals: SampleTotals, arms: Arms) -> pd.Index | None:
+    if spec.blocks is None or totals.blocks is None:
         return None
-    empty = inventory.blocks.iloc[:, :-1] == 0
+    empty = totals.blocks.iloc[:, :-1] == 0
     if len(lacking := empty[empty.any(axis=1)]):
         dropped = " Dropping incomplete rows can leave a block so." * bool(arms.dropped_missing)
         raise InputError(
@@ -163,13 +163,13 @@ def _blocks(spec: Spec, inventory: Inventory, arms: Arms) -> pd.Index | None:
     return empty.index
 
 
-def _with_subgroups(spec: Spec, inventory: Inventory, groups: int) -> Spec:
+def _with_subgroups(spec: ModelSpec, totals: SampleTotals, groups: int) -> ModelSpec:
     """The subgroup is always among the covariates."""
     if spec.by is None:
         return spec
     for variable, *others in spec.terms:
         if not others and variable.columns == spec.by.columns:
-            levels = inventory.profiles[variable].levels
+            levels = totals.summaries[variable].levels
             if len(levels.counts) == groups if levels else groups == 2 and variable.code is None:
                 return spec
     return replace(spec, terms=(*spec.terms, (spec.by,)))
@@ -183,22 +183,22 @@ def _part_labelled(variable: Variable) -> str:
     )
 
 
-def about_labels(inventory: Inventory) -> Iterator[Caution]:
+def about_labels(totals: SampleTotals) -> Iterator[Caution]:
     """Warn of numbers that a file's reader has turned into categories."""
-    for variable, profile in inventory.profiles.items():
-        if profile.part_labelled and variable.code is None:
+    for variable, summary in totals.summaries.items():
+        if summary.part_labelled and variable.code is None:
             yield Caution.of(DataWarning, _part_labelled(variable))
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnCoding:
     """How a table's variables become arrays. It is the same for every partition.
 
     Each level of a factor gets a column, so that no result depends on which level is first.
     A two-level factor on its own needs just one.
     """
 
-    spec: Spec
+    spec: ModelSpec
     outcome: OutcomeType
     levels: dict[Variable, tuple[str, ...]]
     covariates: tuple[str, ...]
@@ -212,32 +212,32 @@ class Layout:
     absorbed: Variable | None = None  #: a category that has codes in place of columns
 
     @classmethod
-    def check(cls, spec: Spec, inventory: Inventory, arms: Arms) -> Layout:
+    def check(cls, spec: ModelSpec, totals: SampleTotals, arms: Arms) -> ColumnCoding:
         """Refuse whatever would be misread; lay out the rest."""
-        rows, fewest = sum(arms.rows), int(inventory.arm_observed.argmin())
-        if inventory.arm_observed[fewest] < FEWEST_IN_ARM:
+        rows, fewest = sum(arms.rows), int(totals.arm_observed.argmin())
+        if totals.arm_observed[fewest] < FEWEST_IN_ARM:
             raise InputError(
-                f"Only {inventory.arm_observed[fewest]:.0f} rows with {spec.assigned.label} = "
+                f"Only {totals.arm_observed[fewest]:.0f} rows with {spec.assigned.label} = "
                 f"{arms.levels[fewest]} have an outcome. At least {FEWEST_IN_ARM} are needed in "
                 "each arm."
             )
-        for variable, profile in inventory.profiles.items():
-            if profile.broken:
-                raise not_finite(variable.label, profile.broken)
-        _check_special(spec, inventory)
-        outcome = _outcome_type(spec, inventory, int(inventory.arm_observed.sum()))
-        groups = _subgroups(spec, inventory, arms)
-        spec = _with_subgroups(spec, inventory, len(groups))
+        for variable, summary in totals.summaries.items():
+            if summary.broken:
+                raise not_finite(variable.label, summary.broken)
+        _check_special(spec, totals)
+        outcome = _outcome_type(spec, totals, int(totals.arm_observed.sum()))
+        groups = _subgroups(spec, totals, arms)
+        spec = _with_subgroups(spec, totals, len(groups))
         levels = {
-            v: _covariate_levels(v, inventory.profiles[v], rows)
+            v: _covariate_levels(v, totals.summaries[v], rows)
             for v in spec.covariates
-            if inventory.profiles[v].low is None
+            if totals.summaries[v].low is None
         }
         names = [
             [
                 [f"{v.label}[{level}]" for level in coded(levels[v], term)]
                 if v in levels
-                else _names(v, inventory.profiles[v])
+                else _names(v, totals.summaries[v])
                 for v in term
             ]
             for term in spec.terms
@@ -250,12 +250,12 @@ class Layout:
         )
         covariates = tuple(":".join(parts) for term in names for parts in product(*term))
         starts = tuple(np.cumsum([0, *(prod(map(len, term)) for term in names)]).tolist())
-        sizes = None if inventory.clusters is None else inventory.clusters.iloc[:, :-1].sum(axis=1)
+        sizes = None if totals.clusters is None else totals.clusters.iloc[:, :-1].sum(axis=1)
         mean_weight = None
-        if spec.weights and (weights := inventory.profiles[spec.weights]).low != weights.high:
-            mean_weight = inventory.arm_weights.sum() / rows
-        attrition = bool(inventory.arm_observed.sum() < rows)
-        blocks = _blocks(spec, inventory, arms)
+        if spec.weights and (weights := totals.summaries[spec.weights]).low != weights.high:
+            mean_weight = totals.arm_weights.sum() / rows
+        attrition = bool(totals.arm_observed.sum() < rows)
+        blocks = _blocks(spec, totals, arms)
         adjusted = any(not (spec.by and v.columns == spec.by.columns) for v in spec.covariates)
         return cls(
             spec,
@@ -271,8 +271,8 @@ class Layout:
             adjusted,
         )
 
-    def without_largest_category(self) -> tuple[Layout, range] | None:
-        """The layout that absorbs it, and the columns that it has in this one; if there is any."""
+    def without_largest_category(self) -> tuple[ColumnCoding, range] | None:
+        """The coding that absorbs it, and the columns that it has in this one; if there is any."""
         terms, starts, by = self.spec.terms, np.array(self.term_columns), self.spec.by
         widths = np.diff(starts) * [
             len(term) == 1 and term[0] in self.levels and not (by and by.columns == term[0].columns)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..exceptions import InputError, SizeLimitError
+from ... import limits
+from ...exceptions import InputError, SizeLimitError
+from ..model_spec import Variable
 from .labels import check_spellings, control_first, label, listing
-from .spec import Variable
 from .variables import Values
 
 FEWEST_IN_ARM = 10

@@ -9,9 +9,9 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..exceptions import FormulaError
-from .spec import Variable
-from .transforms import FUNCTIONS, R_NAMES
+from ...exceptions import FormulaError
+from ..columns.transforms import FUNCTIONS, R_NAMES
+from ..model_spec import Variable
 
 _PIECES = re.compile(
     r"""\bQ\(\s*(?P<q>['"])(?P<quoted>.*?)(?P=q)\s*\)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.rows.blocks import Block
-from ..storage.schema import Array
-from .inventory import Table
-from .layout import Layout, coded
-from .spec import Variable
+from ...core.rows.blocks import Block
+from ...storage.schema import Array
+from ..model_spec import Variable
+from .coding import ColumnCoding, coded
+from .totals import Table
 
 
 def _positions(labels: pd.Series, every: pd.Index) -> Array:
@@ -29,20 +29,20 @@ class Encoder:
     Clustered rows are taken cluster by cluster, so that few clusters span two blocks.
     """
 
-    def __init__(self, layout: Layout, table: Table, first_row: int) -> None:
-        self._layout, self._table, self._first_row = layout, table, first_row
-        spec, self._order, self._clusters = layout.spec, None, None
-        if layout.cluster_sizes is not None and table.cluster is not None:
-            codes = _positions(table.cluster, layout.cluster_sizes.index)
+    def __init__(self, coding: ColumnCoding, table: Table, first_row: int) -> None:
+        self._coding, self._table, self._first_row = coding, table, first_row
+        spec, self._order, self._clusters = coding.spec, None, None
+        if coding.cluster_sizes is not None and table.cluster is not None:
+            codes = _positions(table.cluster, coding.cluster_sizes.index)
             self._order = np.argsort(codes, kind="stable")
-            self._clusters = codes, layout.cluster_sizes.to_numpy()
+            self._clusters = codes, coding.cluster_sizes.to_numpy()
         self._blocks = None
-        if layout.blocks is not None and table.block is not None:
-            self._blocks = _positions(table.block, layout.blocks)
+        if coding.blocks is not None and table.block is not None:
+            self._blocks = _positions(table.block, coding.blocks)
         known: dict[Any, tuple[str, ...]] = {
-            **layout.levels,
-            spec.outcome[0]: layout.outcome.levels,
-            spec.by: layout.groups,
+            **coding.levels,
+            spec.outcome[0]: coding.outcome.levels,
+            spec.by: coding.groups,
         }
         self._recode = {
             v: pd.Index(levels).get_indexer(list(table.values[v].levels))
@@ -50,9 +50,9 @@ class Encoder:
             if levels and v in table.values
         }
         self._items = None
-        if layout.outcome.kind in ("sequence", "object") and spec.outcome[0] in table.values:
+        if coding.outcome.kind in ("sequence", "object") and spec.outcome[0] in table.values:
             self._items = table.values[spec.outcome[0]].items()
-        observed = table.observed if layout.attrition else None
+        observed = table.observed if coding.attrition else None
         self._observed = None if observed is None else (observed, np.cumsum(observed) - 1)
 
     def _numbers(self, variable: Variable, rows: Array | slice) -> Array:
@@ -62,16 +62,16 @@ class Encoder:
         return np.asarray(data, dtype=float)
 
     def _covariates(self, rows: Array | slice, count: int) -> Array:
-        layout = self._layout
+        coding = self._coding
 
         def columns(variable: Variable, term: tuple[Variable, ...]) -> Array:
-            if variable not in layout.levels:
+            if variable not in coding.levels:
                 return self._numbers(variable, rows)
-            codes = coded(tuple(range(len(layout.levels[variable]))), term)
+            codes = coded(tuple(range(len(coding.levels[variable]))), term)
             return self._numbers(variable, rows) == np.array(codes)
 
-        design = np.empty((count, len(layout.covariates)))
-        for term, start in zip(layout.spec.terms, layout.term_columns, strict=False):
+        design = np.empty((count, len(coding.covariates)))
+        for term, start in zip(coding.spec.terms, coding.term_columns, strict=False):
             expanded = columns(term[0], term)
             for variable in term[1:]:
                 expanded = (expanded[:, :, None] * columns(variable, term)[:, None]).reshape(
@@ -84,12 +84,12 @@ class Encoder:
         if self._items is not None:
             return self._items[rows]
         # Adding zero makes -0.0 and 0.0 one outcome.
-        return np.hstack([self._numbers(v, rows) for v in self._layout.spec.outcome]) + 0.0
+        return np.hstack([self._numbers(v, rows) for v in self._coding.spec.outcome]) + 0.0
 
     def _outcomes(self, rows: Array | slice) -> Array:
         if self._observed is None:
             return self._observed_outcomes(rows)
-        (observed, positions), outcome = (v[rows] for v in self._observed), self._layout.outcome
+        (observed, positions), outcome = (v[rows] for v in self._observed), self._coding.outcome
         filled: Array = np.zeros(
             (len(observed), prod(outcome.shape) if outcome.shape else len(outcome.names))
         )
@@ -100,12 +100,12 @@ class Encoder:
         return filled
 
     def __call__(self, span: slice) -> Block:
-        layout, table, spec = self._layout, self._table, self._layout.spec
+        coding, table, spec = self._coding, self._table, self._coding.spec
         rows = span if self._order is None else self._order[span]
         position = np.arange(span.start, span.stop) if self._order is None else self._order[span]
         given: dict[str, Any] = {}
-        if spec.weights is not None and layout.mean_weight is not None:
-            given["weight"] = self._numbers(spec.weights, rows)[:, 0] / layout.mean_weight
+        if spec.weights is not None and coding.mean_weight is not None:
+            given["weight"] = self._numbers(spec.weights, rows)[:, 0] / coding.mean_weight
         if self._clusters is not None:
             codes = self._clusters[0][rows]
             given |= {"cluster": codes, "cluster_size": self._clusters[1][codes]}
@@ -119,7 +119,7 @@ class Encoder:
             given["group"] = self._numbers(spec.by, rows)[:, 0].astype(int)
         if self._blocks is not None:
             given["level"] = self._blocks[rows]
-        if layout.absorbed is not None:
-            given["level"] = self._numbers(layout.absorbed, rows)[:, 0].astype(int)
+        if coding.absorbed is not None:
+            given["level"] = self._numbers(coding.absorbed, rows)[:, 0].astype(int)
         outcomes, covariates = self._outcomes(rows), self._covariates(rows, len(position))
         return Block(self._first_row + position, outcomes, table.arm[rows], covariates, **given)

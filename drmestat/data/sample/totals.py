@@ -1,4 +1,4 @@
-"""The second look at the rows: every variable, the weights and the clusters of those in use."""
+"""The second pass over the rows: totals of every variable, weight and cluster in use."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.rows.folds import STRATIFIED_UNITS
-from ..exceptions import InputError
-from ..storage.schema import Array
-from .census import Arms, any_missing, levels_of, required, rows_where
-from .frames import Frame, objects
-from .profiles import Profile
-from .spec import Spec, Variable
-from .variables import Values, evaluate
+from ...core.rows.folds import STRATIFIED_UNITS
+from ...exceptions import InputError
+from ...storage.schema import Array
+from ..columns.frames import Frame, objects
+from ..columns.summaries import ValueSummary
+from ..columns.variables import Values, evaluate
+from ..model_spec import ModelSpec, Variable
+from .complete_rows import Arms, any_missing, levels_of, required, rows_where
 
 
 def _labels(variable: Variable | None, frame: Frame, role: str) -> pd.Series | None:
@@ -60,7 +60,7 @@ class Table:
     block: pd.Series | None
 
     @classmethod
-    def of(cls, frame: Frame, spec: Spec, arms: Arms, state: dict[str, Any]) -> Table:
+    def of(cls, frame: Frame, spec: ModelSpec, arms: Arms, state: dict[str, Any]) -> Table:
         """The partition must hold a complete row of one of the arms."""
         kept = ~any_missing(frame, required(spec))
         frame = rows_where(frame, kept)
@@ -103,10 +103,10 @@ def _added(first: pd.DataFrame | None, second: pd.DataFrame | None) -> pd.DataFr
 
 
 @dataclass(frozen=True)
-class Inventory:
-    """Of one partition, or of several."""
+class SampleTotals:
+    """What the rows in use hold. The totals of different partitions add."""
 
-    profiles: dict[Variable, Profile]
+    summaries: dict[Variable, ValueSummary]
     arm_weights: Array
     arm_positive: Array  #: rows of positive weight
     arm_observed: Array  #: rows with an outcome
@@ -116,7 +116,7 @@ class Inventory:
     blocks: pd.DataFrame | None
 
     @classmethod
-    def of(cls, table: Table, spec: Spec, arms: int) -> Inventory:
+    def of(cls, table: Table, spec: ModelSpec, arms: int) -> SampleTotals:
         weights, cells = None, Counter[tuple[str, int]]()
         if spec.weights is not None and table.values[spec.weights].numeric:
             weights = table.values[spec.weights].data[:, 0].astype(float)
@@ -129,7 +129,7 @@ class Inventory:
                 own = replace(groups, data=groups.data[positive & (table.arm == arm)]).counts()
                 cells.update({(level, arm): count for level, count in own.items()})
         return cls(
-            {variable: Profile.of(values) for variable, values in table.values.items()},
+            {variable: ValueSummary.of(values) for variable, values in table.values.items()},
             np.bincount(table.arm, weights, arms),
             np.bincount(table.arm, positive, arms),
             np.bincount(table.arm, table.observed, arms),
@@ -139,15 +139,15 @@ class Inventory:
             _tallies(table.block, table.arm, arms),
         )
 
-    def __add__(self, other: Inventory) -> Inventory:
+    def __add__(self, other: SampleTotals) -> SampleTotals:
         arm = None
         if self.arm is not None and other.arm is not None:
             arm = np.concatenate([self.arm, other.arm])
-        profiles = {**other.profiles, **self.profiles}
-        for v in self.profiles.keys() & other.profiles.keys():
-            profiles[v] = self.profiles[v].merged(other.profiles[v], v.label)
-        return Inventory(
-            profiles,
+        summaries = {**other.summaries, **self.summaries}
+        for v in self.summaries.keys() & other.summaries.keys():
+            summaries[v] = self.summaries[v].merged(other.summaries[v], v.label)
+        return SampleTotals(
+            summaries,
             self.arm_weights + other.arm_weights,
             self.arm_positive + other.arm_positive,
             self.arm_observed + other.arm_observed,

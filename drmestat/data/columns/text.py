@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from .. import limits
-from ..exceptions import InputError, SizeLimitError
+from ... import limits
+from ...exceptions import InputError, SizeLimitError
+from ..model_spec import Variable
 from .labels import listing
-from .spec import Variable
 
 _DIGITS = r"\s*[-+(\u2212\u2013]?[$€£]?\s*(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+\u2212]?\d+)?\s*"
 _NUMBER = re.compile(rf"{_DIGITS}[%)$€£]?\s*")

@@ -9,8 +9,8 @@ from typing import Any
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet
 
-from .. import limits
-from ..exceptions import FormulaError
+from ... import limits
+from ...exceptions import FormulaError
 
 _REMEDY = "Drop covariates or interactions."
 

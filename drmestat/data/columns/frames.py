@@ -10,7 +10,7 @@ import narwhals
 import numpy as np
 import pandas as pd
 
-from ..exceptions import InputError
+from ...exceptions import InputError
 
 #: Column name to a Series, or to an (n, d) array of numbers.
 Frame = dict[str, Any]

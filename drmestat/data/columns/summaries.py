@@ -1,4 +1,4 @@
-"""What one variable holds. Profiles are made a partition at a time, and merge."""
+"""What one variable holds. Summaries are made a partition at a time, and merge."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
-from .. import limits
-from ..core.rows.blocks import Array
-from ..exceptions import InputError
+from ... import limits
+from ...core.rows.blocks import Array
+from ...exceptions import InputError
 from .labels import in_order
 from .variables import Values
 
@@ -64,7 +64,7 @@ def not_finite(name: str, count: int) -> InputError:
 
 
 @dataclass(frozen=True)
-class Profile:
+class ValueSummary:
     """What one variable holds."""
 
     kind: str
@@ -76,7 +76,7 @@ class Profile:
     part_labelled: bool = False
 
     @classmethod
-    def of(cls, values: Values) -> Profile:
+    def of(cls, values: Values) -> ValueSummary:
         data = values.data
         if values.labelled:
             return cls(
@@ -93,7 +93,7 @@ class Profile:
             broken = int((~(np.abs(data.astype(float)) < LARGEST)).any(axis=1).sum())
         return cls(values.kind, broken, low, high, unit=values.unit)
 
-    def merged(self, other: Profile, name: str) -> Profile:
+    def merged(self, other: ValueSummary, name: str) -> ValueSummary:
         if self.kind != other.kind:
             raise InputError(
                 f"{name!r} is {self.kind} in one partition and {other.kind} in another. Give it "
@@ -103,6 +103,6 @@ class Profile:
         if self.levels is not None and other.levels is not None:
             return replace(self, broken=broken, levels=self.levels + other.levels)
         if self.low is None or self.high is None or other.low is None or other.high is None:
-            return Profile(self.kind, broken)
+            return ValueSummary(self.kind, broken)
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return replace(self, broken=broken, low=low, high=high)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exceptions import InputError
+from ...exceptions import InputError
 
 
 def label(value: Any) -> str:

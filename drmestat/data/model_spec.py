@@ -33,7 +33,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Spec:
+class ModelSpec:
     """The variables of a model. Each term is a product of variables."""
 
     outcome: tuple[Variable, ...]

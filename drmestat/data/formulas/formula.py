@@ -16,10 +16,10 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
-from ..exceptions import FormulaError
+from ...exceptions import FormulaError
+from ..model_spec import ModelSpec, Variable
 from .expansion import PARSER
 from .expressions import read_expression, unknown_column
-from .spec import Spec, Variable
 
 SYNTAX = (
     "Write 'outcome ~ treatment | covariates'. The bar introduces confounders to adjust for, "
@@ -119,7 +119,7 @@ class _Reader:
         return tuple(term for term in terms if term)
 
 
-def check_roles(spec: Spec) -> None:
+def check_roles(spec: ModelSpec) -> None:
     """An outcome may share a column with the covariates (a baseline), but not all of them."""
     adjusted = {column for variable in spec.covariates for column in variable.columns}
     for role, variable in [("Treatment", spec.treatment), *(("Outcome", v) for v in spec.outcome)]:
@@ -141,7 +141,7 @@ def check_roles(spec: Spec) -> None:
 
 def read_formula(
     formula: str, columns: Collection[str], reserved: Collection[str], context: Mapping[str, Any]
-) -> Spec:
+) -> ModelSpec:
     """The roles that `formula` gives the columns. A dot leaves out the `reserved` ones."""
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. {SYNTAX}")
@@ -167,7 +167,7 @@ def read_formula(
         cause = str(error).split("\n")[0]
         raise FormulaError(f"Cannot read the formula {formula!r}. {cause} {SYNTAX}") from None
     implied = tuple(c for c in dot if c not in written and (Variable.of(c),) in terms)
-    spec = Spec(
+    spec = ModelSpec(
         tuple(outcome), treatment, terms, formula=formula, context=reader.needed, implied=implied
     )
     check_roles(spec)

@@ -10,7 +10,7 @@ from uuid import uuid4
 import dask
 from dask.callbacks import Callback
 
-from ..core.rows.blocks import Progress, merge
+from ...core.rows.blocks import Progress, merge
 
 FAN_IN = 8
 

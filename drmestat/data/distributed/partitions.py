@@ -16,18 +16,25 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..core.rows.blocks import Block, LocalSource, Progress
-from ..core.runtime import reused_memory, single_threaded_blas
-from ..exceptions import FormulaError, InputError
-from .census import Arms, Census, any_missing, rows_where, settle_arms, take_census
-from .encoding import Encoder
-from .frames import column_keys, count_rows, read_columns, take_rows
-from .inventory import Inventory, Table
-from .layout import Layout
-from .loading import Loaded, describe_sample
-from .spec import Request, Spec
+from ...core.rows.blocks import Block, LocalSource, Progress
+from ...core.runtime import reused_memory, single_threaded_blas
+from ...exceptions import FormulaError, InputError
+from ..columns.frames import column_keys, count_rows, read_columns, take_rows
+from ..columns.variables import evaluate
+from ..model_spec import ModelSpec, Request
+from ..sample.coding import ColumnCoding
+from ..sample.complete_rows import (
+    Arms,
+    RowCounts,
+    any_missing,
+    count_complete,
+    rows_where,
+    settle_arms,
+)
+from ..sample.encoding import Encoder
+from ..sample.loading import Loaded, describe_sample
+from ..sample.totals import SampleTotals, Table
 from .tasks import compute_sum, later, merged
-from .variables import evaluate
 
 T = TypeVar("T")
 
@@ -35,7 +42,7 @@ T = TypeVar("T")
 STATE_ROWS = 100_000
 
 
-def _thinned(partition: pd.DataFrame, spec: Spec, rows: int) -> list[pd.DataFrame]:
+def _thinned(partition: pd.DataFrame, spec: ModelSpec, rows: int) -> list[pd.DataFrame]:
     """Evenly spaced complete rows, and those at each column's extremes."""
     columns = read_columns(partition, spec.columns)
     frame = pd.DataFrame(rows_where(columns, ~any_missing(columns, spec.variables())))
@@ -46,7 +53,7 @@ def _thinned(partition: pd.DataFrame, spec: Spec, rows: int) -> list[pd.DataFram
     return [frame.iloc[np.unique(np.r_[spaced, numeric.idxmin(), numeric.idxmax()].astype(int))]]
 
 
-def _learn_state(samples: list[pd.DataFrame], spec: Spec) -> dict[str, Any]:
+def _learn_state(samples: list[pd.DataFrame], spec: ModelSpec) -> dict[str, Any]:
     """The transforms' constants. Refuses an expression whose value depends on other rows."""
     state: dict[str, Any] = {}
     if not samples:
@@ -85,16 +92,19 @@ def _fingerprint(partition: pd.DataFrame) -> tuple[int, int]:
     return len(partition), zlib.crc32(some.encode(errors="replace"))
 
 
-def _census(
-    spec: Spec, state: dict[str, Any], partition: pd.DataFrame
-) -> list[tuple[Census, tuple[int, int]]]:
+def _row_counts(
+    spec: ModelSpec, state: dict[str, Any], partition: pd.DataFrame
+) -> list[tuple[RowCounts, tuple[int, int]]]:
     return [
-        (take_census(read_columns(partition, spec.columns), spec, state), _fingerprint(partition))
+        (
+            count_complete(read_columns(partition, spec.columns), spec, state),
+            _fingerprint(partition),
+        )
     ]
 
 
 def _table(
-    spec: Spec, arms: Arms, state: dict[str, Any], partition: pd.DataFrame, mark: Sequence[int]
+    spec: ModelSpec, arms: Arms, state: dict[str, Any], partition: pd.DataFrame, mark: Sequence[int]
 ) -> Table:
     if _fingerprint(partition) != tuple(mark):
         raise InputError(
@@ -107,7 +117,7 @@ def _table(
 
 def _partition_sum(
     read: Callable[..., Table],
-    layout: Layout,
+    coding: ColumnCoding,
     block_rows: int,
     term: Callable[[Block], T],
     partition: pd.DataFrame,
@@ -116,7 +126,7 @@ def _partition_sum(
 ) -> T:
     with single_threaded_blas, reused_memory:
         table = read(partition, mark)
-        encoder = Encoder(layout, table, first_row)
+        encoder = Encoder(coding, table, first_row)
         return LocalSource(encoder, len(table.arm), block_rows=block_rows).sum("", term)
 
 
@@ -126,7 +136,7 @@ class DaskSource:
 
     partitions: Sequence[tuple[Any, tuple[int, int], int]]  #: with its mark and its first row
     read: Callable[..., Table]
-    layout: Layout
+    coding: ColumnCoding
     threads: int  #: unused: the scheduler decides
     progress: Progress | None
     block_rows: int
@@ -135,12 +145,12 @@ class DaskSource:
     def sum(self, name: str, term: Callable[[Block], T]) -> T:
         """See `Source.sum`."""
         work = later(
-            partial(_partition_sum, self.read, self.layout, self.block_rows, term), "drmestat"
+            partial(_partition_sum, self.read, self.coding, self.block_rows, term), "drmestat"
         )
         return compute_sum(name, [work(*partition) for partition in self.partitions], self.progress)
 
 
-def load_dask(data: Any, spec: Spec, request: Request, progress: Progress | None) -> Loaded:
+def load_dask(data: Any, spec: ModelSpec, request: Request, progress: Progress | None) -> Loaded:
     """Load a Dask frame, in two or three passes over the columns in use."""
     if not set(spec.columns) <= set(column_keys(data)):
         data = data.reset_index()
@@ -154,17 +164,20 @@ def load_dask(data: Any, spec: Spec, request: Request, progress: Progress | None
         thin = later(partial(_thinned, spec=spec, rows=-(-STATE_ROWS // len(partitions))), "thin")
         learn = later(partial(_learn_state, spec=spec), "transforms")
         state = learn(merged([thin(p) for p in partitions])).compute()
-    census = later(partial(_census, spec, state), "census")
-    censuses, marks = zip(
-        *compute_sum("counting rows", list(map(census, partitions)), progress), strict=True
+    row_counts = later(partial(_row_counts, spec, state), "row_counts")
+    partition_counts, marks = zip(
+        *compute_sum("counting rows", list(map(row_counts, partitions)), progress), strict=True
     )
-    arms = settle_arms(censuses, spec, request)
+    arms = settle_arms(partition_counts, spec, request)
 
-    sizes = [sum(c.assigned.counts[a] for a in arms.levels) if c.assigned else 0 for c in censuses]
+    sizes = [
+        sum(c.assigned.counts[a] for a in arms.levels) if c.assigned else 0
+        for c in partition_counts
+    ]
     every = zip(partitions, marks, accumulate(sizes, initial=0), strict=False)
     used = [partition for partition, size in zip(every, sizes, strict=True) if size]
     read = partial(_table, spec, arms, state)
-    look = later(lambda *found: Inventory.of(read(*found), spec, len(arms.levels)), "inventory")
-    inventory = compute_sum("checking columns", [look(*p[:2]) for p in used], progress)
-    layout = Layout.check(spec, inventory, arms)
-    return describe_sample(arms, layout, inventory, partial(partial, DaskSource, used, read), None)
+    look = later(lambda *found: SampleTotals.of(read(*found), spec, len(arms.levels)), "totals")
+    totals = compute_sum("checking columns", [look(*p[:2]) for p in used], progress)
+    coding = ColumnCoding.check(spec, totals, arms)
+    return describe_sample(arms, coding, totals, partial(partial, DaskSource, used, read), None)

@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from ..exceptions import InputError
+from ...exceptions import InputError
 from .frames import DECLARED
 
 

@@ -1,4 +1,4 @@
-"""The first look at the rows: which are complete, and which arms there are."""
+"""The first pass over the rows: which are complete, and which arms there are."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.diagnostics.cautions import Caution
-from ..core.rows.blocks import merge
-from ..exceptions import DataWarning, InputError
-from ..storage.schema import Array
-from .frames import Frame, count_rows, missing_rows, take_rows
-from .labels import listing
-from .profiles import Levels, Profile, not_finite
-from .spec import Request, Spec, Variable, ticked
-from .treatment import as_levels, choose_arms, instrument_arms
-from .variables import Values, evaluate
+from ...core.diagnostics.cautions import Caution
+from ...core.rows.blocks import merge
+from ...exceptions import DataWarning, InputError
+from ...storage.schema import Array
+from ..columns.frames import Frame, count_rows, missing_rows, take_rows
+from ..columns.labels import listing
+from ..columns.summaries import Levels, ValueSummary, not_finite
+from ..columns.treatment import as_levels, choose_arms, instrument_arms
+from ..columns.variables import Values, evaluate
+from ..model_spec import ModelSpec, Request, Variable, ticked
 
 #: Shares of dropped rows that differ by this much between arms, and surely, get a warning.
 UNEVEN_DROPPING = 0.05
@@ -46,7 +46,7 @@ def any_missing(frame: Frame, variables: Iterable[Variable]) -> Array:
     )
 
 
-def required(spec: Spec) -> list[Variable]:
+def required(spec: ModelSpec) -> list[Variable]:
     """The variables without which a row is dropped."""
     return list(spec.variables())[len(spec.outcome) * spec.keeps_unobserved :]
 
@@ -55,17 +55,17 @@ def rows_where(frame: Frame, kept: Array) -> Frame:
     return frame if kept.all() else take_rows(frame, kept)
 
 
-def levels_of(variable: Variable, frame: Frame, spec: Spec, state: dict[str, Any]) -> Values:
+def levels_of(variable: Variable, frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> Values:
     """A treatment or an instrument, as labelled levels."""
     values = evaluate(variable, frame, spec.context, state)
-    if broken := Profile.of(values).broken:
+    if broken := ValueSummary.of(values).broken:
         raise not_finite(variable.label, broken)
     return as_levels(values, variable)
 
 
 @dataclass(frozen=True)
-class Census:
-    """Of one partition."""
+class RowCounts:
+    """The complete and the incomplete rows of one partition, and the arms that they are in."""
 
     rows: int
     complete: int
@@ -76,7 +76,7 @@ class Census:
     serials: dict[str, tuple[float, float]]  #: the range of each column that may number the rows
 
 
-def _serials(frame: Frame, spec: Spec) -> dict[str, tuple[float, float]]:
+def _serials(frame: Frame, spec: ModelSpec) -> dict[str, tuple[float, float]]:
     found = {}
     for name in spec.implied:
         column = frame[name]
@@ -87,7 +87,7 @@ def _serials(frame: Frame, spec: Spec) -> dict[str, tuple[float, float]]:
     return found
 
 
-def take_census(frame: Frame, spec: Spec, state: dict[str, Any]) -> Census:
+def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowCounts:
     lacking = _lacking(frame, required(spec))
     kept = ~reduce(np.logical_or, lacking.values(), np.zeros(count_rows(frame), bool))
     missing = Counter({name: int(rows.sum()) for name, rows in lacking.items()})
@@ -106,7 +106,7 @@ def take_census(frame: Frame, spec: Spec, state: dict[str, Any]) -> Census:
             own = rows_where({c: frame[c] for c in spec.assigned.columns}, known)
             arms = levels_of(spec.assigned, own, spec, deepcopy(state))
             dropped = Counter(replace(arms, data=arms.data[~kept[known]]).counts())
-    return Census(len(kept), int(kept.sum()), missing, assigned, uptake, dropped, serials)
+    return RowCounts(len(kept), int(kept.sum()), missing, assigned, uptake, dropped, serials)
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,9 @@ class Arms:
     dropped_other_levels: int
 
 
-def _refuse_row_numbers(censuses: Sequence[Census], spec: Spec, rows: int) -> None:
+def _refuse_row_numbers(partition_counts: Sequence[RowCounts], spec: ModelSpec, rows: int) -> None:
     """Refuse a row number that a dot brought in: it is no confounder, and may separate the arms."""
-    filled = [census.serials for census in censuses if census.complete]
+    filled = [row_counts.serials for row_counts in partition_counts if row_counts.complete]
     for name in spec.implied:
         if rows > 20 and all(name in serials for serials in filled):
             span = np.ptp([serials[name] for serials in filled])
@@ -138,10 +138,13 @@ def _counts(levels: Iterable[Levels | None]) -> dict[str, int]:
     return reduce(merge, levels, None).in_order()  # type: ignore[attr-defined]
 
 
-def settle_arms(censuses: Sequence[Census], spec: Spec, request: Request) -> Arms:
+def settle_arms(partition_counts: Sequence[RowCounts], spec: ModelSpec, request: Request) -> Arms:
     """Apply the rule for missing values, and code the treatment."""
-    rows, complete = sum(c.rows for c in censuses), sum(c.complete for c in censuses)
-    missing = sum((c.missing for c in censuses), Counter[str]())
+    rows, complete = (
+        sum(c.rows for c in partition_counts),
+        sum(c.complete for c in partition_counts),
+    )
+    missing = sum((c.missing for c in partition_counts), Counter[str]())
     if missing and (request.missing == "raise" or not complete):
         remedy = "Impute them, or pass missing='drop'." if complete else "Drop or impute a column."
         raise InputError(
@@ -150,14 +153,14 @@ def settle_arms(censuses: Sequence[Census], spec: Spec, request: Request) -> Arm
         )
     if not complete:
         raise InputError("The data has no rows. Check the filters that produced it.")
-    _refuse_row_numbers(censuses, spec, rows)
-    counts, uptake = _counts(c.assigned for c in censuses), tuple[str, ...]()
+    _refuse_row_numbers(partition_counts, spec, rows)
+    counts, uptake = _counts(c.assigned for c in partition_counts), tuple[str, ...]()
     if spec.instrument is None:
         levels = choose_arms(spec.treatment, counts, request.treated, request.control)
     else:
         levels, taken = (
             instrument_arms(spec.instrument, counts),
-            _counts(c.uptake for c in censuses),
+            _counts(c.uptake for c in partition_counts),
         )
         if len(taken) > 2:
             raise InputError(
@@ -167,12 +170,12 @@ def settle_arms(censuses: Sequence[Census], spec: Spec, request: Request) -> Arm
             )
         uptake = choose_arms(spec.treatment, taken, request.treated, request.control)
     sizes = tuple(counts[level] for level in levels)
-    dropped = tuple(sum(c.dropped[level] for c in censuses) for level in levels)
+    dropped = tuple(sum(c.dropped[level] for c in partition_counts) for level in levels)
     lost = rows - complete + request.dropped_before
     return Arms(levels, sizes, uptake, lost, dropped, complete - sum(sizes))
 
 
-def about_dropping(arms: Arms, spec: Spec) -> Iterator[Caution]:
+def about_dropping(arms: Arms, spec: ModelSpec) -> Iterator[Caution]:
     """Warn when the arms lose very different shares of their rows."""
     totals = np.add(arms.rows, arms.dropped_by_arm)
     shares, pooled = np.divide(arms.dropped_by_arm, totals), sum(arms.dropped_by_arm) / totals.sum()

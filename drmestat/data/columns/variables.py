@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from ..core.rows.blocks import Array
-from ..exceptions import FormulaError, InputError
+from ...core.rows.blocks import Array
+from ...exceptions import FormulaError, InputError
+from ..model_spec import Variable
 from .frames import DECLARED, KIND, UNIT, Frame, as_column
 from .labels import label
-from .spec import Variable
 from .transforms import FUNCTIONS, Sequences
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")

@@ -1,0 +1,1 @@
+"""One column at a time: reading it, evaluating it, and saying what it holds."""

@@ -1,0 +1,1 @@
+"""The steps of `sample`, on each partition of a Dask frame."""

@@ -1,0 +1,1 @@
+"""Reading a formula into a `ModelSpec`."""

@@ -1,0 +1,1 @@
+"""From evaluated columns to a checked sample: its complete rows, totals, coding and blocks."""

@@ -1,0 +1,102 @@
+"""From a spec and its data to a checked sample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.diagnostics.cautions import Caution
+from ...core.rows.blocks import LocalSource
+from ...core.rows.folds import STRATIFIED_UNITS
+from ...core.rows.sample import Blocks, Factor, Opener, Sample
+from ...exceptions import InputError
+from ...storage.schema import Array
+from ..columns.frames import Frame
+from ..model_spec import ModelSpec, Request
+from .coding import ColumnCoding, about_labels
+from .complete_rows import Arms, about_dropping, count_complete, settle_arms
+from .encoding import Encoder
+from .totals import SampleTotals, Table
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A checked sample, and how it came from the user's data."""
+
+    coding: ColumnCoding
+    arms: Arms
+    sample: Sample
+    cautions: tuple[Caution, ...]
+    kept: Array | None = None  #: which rows of data in memory are used
+
+
+def _cluster_strata(tallies: Array) -> Array | None:
+    """One stratum for the clusters wholly in each arm, and one for the mixed ones."""
+    if len(tallies) > STRATIFIED_UNITS:
+        return None
+    return np.where(np.count_nonzero(tallies, axis=1) > 1, 1, 2 * tallies.argmax(axis=1))
+
+
+def describe_sample(
+    arms: Arms,
+    coding: ColumnCoding,
+    totals: SampleTotals,
+    opener: Callable[[ColumnCoding], Opener],
+    kept: Array | None,
+) -> Loaded:
+    """Put the totals in the core's terms. A distributed frame has no mask of `kept` rows."""
+    strata, count, arm_clusters, spread = totals.arm, None, None, 0
+    if totals.clusters is not None:
+        tallies = totals.clusters.iloc[:, :-1].to_numpy()
+        count, arm_clusters = len(tallies), tuple(np.count_nonzero(tallies, axis=0).tolist())
+        strata, spread = _cluster_strata(tallies), int((totals.clusters["partitions"] > 1).sum())
+        if count < 6 or min(arm_clusters) < 3:
+            raise InputError(
+                f"cluster: there are {count} clusters, {min(arm_clusters[1:])} with treated rows "
+                f"and {arm_clusters[0]} with controls. At least 6, and 3 in each arm, are needed; "
+                "a reliable test needs 30. Cluster at a finer level if the design allows."
+            )
+    unobserved = (arms.rows - totals.arm_observed).astype(int).tolist()
+    factor = blocks = None
+    if coding.spec.blocks is not None and totals.blocks is not None:
+        blocks = Blocks(coding.spec.blocks.label, totals.blocks.iloc[:, :-1].to_numpy())
+    elif (found := coding.without_largest_category()) and (variable := found[0].absorbed):
+        factor = Factor(variable.label, found[1], opener(found[0]))
+    sample = Sample(
+        open=opener(coding),
+        outcome=coding.outcome,
+        covariates=coding.covariates,
+        arm_rows=arms.rows,
+        arm_shares=totals.arm_weights / totals.arm_weights.sum(),
+        strata=strata,
+        clusters=count,
+        arm_clusters=arm_clusters,
+        distributed=kept is None,
+        spread_clusters=spread,
+        unobserved=tuple(unobserved) if coding.attrition else (),
+        groups=len(coding.groups),
+        instrumented=coding.spec.instrument is not None,
+        factor=factor,
+        blocks=blocks,
+        adjusted=coding.adjusted,
+        weighted=coding.mean_weight is not None,
+    )
+    cautions = (*about_dropping(arms, coding.spec), *about_labels(totals))
+    return Loaded(coding, arms, sample, cautions, kept)
+
+
+def load_frame(frame: Frame, spec: ModelSpec, request: Request) -> Loaded:
+    """Load columns that are in memory."""
+    state: dict[str, Any] = {}
+    arms = settle_arms([count_complete(frame, spec, state)], spec, request)
+    table = Table.of(frame, spec, arms, state)
+    totals = SampleTotals.of(table, spec, len(arms.levels))
+    coding = ColumnCoding.check(spec, totals, arms)
+
+    def opener(own: ColumnCoding) -> Opener:
+        return lambda *how: LocalSource(Encoder(own, table, 0), sum(arms.rows), *how)
+
+    return describe_sample(arms, coding, totals, opener, table.kept)
