@@ -2,6 +2,8 @@ import numpy as np
 
 from drmestat import drme, simulate
 from drmestat.core import procedure
+from drmestat.core.nuisances.models import Nuisances
+from drmestat.core.runtime import single_threaded_blas
 from drmestat.model import load_and_check
 
 SHORT = "y ~ a | x1 + x2"
@@ -21,7 +23,9 @@ def assert_same(left, right, rtol=1e-7):
 
 def internals(formula, data, **keywords):
     """The nuisances and the outcome space that a fit with these keywords uses."""
-    return procedure.prepare(*sample_and_options(formula, data, keywords), None)
+    study, space = procedure.prepare(*sample_and_options(formula, data, keywords), None)
+    with single_threaded_blas:
+        return Nuisances.fit(study, space.targets), space
 
 
 def sample_and_options(formula, data, keywords):

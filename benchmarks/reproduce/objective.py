@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from drmestat import paper_settings, simulate
 from drmestat.core import procedure
 from drmestat.core.inference.selection import whitened
+from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.rows.blocks import Array, Block, Source
 from drmestat.core.rows.comparison import Chances
 from drmestat.core.scores.scorer import Scorer
@@ -66,8 +67,8 @@ def objective(sim: Simulator) -> None:
         as_frame({"y1": y[:, 0], "y2": y[:, 1]}, a, x),
         paper_settings(candidates=GRID, bandwidth=BANDWIDTH),
     )
-    fit, space = procedure.prepare(loaded.sample, options, None)
-    fitted = Scorer.of(replace(fit, targets=replace(space.targets, mean_scale=None)))
+    study, space = procedure.prepare(loaded.sample, options, None)
+    fitted = Scorer.of(Nuisances.fit(study, replace(space.targets, mean_scale=None)))
     oracle = replace(
         fitted,
         assignment=lambda b: Chances.of_treatment(simulate.propensity(b.covariates)[None]),
@@ -77,7 +78,7 @@ def objective(sim: Simulator) -> None:
     figure = Figure((11.5, 4.0), layout="constrained")
     for ax, point in zip(figure.subplots(1, 3), JUMPS, strict=True):
         first = int(((GRID - point) ** 2).sum(axis=1).argmin())
-        values, truth = (_criterion(scorer, fit.study.source, first) for scorer in (fitted, oracle))
+        values, truth = (_criterion(scorer, study.source, first) for scorer in (fitted, oracle))
         shown = ax.contourf(AXIS, AXIS, values.reshape(len(AXIS), -1), 12, cmap="Greys", alpha=0.7)
         figure.colorbar(shown, shrink=0.8, format="%.3f")
         for (arm, style), sample in zip(ARM_STYLES.items(), potential, strict=True):

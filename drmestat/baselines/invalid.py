@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import procedure
 from ..core.diagnostics.cautions import Caution
+from ..core.nuisances.models import Nuisances
 from ..core.options import Options
 from ..core.rows.blocks import Block, FewerColumns, Progress
 from ..core.runtime import learner_warnings, single_threaded_blas
@@ -69,7 +70,8 @@ def run_variant(name: str, loaded: Loaded, options: Options, bar: Progress | Non
         )
         loaded = replace(loaded, sample=blind)
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
-        nuisances, space = procedure.prepare(loaded.sample, options, bar)
+        study, space = procedure.prepare(loaded.sample, options, bar)
+        nuisances = Nuisances.fit(study, space.targets)
         regression = _NoRegression(space.targets.width) if name == "ipw" else None
         scorer = (_PlugIn if name == "plugin" else Scorer).of(nuisances, regression)
         tallier = (_Reused if name == "no_split" else Tallier).of(nuisances, scorer)

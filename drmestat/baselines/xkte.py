@@ -14,6 +14,7 @@ from ..core import procedure
 from ..core.diagnostics import cautions
 from ..core.diagnostics.overlap import Gauge
 from ..core.inference.null_law import SMALLEST_PVALUE
+from ..core.nuisances.models import Nuisances
 from ..core.runtime import single_threaded_blas
 from ..data.columns.frames import is_dask
 from ..exceptions import InputError
@@ -92,8 +93,8 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
         "Use drme, or a subsample.",
     )
     with single_threaded_blas:
-        fit, space = procedure.prepare(replace(sample, factor=None), options, None)
-        study, gauge = fit.study, Gauge.of(fit)
+        study, space = procedure.prepare(replace(sample, factor=None), options, None)
+        gauge = Gauge.of(fit := Nuisances.fit(study, space.targets))
         (overlap,) = gauge.finish(study.source.sum("overlap", gauge.sums))
     tested = np.random.default_rng([options.seed, 3]).permutation(sample.nobs)
     if rows == "test":

@@ -43,7 +43,7 @@ def check_feasible(study: Study, space: OutcomeSpace) -> None:
     sample, options, targets = study.sample, study.options, space.targets
     _check_clusters(study, space.count)
     layouts = ScoreLayout.by_group(targets, sample.arms, sample.groups)
-    size = len(targets.candidates) or max(largest_family(layout.ruler) for layout in layouts)
+    size = len(targets.candidates) or max(largest_family(layout.grid) for layout in layouts)
     width, strategy = max(layout.width for layout in layouts), options.search.strategy
     limits.refuse_past(
         int(width * (sample.groups or 1) ** 0.5),

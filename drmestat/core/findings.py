@@ -11,7 +11,7 @@ from .experiments.exact import Exact
 from .inference.decision import Decision
 from .inference.heterogeneity import Alike
 from .inference.means import MeanLaw
-from .inference.whereabouts import Robustness, Whereabouts
+from .inference.region_estimates import RegionEstimates, Robustness
 from .rows.blocks import Array
 from .rows.sample import Absorbed
 
@@ -21,7 +21,7 @@ class Finding:
     """For one contrast."""
 
     decision: Decision
-    place: Whereabouts | None
+    place: RegionEstimates | None
     means: MeanLaw | None
     robustness: Robustness | None
     overlap: Overlap

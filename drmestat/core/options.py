@@ -171,6 +171,11 @@ class Options:
         return given if isinstance(given, tuple) else ()
 
     @property
+    def knows_propensities(self) -> bool:
+        """Whether the arms' propensities were given, row by row or as shares."""
+        return self.propensity is None or bool(self.planned_shares)
+
+    @property
     def uses_learners(self) -> bool:
         """Whether a nuisance model is the user's own estimator."""
         return hasattr(self.propensity, "fit") or hasattr(self.regression, "fit")

@@ -21,7 +21,7 @@ from .inference.decision import Decision
 from .inference.heterogeneity import Alike, compare_effects, compare_witnesses
 from .inference.joint import adjusted_pvalues
 from .inference.means import MeanLaw
-from .inference.whereabouts import Robustness, Whereabouts, assess
+from .inference.region_estimates import RegionEstimates, Robustness, assess
 from .nuisances.models import Nuisances
 from .options import Options
 from .outcomes.space import OutcomeSpace, build_space
@@ -37,8 +37,8 @@ from .scores.tallies import Tallier
 def run(sample: Sample, options: Options, progress: Progress | None = None) -> Findings:
     """Run the test."""
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
-        nuisances, space = prepare(sample, options, progress)
-        experiment = Experiment.of(nuisances.study)
+        study, space = prepare(sample, options, progress)
+        experiment, nuisances = Experiment.of(study), Nuisances.fit(study, space.targets)
         tallier = Tallier.of(nuisances, Scorer.of(nuisances))
         findings = conclude(nuisances, space, tallier, experiment)
     return findings.warned(list(about_planned_shares(sample, options.planned_shares)), raised)
@@ -46,12 +46,12 @@ def run(sample: Sample, options: Options, progress: Progress | None = None) -> F
 
 def prepare(
     sample: Sample, options: Options, progress: Progress | None
-) -> tuple[Nuisances, OutcomeSpace]:
+) -> tuple[Study, OutcomeSpace]:
     """Deal the rows into folds, and choose the functions of the outcome. Nothing is fitted yet."""
     study = Study.open(sample, as_randomised(sample, options), progress, thread_count(options))
     space = build_space(study)
     check_feasible(study, space)
-    return Nuisances(study, space.targets), space
+    return study, space
 
 
 def conclude(
@@ -67,7 +67,9 @@ def conclude(
     )
     overlaps = gauge.finish(counts)
     decisions = decide(nuisances, space, tallier, sums, [o.effective_rows.min() for o in overlaps])
-    places = study.each(lambda decision: Whereabouts.of(decision, study.options.seed), decisions)
+    places = study.each(
+        lambda decision: RegionEstimates.of(decision, study.options.seed), decisions
+    )
     exacts: Sequence[Exact | None] = [None] * len(decisions)
     if experiment is not None:
         laws = [None if place is None else place.laws for place in places]
@@ -95,7 +97,7 @@ def conclude(
 def _finding(
     nuisances: Nuisances,
     decision: Decision,
-    place: Whereabouts | None,
+    place: RegionEstimates | None,
     robustness: Robustness | None,
     overlap: Overlap,
     exact: Exact | None,
@@ -128,9 +130,10 @@ def propensities(
 ) -> tuple[Array, list[Caution]]:
     """Only as far as the propensities: by arm and row, with the learners' warnings."""
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
-        nuisances = prepare(sample, options, progress)[0]
-        assignment, values = nuisances.assignment, np.empty((sample.arms, sample.nobs))
-        for rows, found in nuisances.study.source.sum(
+        study, space = prepare(sample, options, progress)
+        assignment = Nuisances.fit(study, space.targets).assignment
+        values = np.empty((sample.arms, sample.nobs))
+        for rows, found in study.source.sum(
             "propensity", lambda b: [(b.row, assignment(b).averaged().arm)]
         ):
             values[:, rows] = found

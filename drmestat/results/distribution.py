@@ -20,6 +20,9 @@ from ..storage.schema import Array, Distribution, Outcome, Record
 from .estimates import own_level, with_exact_pvalues, witness
 from .labels import as_values, shown
 
+#: The fields of `Laws` that the saved format calls otherwise.
+SAVED_NAMES = {"pooled_minus_sample": "shortfall", "row_weight": "grain"}
+
 DECILES = np.arange(1, 10) / 10
 PLOTTED_QUANTILES = np.arange(1, 20) / 20
 MOST_QUANTILES = 1000
@@ -41,7 +44,7 @@ def saved_laws(record: Record, wanted: str) -> Distribution:
 
 def laws_of(record: Record, wanted: str) -> Laws:
     saved = saved_laws(record, wanted)
-    kept = {field.name: getattr(saved, field.name) for field in fields(Laws)}
+    kept = {f.name: getattr(saved, SAVED_NAMES.get(f.name, f.name)) for f in fields(Laws)}
     return Laws(**{**kept, "arms": tuple(ArmLaw(**vars(arm)) for arm in saved.arms)})
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.findings import Finding, Findings
-from ..core.inference.whereabouts import Whereabouts
+from ..core.inference.region_estimates import RegionEstimates
 from ..core.options import Options
 from ..core.outcomes.kernels import Metric, indicator
 from ..core.outcomes.scales import Stepped
@@ -41,6 +41,7 @@ from ..storage.schema import (
     StretchTests,
     Weighting,
 )
+from .distribution import SAVED_NAMES
 
 T = TypeVar("T")
 
@@ -57,9 +58,10 @@ def _is_two_valued(finding: Finding) -> bool:
     return kernel is indicator and place is not None and len(place.laws) == 2
 
 
-def _distribution(place: Whereabouts) -> Distribution:
+def _distribution(place: RegionEstimates) -> Distribution:
     arms = tuple(_saved(ArmCells, arm) for arm in place.laws.arms)
-    return _saved(Distribution, place.laws, scan=place.scan, arms=arms)
+    renamed = {saved: getattr(place.laws, own) for own, saved in SAVED_NAMES.items()}
+    return _saved(Distribution, place.laws, scan=place.scan, arms=arms, **renamed)
 
 
 def _means(finding: Finding, witness: Estimates) -> Estimates | None:
@@ -80,7 +82,7 @@ def _means(finding: Finding, witness: Estimates) -> Estimates | None:
 def _sensitivity(finding: Finding) -> Sensitivity | None:
     if finding.robustness is None:
         return None
-    found, scale = finding.robustness.exposure, finding.decision.scorer.targets.mean_scale
+    found, scale = finding.robustness.bias_scale, finding.decision.scorer.targets.mean_scale
     unit = np.ones(len(found.estimate))
     if scale is not None:
         unit[-len(scale.unit) :] = scale.unit
@@ -208,7 +210,9 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         if isinstance(function, Stepped)
         else None,
         lengths=function.lengths if isinstance(function, Metric) else None,
-        rankings=tuple(_saved(Ranking, warp) for warp in getattr(function, "warps", ())),
+        rankings=tuple(
+            _saved(Ranking, score_map) for score_map in getattr(function, "score_maps", ())
+        ),
         distribution=None if place is None else _distribution(place),
         sensitivity=_sensitivity(finding),
         instrument=Instrument(instrument.label, loaded.arms.levels, *effects.first_stage)

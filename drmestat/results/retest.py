@@ -7,8 +7,8 @@ from typing import Any
 
 from ..core.outcomes.kernels import Gaussian, Laplace, Matern, Metric, Radial, Spectrum
 from ..core.outcomes.scales import Stepped
+from ..core.rows.normal_scores import NormalScoreMap
 from ..core.rows.sample import OutcomeType
-from ..core.rows.warps import Warp
 from ..exceptions import InputError
 from ..storage.schema import Record
 from .labels import as_frame
@@ -57,8 +57,8 @@ def retest_keywords(record: Record, given: Mapping[str, Any]) -> dict[str, Any]:
             "bandwidth": width,
             "standardize": record.method.standardized,
         }
-    warps = tuple(Warp(**vars(ranking)) for ranking in record.rankings)
-    return {**keywords, "kernel": Metric(shape, record.lengths, warps), "bandwidth": width}
+    score_maps = tuple(NormalScoreMap(**vars(ranking)) for ranking in record.rankings)
+    return {**keywords, "kernel": Metric(shape, record.lengths, score_maps), "bandwidth": width}
 
 
 def check_same_outcome(record: Record, outcome: OutcomeType) -> None:

@@ -40,7 +40,7 @@ def _is_law(cells: ArmCells) -> bool:
     if {values.shape for values in columns} != {(len(cells.low),)} or not len(cells.low):
         return False
     ordered = (np.diff(np.column_stack([cells.low, cells.high]).ravel()) >= 0).all()
-    return bool(ordered and cells.grain > 0 and (cells.rows > 0).all())
+    return bool(ordered and cells.row_weight > 0 and (cells.rows > 0).all())
 
 
 def _is_shape(shape: MeanShape, columns: int) -> bool:
@@ -71,8 +71,8 @@ def _check_extras(record: Record, count: int) -> None:
         _expect(
             {
                 "population": mass.shape == (bins,) and (mass >= 0).all(),
-                "clusters' variance": laws.cluster_shortfall is None
-                or laws.cluster_shortfall.shape == (bins, bins),
+                "clusters' variance": laws.cluster_pooled_minus_sample is None
+                or laws.cluster_pooled_minus_sample.shape == (bins, bins),
                 "arms' cells": len(laws.arms) in (0, 2) and all(map(_is_law, laws.arms)),
             }
         )

@@ -192,7 +192,7 @@ class ArmCells:
     rows: Array
     before: Array  #: just below `low`
     after: Array  #: at `high`
-    grain: float
+    row_weight: float
 
 
 @dataclass(frozen=True)
@@ -206,15 +206,15 @@ class Distribution:
     tied: bool
     cdf: Array  #: by arm and bin
     triangle: Array  #: the lower triangle of its covariance, times the rows
-    shortfall: Array
-    grain: float
+    shortfall: Array  #: each bin's pooled variance less its sample one, times the rows
+    grain: float  #: the weight of one effective row of the smaller arm
     rows: int
     units: float | None
     seed: int
     scan: Array  #: sorted draws of the scan statistic over all stretches
     population: Array | None = None  #: its mass in each bin; the `counts` where there is none
     arms: tuple[ArmCells, ...] = ()
-    cluster_shortfall: Array | None = None  #: by bin and bin, where whole clusters got an arm
+    cluster_pooled_minus_sample: Array | None = None  #: where whole clusters got an arm
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 from helpers import SHORT, fit
 
 from drmestat import simulate
-from drmestat.core.nuisances.models import Nuisances
+from drmestat.core.nuisances.screening import Screening
 from drmestat.core.rows.blocks import LocalSource
 
 
@@ -22,7 +22,7 @@ def test_a_sample_saves_passes_and_changes_little(passes, monkeypatch):
     data = simulate.scalar(100_000, "mean")
     short = fit(SHORT, data)
     assert (passes.count("propensity"), passes.count("sensitivity")) == (1, 0)
-    monkeypatch.setattr(Nuisances, "few_rows", None)
+    monkeypatch.setattr(Screening, "few_rows", None)
     monkeypatch.setattr("drmestat.core.rows.preparation.LONG_BLOCK_ROWS", 3000)
     monkeypatch.setattr("drmestat.core.rows.folds.Plan._sorted", lambda plan, block: block)
     long = fit(SHORT, data)

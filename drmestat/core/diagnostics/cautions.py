@@ -15,7 +15,7 @@ from ...exceptions import (
     SmallSampleWarning,
 )
 from ..experiments.exact import Exact
-from ..inference.whereabouts import USUAL_LEVEL
+from ..inference.region_estimates import USUAL_LEVEL
 from ..rows.blocks import Array
 from ..rows.sample import Sample
 from .overlap import Overlap

@@ -79,7 +79,7 @@ def _lowest_share(laws: Laws) -> tuple[float, int] | None:
     bar = -as_student(-special.ndtri(np.array(NEGATIVE_LEVEL / 2 / len(start))), laws.units)
     for arm, share in enumerate(shares):
         variance = np.maximum(laws.arm_covariance(arm, arm, start, stop), 0)
-        t = share / np.sqrt(variance + laws.grain**2)
+        t = share / np.sqrt(variance + laws.row_weight**2)
         if t.min() < bar:
             bar, found = t.min(), (float(share[t.argmin()]), arm)
     return found

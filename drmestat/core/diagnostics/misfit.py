@@ -40,7 +40,7 @@ def _findings(overlap: Overlap, names: Sequence[str]) -> Iterator[str]:
 
 def _remedy(nuisances: Nuisances) -> str:
     options = nuisances.study.options
-    if nuisances.known:
+    if options.knows_propensities:
         return "Check the known propensities, or drop propensity= to have them estimated."
     if not all(getattr(m, "flexible", False) for m in (options.propensity, options.regression)):
         return "Drop propensity= and regression=: the default models are more flexible."
@@ -54,7 +54,7 @@ def _remedy(nuisances: Nuisances) -> str:
 
 def about_models(nuisances: Nuisances, overlap: Overlap) -> Iterator[Caution]:
     """Warn of weights that do not do their job."""
-    if nuisances.known and overlap.agreement_z < -SURE_Z + 1:
+    if nuisances.study.options.knows_propensities and overlap.agreement_z < -SURE_Z + 1:
         yield Caution.of(
             ModelWarning,
             "The known propensities contradict the treatment: they fit the other arm better. The "

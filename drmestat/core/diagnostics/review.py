@@ -8,7 +8,7 @@ from ...exceptions import LearnerWarning
 from ..experiments.exact import Exact
 from ..inference.decision import Decision
 from ..inference.means import MeanLaw
-from ..inference.whereabouts import Whereabouts
+from ..inference.region_estimates import RegionEstimates
 from ..nuisances.models import Nuisances
 from ..outcomes.rarity import share_near
 from .cautions import Caution, about_assignments, about_overlap, about_size, about_skew
@@ -21,7 +21,7 @@ def review(
     nuisances: Nuisances,
     overlap: Overlap,
     decision: Decision,
-    place: Whereabouts | None,
+    place: RegionEstimates | None,
     means: MeanLaw | None,
     exact: Exact | None,
 ) -> Iterator[Caution]:

@@ -17,8 +17,8 @@ from ..inference.adaptive import SCAN_SHARE, combined, favoured
 from ..inference.laws import Laws
 from ..inference.regions import ExactStretches, largest_excess, stretch_grid
 from ..options import Options
+from ..outcomes.bins import OutcomeBins
 from ..outcomes.kernels import indicator
-from ..outcomes.ruler import Ruler
 from ..outcomes.scales import Family, families
 from ..outcomes.space import OutcomeSpace
 from ..rows.blocks import Array
@@ -50,11 +50,11 @@ class _Scan:
     maxima: Array
 
     @classmethod
-    def of(cls, ruler: Ruler, contrasts: Array, covariance: Array) -> _Scan:
-        filled = np.flatnonzero(ruler.shares)
-        edges = np.r_[0, filled[:-1] + 1, len(ruler)]
-        below = (np.arange(len(ruler))[:, None] < edges) * 1.0
-        start, stop, bar = stretch_grid(ruler.atoms[filled] * 1, ruler.shares @ below)
+    def of(cls, grid: OutcomeBins, contrasts: Array, covariance: Array) -> _Scan:
+        filled = np.flatnonzero(grid.shares)
+        edges = np.r_[0, filled[:-1] + 1, len(grid)]
+        below = (np.arange(len(grid))[:, None] < edges) * 1.0
+        start, stop, bar = stretch_grid(grid.atoms[filled] * 1, grid.shares @ below)
         c, sums = below.T @ covariance @ below, below.T.astype(contrasts.dtype) @ contrasts.T
         variances = c[start, start] + c[stop, stop] - 2 * c[start, stop]
         errors = np.sqrt(np.maximum(variances, 1e-8 * np.diag(covariance).max() + 1e-30))
@@ -64,12 +64,12 @@ class _Scan:
         )
         return cls(edges[start], edges[stop], bar, t, maxima)
 
-    def on(self, laws: Laws, ruler: Ruler, studentised: bool) -> ExactStretches:
+    def on(self, laws: Laws, grid: OutcomeBins, studentised: bool) -> ExactStretches:
         """With their p-values, on the finer bins of the reported `laws`.
 
         These t are not studentised. Where that matters, the estimate's own t must be as large.
         """
-        ends = np.r_[0, np.searchsorted(laws.high, ruler.edges, side="right"), len(laws)]
+        ends = np.r_[0, np.searchsorted(laws.high, grid.edges, side="right"), len(laws)]
         start, stop = ends[self.start], ends[self.stop]
         shares, _, error = laws.stretches(start, stop)
         own = np.abs(shares[1] - shares[0]) / error
@@ -121,33 +121,33 @@ class _Tested:
             yield family_statistics(contrasts, covariance, extra, family.count, tau)
 
 
-def _tested(bundled: Bundled, space: OutcomeSpace, ruler: Ruler | None) -> _Tested:
-    if not space.adaptive or ruler is None:
+def _tested(bundled: Bundled, space: OutcomeSpace, grid: OutcomeBins | None) -> _Tested:
+    if not space.adaptive or grid is None:
         return _Tested.of(bundled, bundled.kernels(space.targets.kernels), *kernel_families(space))
     share = np.mean(bundled.design.treated)
-    tried = families(ruler, space.count, 1 / (min(share, 1 - share) * len(bundled.rows)))
-    return _Tested.of(bundled, bundled.bins(ruler), tried, np.array([f.weight for f in tried]))
+    tried = families(grid, space.count, 1 / (min(share, 1 - share) * len(bundled.rows)))
+    return _Tested.of(bundled, bundled.bins(grid), tried, np.array([f.weight for f in tried]))
 
 
 def exact_test(
     bundled: Bundled,
     space: OutcomeSpace,
-    ruler: Ruler | None,
+    grid: OutcomeBins | None,
     laws: Laws | None,
     options: Options,
     rng: np.random.Generator,
 ) -> Exact:
-    """The `ruler` must be one that never saw the arms. The regions are placed on the `laws`."""
+    """The `grid` must be one that never saw the arms. The regions are placed on the `laws`."""
     contrasts, scale = bundled.contrasts, space.targets.mean_scale
-    ruler = None if ruler is None else bundled.on_own_ranks(ruler)
-    tested = _tested(bundled, space, ruler)
+    grid = None if grid is None else bundled.on_own_ranks(grid)
+    tested = _tested(bundled, space, grid)
 
     # All that is ranked is linear in the assignment, so one set of draws serves it all.
     columns = {"tested": tested.features.astype(np.float32)}
     if bundled.needs_studentising and tested.families:
         columns["noise"] = tested.unequal_noise(contrasts).astype(np.float32)
-    if ruler is not None and not space.adaptive:
-        columns["bins"] = contrasts.centred(bundled.bins(ruler).residuals).astype(np.float32)
+    if grid is not None and not space.adaptive:
+        columns["bins"] = contrasts.centred(bundled.bins(grid).residuals).astype(np.float32)
     if scale is not None:
         columns["means"] = contrasts.welch_columns(means := contrasts.centred(bundled.means(scale)))
     drawn = bundled.design.totals(options.draws, rng, *columns.values())
@@ -157,10 +157,10 @@ def exact_test(
     found = list(tested.statistics(totals["tested"], totals.get("noise"), tau))
     pvalues, weights = [shares_reaching(statistic) for _, statistic in found], tested.weights
     stretches = levels = mean_pvalues = None
-    if ruler is not None and laws is not None:
+    if grid is not None and laws is not None:
         bins = "tested" if space.adaptive else "bins"
-        scan = _Scan.of(ruler, totals[bins], contrasts.covariance(columns[bins]))
-        stretches = scan.on(laws, ruler, "noise" in columns)
+        scan = _Scan.of(grid, totals[bins], contrasts.covariance(columns[bins]))
+        stretches = scan.on(laws, grid, "noise" in columns)
         if space.adaptive:
             pvalues.append(shares_reaching(scan.maxima))
             weights = np.r_[weights * (1 - SCAN_SHARE), SCAN_SHARE]

@@ -130,7 +130,7 @@ class Experiment:
         study = self.study
         if not study.sample.adjusted:
             return None
-        covariates = Covariates.warped(study.scale, study.pilots.everyone)
+        covariates = Covariates.with_normal_scores(study.scale, study.pilots.everyone)
         return build_basis(study, KernelRidge(), covariates)
 
     def _test(self, space: OutcomeSpace, contrast: Contrast, laws: Laws | None) -> Exact:
@@ -146,11 +146,9 @@ class Experiment:
         stratum = np.zeros(len(units), int) if rows.level is None else rows.level[assigned][first]
         rng = np.random.default_rng([options.seed, 7, contrast.arm, contrast.group or 0])
         design = Design.of(stratum, rows.arm[assigned][first] > 0, rng)
-        ruler, unit = space.targets.ruler(contrast.group), np.searchsorted(units, self.unit[tested])
+        grid, unit = space.targets.grid(contrast.group), np.searchsorted(units, self.unit[tested])
         bundled = Bundled.of(rows.take(tested), unit, design, self._basis)
-        return exact_test(
-            bundled, space, None if ruler is None else ruler.blind, laws, options, rng
-        )
+        return exact_test(bundled, space, None if grid is None else grid.blind, laws, options, rng)
 
     def decided(self, decision: Decision, exact: Exact) -> Decision:
         """With the exact p-value. Where that is only the default, and the draws cannot tell how

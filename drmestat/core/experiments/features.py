@@ -11,7 +11,7 @@ import numpy as np
 from ..inference.widths import SHARES
 from ..nuisances.features import Basis
 from ..nuisances.smooth import COMPONENTS, standard_scores
-from ..outcomes.ruler import Ruler
+from ..outcomes.bins import OutcomeBins
 from ..outcomes.scales import Family
 from ..outcomes.space import OutcomeSpace
 from ..rows.blocks import Array, Block, LocalSource, merge, sum_by
@@ -59,10 +59,10 @@ class Bundled:
         plain = all(own is None for own in (self.basis, rows.cluster, rows.weight, rows.level))
         return not (plain or self.design.balanced)
 
-    def on_own_ranks(self, ruler: Ruler) -> Ruler:
-        """The ruler, with these rows' shares."""
-        masses = np.bincount(ruler.bins_of(self.rows), self.rows.mass, len(ruler))
-        return replace(ruler, shares=masses / masses.sum())
+    def on_own_ranks(self, grid: OutcomeBins) -> OutcomeBins:
+        """The grid, with these rows' shares."""
+        masses = np.bincount(grid.bins_of(self.rows), self.rows.mass, len(grid))
+        return replace(grid, shares=masses / masses.sum())
 
     def sum(self, values: Callable[[Block], Sequence[Array]]) -> Sequence[Array]:
         """Each of a block's arrays, summed by bundle."""
@@ -75,16 +75,16 @@ class Bundled:
             )
         return total or ()
 
-    def bins(self, ruler: Ruler) -> Summed:
+    def bins(self, grid: OutcomeBins) -> Summed:
         """The indicators of the bins."""
-        cells = self.bundle * len(ruler) + ruler.bins_of(self.rows)
-        plain = np.bincount(cells, self.weight, self.count * len(ruler)).reshape(self.count, -1)
-        if self.basis is None or np.count_nonzero(ruler.shares) < 2:
+        cells = self.bundle * len(grid) + grid.bins_of(self.rows)
+        plain = np.bincount(cells, self.weight, self.count * len(grid)).reshape(self.count, -1)
+        if self.basis is None or np.count_nonzero(grid.shares) < 2:
             return Summed(plain, plain)
-        at = ruler.bins_of(rows := learning_rows(self.rows))
-        predict = Prediction.fit(rows, self.basis, standard_scores(ruler)[at], ruler.shape[at])
+        at = grid.bins_of(rows := learning_rows(self.rows))
+        predict = Prediction.fit(rows, self.basis, standard_scores(grid)[at], grid.shape[at])
         (predicted,) = self.sum(lambda block: [predict(block)])
-        return Summed(plain - predicted @ ruler.spread, plain)
+        return Summed(plain - predicted @ grid.spread, plain)
 
     def kernels(self, kernel: Callable[[Array], Array]) -> Summed:
         """The kernel at every candidate."""

@@ -72,7 +72,9 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
     for attempt in attempts:
         if attempt.family.name == "location":
             table = attempt.family.table[:, 0]
-            unadjusted = (shares * effects.heft.sum(axis=0)) @ (table - shares @ table) ** 2
+            unadjusted = (shares * effects.design_effect.sum(axis=0)) @ (
+                table - shares @ table
+            ) ** 2
             gain = unadjusted / attempt.witness.covariance.item()
             weights = favoured(weights, [a.family.name for a in attempts], gain, fading=True)
     return weights / weights.sum()
@@ -94,7 +96,7 @@ def _try(
 ) -> Attempt:
     estimate, units = bins.through(family.table), effects.effective_units
     pooled_shares = bins.treated - bins.value / 2
-    explained = explained_by_shares(bins.value, effects.heft, pooled_shares, family.table)
+    explained = explained_by_shares(bins.value, effects.design_effect, pooled_shares, family.table)
     pooled = pool(estimate, None if effects.by_cluster else explained)
     witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
     draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)

@@ -27,7 +27,7 @@ class ArmLaw:
     rows: Array
     before: Array  #: the distribution function just below `low`; not yet monotone
     after: Array  #: and at `high`
-    grain: float  #: the weight of one effective row
+    row_weight: float  #: the weight of one effective row
 
     @classmethod
     def of(cls, cells: Cells, bin_highs: Array, cdf: Array) -> ArmLaw:

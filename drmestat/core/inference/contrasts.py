@@ -38,7 +38,7 @@ def _as_constant(effects: Effects) -> Effects:
         return effects
     shares, one_row = (
         np.sign(effects.seen.rows) * 1.0,
-        np.eye(len(effects.seen.rows)) * effects.grain**2 * effects.rows,
+        np.eye(len(effects.seen.rows)) * effects.row_weight**2 * effects.rows,
     )
     return replace(effects, bins=Estimate(0 * shares, one_row, shares, 0 * one_row))
 
@@ -48,31 +48,31 @@ def at_several_scales(
 ) -> Decision:
     """The adaptive test."""
     effects = _as_constant(effects)
-    options, ruler, shown = study.options, effects.ruler, effects.compliers or effects
-    if ruler is None or effects.seen is None or effects.bins is None or shown.bins is None:
+    options, grid, shown = study.options, effects.grid, effects.compliers or effects
+    if grid is None or effects.seen is None or effects.bins is None or shown.bins is None:
         raise TypeError("Several scales need the outcome's bins.")
     if noise is None:
         noise = normal_draws(base(effects.bins), options.draws, options.seed)
     outcome = study.sample.outcome
-    by_level = outcome.kind == "ordered" and len(ruler) <= FEW_LEVELS
-    ruler = ruler.following(effects.seen.weight)
+    by_level = outcome.kind == "ordered" and len(grid) <= FEW_LEVELS
+    grid = grid.following(effects.seen.weight)
     scan = scan_bound(Laws.of(effects, effects.effective_units, options.seed)[0])
-    tried = families(ruler, space.count, effects.grain)
+    tried = families(grid, space.count, effects.row_weight)
     attempt, test = adaptive_test(effects, tried, noise, options, by_level)
     test = with_scan(test, scan)
     family, chosen = attempt.family, test.choice.chosen
-    width = width_in_units(ruler, family.table[:, chosen])
-    kernel = Stepped(ruler.edges, ruler.values, family.table, width)
+    width = width_in_units(grid, family.table[:, chosen])
+    kernel = Stepped(grid.edges, grid.values, family.table, width)
     estimate, drift = shown.bins.through(family.table), None
     if outcome.scalar:
-        drift = shown.bins.treated @ kernel.slopes(ruler.values[:, None]) / width
+        drift = shown.bins.treated @ kernel.slopes(grid.values[:, None]) / width
     witness = Reported(
         ChosenKernel(kernel, "levels" if by_level else f"{family.name}, of several scales", width),
-        ruler.values[family.centers, None],
+        grid.values[family.centers, None],
         estimate,
         interval_covariance(estimate, shown, True),
         drift,
-        ruler.values[coverage(family.table)],
+        grid.values[coverage(family.table)],
     )
     return Decision(
         scorer, effects, witness, test, attempt.witness.covariance[np.ix_(chosen, chosen)]
@@ -85,9 +85,12 @@ def _with_unseen_rows(effects: Effects) -> Effects:
         return replace(effects, compliers=_with_unseen_rows(effects.compliers))
     found, rows = effects.witness, effects.rows
     shares = np.clip([found.treated - found.value, found.treated], 0, 1)
-    grains = np.array([cells.square for cells in effects.cells] or [effects.grain] * 2)
-    least = unseen_rows(shares, grains) * rows / POOLED_SHARE
-    return replace(effects, witness=replace(found, shortfall=np.maximum(found.shortfall, least)))
+    row_weights = np.array([cells.square for cells in effects.cells] or [effects.row_weight] * 2)
+    least = unseen_rows(shares, row_weights) * rows / POOLED_SHARE
+    return replace(
+        effects,
+        witness=replace(found, pooled_minus_sample=np.maximum(found.pooled_minus_sample, least)),
+    )
 
 
 def decide(

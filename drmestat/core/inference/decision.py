@@ -47,12 +47,16 @@ class Decision:
 def interval_covariance(estimate: Estimate, effects: Effects, bounded: bool) -> Array:
     """The own covariance, scaled to variances that allow for thin cells."""
     own = np.maximum(np.diag(estimate.covariance), 0)
-    shortfall = np.diag(estimate.shortfall)
+    pooled_minus_sample = np.diag(estimate.pooled_minus_sample)
     if bounded and not effects.by_cluster:
-        variances = interval_variances(own / effects.rows, shortfall / effects.rows, effects.grain)
+        variances = interval_variances(
+            own / effects.rows, pooled_minus_sample / effects.rows, effects.row_weight
+        )
         variances *= effects.rows
     else:
-        variances = own + TRACE * shortfall + POOLED_SHARE * np.maximum(shortfall, 0)
+        variances = (
+            own + TRACE * pooled_minus_sample + POOLED_SHARE * np.maximum(pooled_minus_sample, 0)
+        )
     stretch = np.sqrt(variances / np.maximum(own, 1e-12 * variances + 1e-300))
     covariance = estimate.covariance * np.outer(stretch, stretch)
     np.fill_diagonal(covariance, variances)

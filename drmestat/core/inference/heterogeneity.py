@@ -134,8 +134,8 @@ def _of_levels(laws: Sequence[Laws]) -> _Intervals:
     for own in laws:
         steps = np.diff(own.high)
         estimate = (own.cdf[0] - own.cdf[1])[:-1] @ steps
-        error = np.sqrt(max(steps @ own.gap_covariance[1:-1, 1:-1] @ steps, own.grain**2))
-        margin = as_student(CRITICAL, min(own.units or np.inf, 1 / own.grain)) * error
+        error = np.sqrt(max(steps @ own.gap_covariance[1:-1, 1:-1] @ steps, own.row_weight**2))
+        margin = as_student(CRITICAL, min(own.units or np.inf, 1 / own.row_weight)) * error
         found.append((estimate, estimate - margin, estimate + margin))
     return _Intervals(*map(np.array, zip(*found, strict=True)))
 
@@ -208,8 +208,10 @@ def compare_witnesses(
     estimate, covariance = _joint_law(across, groups)
     thin = []
     for one in effects:
-        shortfall = one.witness.take(slice(len(components))).through(components).shortfall
-        values, vectors = np.linalg.eigh(shortfall / one.rows)
+        pooled_minus_sample = (
+            one.witness.take(slice(len(components))).through(components).pooled_minus_sample
+        )
+        values, vectors = np.linalg.eigh(pooled_minus_sample / one.rows)
         thin.append(POOLED_SHARE * (vectors * np.maximum(values, 0)) @ vectors.T)
     covariance = covariance.reshape(groups * count, -1) + linalg.block_diag(*thin)
     draws = normal_draws(covariance, options.draws, options.seed, stream=6)

@@ -72,11 +72,11 @@ class CellInverse(BinInverse):
     def quantiles(self) -> Array:
         return self.laws.arms[self.arm].quantiles(self.q, self.laws.tied)
 
-    def _grain(self, levels: Array) -> Array:
+    def _row_weight(self, levels: Array) -> Array:
         """The variance of the distribution function at `levels`, over that of one yes or no."""
-        laws, overall = self.laws, self.laws.arms[self.arm].grain
+        laws, overall = self.laws, self.laws.arms[self.arm].row_weight
         cdf, variance = laws.monotone[self.arm], np.diag(laws.covariance[self.arm, :, self.arm])
-        if overall == max(arm.grain for arm in laws.arms):
+        if overall == max(arm.row_weight for arm in laws.arms):
             stop = np.arange(1, len(laws) + 1)
             variance = variance + laws.unseen_clusters(0 * stop, stop)
         # An edge with under a few rows beyond it says little of its own variance.
@@ -87,10 +87,12 @@ class CellInverse(BinInverse):
 
     def _limit(self, side: int, critical: Array) -> tuple[Array, Array]:
         """A quantile of the binomial law, by Cornish and Fisher's expansion; and the outcome."""
-        laws, q, grain = self.laws, self.q, self._grain(self.q)
-        grain = np.maximum(grain, self._grain(q + side * critical * np.sqrt(grain * q * (1 - q))))
-        margin = critical * np.sqrt(grain * q * (1 - q))
-        inward = (1 - 2 * q) * np.maximum(critical**2 - 1, 0) * grain / 6
+        laws, q, row_weight = self.laws, self.q, self._row_weight(self.q)
+        row_weight = np.maximum(
+            row_weight, self._row_weight(q + side * critical * np.sqrt(row_weight * q * (1 - q)))
+        )
+        margin = critical * np.sqrt(row_weight * q * (1 - q))
+        inward = (1 - 2 * q) * np.maximum(critical**2 - 1, 0) * row_weight / 6
         level = q + side * np.maximum(margin + side * inward, margin / 2)
         limit, end = laws.arms[self.arm].limits(level, side, laws.tied), 0 if side < 0 else -1
         if laws.atoms[end]:  # The outcome's range is taken to end in that atom.
@@ -100,7 +102,7 @@ class CellInverse(BinInverse):
     def interval(self, errors: Array, critical: Array) -> tuple[Array, Array, Array]:
         law = self.laws.arms[self.arm]
         (low, lower), (high, upper) = self._limit(-1, critical), self._limit(1, critical)
-        error = np.sqrt(self._grain(self.q) * self.q * (1 - self.q))
+        error = np.sqrt(self._row_weight(self.q) * self.q * (1 - self.q))
         cells, atoms = np.arange(len(law.low))[:, None], (law.shares * law.atoms)[:, None]
         inside = (cells >= law.cell_of(low)) & (cells <= law.cell_of(high))
         quantiles = self.quantiles()

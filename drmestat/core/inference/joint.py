@@ -26,8 +26,8 @@ def joint_noise(
         for a in arms
     ]
     estimates = [e.bins if by_bins and e.bins else e.witness for e in effects]
-    # A trace of the whole pooled covariance, as its shortfall alone could make the sum indefinite.
-    pooled = linalg.block_diag(*(e.covariance + e.shortfall for e in estimates))
+    # A trace of the whole pooled covariance, as the gap alone could make the sum indefinite.
+    pooled = linalg.block_diag(*(e.covariance + e.pooled_minus_sample for e in estimates))
     covariance = reading.covariance(np.hstack(maps)) + TRACE * pooled
     return np.split(normal_draws(covariance, options.draws, options.seed), len(maps), axis=1)
 

@@ -30,38 +30,40 @@ class Laws:
     tied: bool
     cdf: Array  #: by arm (control, treated), at each bin's highest outcome; not yet monotone
     triangle: Array  #: the lower triangle of the covariance of both rows of `cdf`
-    shortfall: Array  #: of each bin's variance; see `variance`
-    grain: float
+    pooled_minus_sample: Array  #: each bin's pooled variance less its own; see `variance`
+    row_weight: float
     rows: int
     units: float | None
     seed: int
     population: Array | None = None  #: its mass in each bin, whichever arm the rows are in
     arms: tuple[ArmLaw, ...] = ()  #: on finer cells
-    cluster_shortfall: Array | None = None  #: of the covariance of the gap, where it is by cluster
+    cluster_pooled_minus_sample: Array | None = (
+        None  #: of the covariance of the gap, where it is by cluster
+    )
 
     @classmethod
     def of(cls, effects: Effects, units: float | None, seed: int) -> tuple[Laws, Array]:
-        """The laws, and each of their bins' position on the ruler."""
-        ruler, bins, seen = effects.ruler, effects.bins, effects.seen
-        if ruler is None or bins is None or seen is None or effects.laws is None:
+        """The laws, and each of their bins' position on the grid."""
+        grid, bins, seen = effects.grid, effects.bins, effects.seen
+        if grid is None or bins is None or seen is None or effects.laws is None:
             raise TypeError("This outcome has no bins.")
         filled = np.flatnonzero(seen.rows)
         low, high = seen.low[filled], seen.high[filled]
-        ends = np.r_[filled[:-1], len(ruler) - 1]
-        summed = effects.laws.reshape(2, len(ruler), 2, len(ruler)).cumsum(axis=1).cumsum(axis=3)
+        ends = np.r_[filled[:-1], len(grid) - 1]
+        summed = effects.laws.reshape(2, len(grid), 2, len(grid)).cumsum(axis=1).cumsum(axis=3)
         covariance = summed[:, ends][..., ends].reshape(2 * len(ends), -1)
         cdf = np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends]
-        by_cluster = bins.shortfall.cumsum(axis=0).cumsum(axis=1)[np.ix_(ends, ends)]
+        by_cluster = bins.pooled_minus_sample.cumsum(axis=0).cumsum(axis=1)[np.ix_(ends, ends)]
         laws = cls(
             low,
             high,
             seen.rows[filled],
-            (ruler.atoms[filled] & (high == low)).astype(int),
-            ruler.tied,
+            (grid.atoms[filled] & (high == low)).astype(int),
+            grid.tied,
             cdf,
             covariance[np.tri(len(covariance), dtype=bool)].round(DECIMALS),
-            np.diag(bins.shortfall)[filled].round(DECIMALS),
-            effects.grain,
+            np.diag(bins.pooled_minus_sample)[filled].round(DECIMALS),
+            effects.row_weight,
             effects.rows,
             units,
             seed,
@@ -108,19 +110,22 @@ class Laws:
         of their difference, and the one for intervals."""
         cdf, c = np.pad(self.cdf, ((0, 0), (1, 0))), self.gap_covariance
         own = np.maximum(_over_stretches(c, start, stop), 0)
-        below, short = self.ranks, np.r_[0, np.cumsum(self.shortfall / self.rows)]
+        below, short = self.ranks, np.r_[0, np.cumsum(self.pooled_minus_sample / self.rows)]
         inside = short[stop] - short[start]
         # The thinner side of the cut is the one that may be empty in an arm.
         thinner = np.where(below[stop] - below[start] < 0.5 - 1e-12, inside, short[-1] - inside)
-        guarded = interval_variances(own, thinner, self.grain)
+        guarded = interval_variances(own, thinner, self.row_weight)
         guarded = np.maximum(guarded, own + self.unseen_clusters(start, stop))
         return cdf[:, stop] - cdf[:, start], np.sqrt(own), np.sqrt(guarded)
 
     def unseen_clusters(self, start: Array, stop: Array) -> Array:
         """The variance that stretches lack where an arm's few clusters happen to miss them."""
-        if self.cluster_shortfall is None:
+        if self.cluster_pooled_minus_sample is None:
             return np.zeros(len(start))
-        short = _over_stretches(np.pad(self.cluster_shortfall, (1, 0)), start, stop) / self.rows
+        short = (
+            _over_stretches(np.pad(self.cluster_pooled_minus_sample, (1, 0)), start, stop)
+            / self.rows
+        )
         return POOLED_SHARE * np.maximum(short, 0)
 
     def arm_covariance(self, first: int, second: int, start: Array, stop: Array) -> Array:
@@ -138,15 +143,15 @@ class Laws:
         margins = np.tile(critical * error, (2, 1))
         if not self.arms:
             return margins
-        grains = np.array([[arm.grain] for arm in self.arms])
+        row_weights = np.array([[arm.row_weight] for arm in self.arms])
         variances = np.maximum([self.arm_covariance(a, a, start, stop) for a in (0, 1)], 0)
         spread = np.sqrt(variances.prod(axis=0)) + 1e-300
         rho = np.clip(self.arm_covariance(0, 1, start, stop) / spread, -1, 1)
-        slopes = grains * (1 - 2 * np.clip(shares, 0, 1)) * [[-1], [1]]
+        slopes = row_weights * (1 - 2 * np.clip(shares, 0, 1)) * [[-1], [1]]
         for margin, side in zip(margins, (-1, 1), strict=True):
             # Where an arm has no rows the draws do not vary, and the critical value is too small.
             slope = side * slopes * np.maximum(REACH / critical, 1)
-            reach = score_reach(variances, slope, critical, grains)
+            reach = score_reach(variances, slope, critical, row_weights)
             control, treated = reach + np.maximum(side * slopes, 0)
             both = np.sqrt((control - treated) ** 2 + 2 * (1 - rho) * control * treated)
             np.maximum(margin, both, out=margin)
@@ -157,7 +162,7 @@ class Laws:
         stop = np.arange(1, len(self) + 1)
         shares, own, error = self.stretches(0 * stop, stop)
         maxima = np.abs(
-            self.gap_draws(BAND_DRAWS)[1:] / np.maximum(own, self.grain / 10)[:, None]
+            self.gap_draws(BAND_DRAWS)[1:] / np.maximum(own, self.row_weight / 10)[:, None]
         ).max(axis=0)
         law = MaxLaw(np.sort(maxima).astype(float), max(len(self) - 1, 1), self.units)
         gap, (down, up) = shares[1] - shares[0], self.margins(0 * stop, stop, law.critical(alpha))

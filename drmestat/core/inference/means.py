@@ -43,7 +43,7 @@ class MeanLaw:
         total = np.maximum(np.diag(shown.means.covariance), 0) / effects.rows * unit**2
         if effects.by_cluster:
             # The variance pooled over all clusters is well known, so it needs no Student's margin.
-            short = POOLED_SHARE * np.diag(shown.means.shortfall) / effects.rows * unit**2
+            short = POOLED_SHARE * np.diag(shown.means.pooled_minus_sample) / effects.rows * unit**2
             student = as_student(USUAL_Z, effects.effective_units) / USUAL_Z
             total = np.maximum(total, (total + short) / student**2)
         own = np.maximum(found.variance, 1e-300)

@@ -17,6 +17,7 @@ from ..outcomes.targets import Targets
 from ..rows.blocks import Array
 from ..rows.preparation import Study
 from ..scores.effects import Effects, Estimate
+from ..scores.legacy import sample_covariance
 from ..scores.scorer import Scorer
 from ..scores.tallies import Tallier
 from .decision import Decision, Reported, interval_covariance
@@ -35,7 +36,6 @@ from .variance import (
     base,
     explained_by_shares,
     pool,
-    sample_covariance,
 )
 from .widths import two_width_test
 
@@ -44,7 +44,7 @@ THIN_ROWS = 20
 
 
 def _is_thin(least_share: float, effects: Effects) -> bool:
-    return least_share / effects.grain < THIN_ROWS
+    return least_share / effects.row_weight < THIN_ROWS
 
 
 def at_two_widths(
@@ -75,7 +75,7 @@ def _check_varies(estimate: Estimate) -> None:
     rounding = 1e-24 * max(1.0, np.abs(estimate.treated).max() ** 2)
     rounding += 1e-13 * float(estimate.value @ estimate.value)
     # Two values that separate the arms vary in neither, but have the variance of unseen rows.
-    unseen = estimate.shortfall.item() if len(estimate.value) == 1 else 0
+    unseen = estimate.pooled_minus_sample.item() if len(estimate.value) == 1 else 0
     if not max(np.trace(estimate.covariance), unseen) > rounding:
         raise nothing_to_test()
 
@@ -93,19 +93,21 @@ def _pools(study: Study, thin: Callable[[], bool]) -> bool:
 
 
 def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Pooled:
-    estimate, ruler, count = effects.witness, effects.ruler, len(targets.candidates)
+    estimate, grid, count = effects.witness, effects.grid, len(targets.candidates)
     if count == 1 or effects.by_cluster:
         # Upwards only, as for an interval, so that the interval and the test agree.
         return pool(estimate, None)
-    if ruler is not None and effects.bins is not None:
-        table = targets.kernel(ruler.values[:, None], targets.candidates)
+    if grid is not None and effects.bins is not None:
+        table = targets.kernel(grid.values[:, None], targets.candidates)
         return pool(
-            estimate, explained_by_shares(effects.bins.value, effects.heft, ruler.shares, table)
+            estimate,
+            explained_by_shares(effects.bins.value, effects.design_effect, grid.shares, table),
         )
     if targets.kernel is indicator:
         shares = estimate.treated - estimate.value / 2
         return pool(
-            estimate, explained_by_shares(estimate.value, effects.heft, shares, np.eye(count))
+            estimate,
+            explained_by_shares(estimate.value, effects.design_effect, shares, np.eye(count)),
         )
     return pool(estimate, None, thin())
 

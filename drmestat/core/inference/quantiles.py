@@ -32,7 +32,7 @@ def quantile_effects(
     arms = np.array([inverse.quantiles() for inverse in inverses])
     read = np.hstack([inverse.readers() for inverse in inverses])
     covariance = read.T @ laws.covariance.reshape(len(read), -1) @ read
-    own = np.sqrt(np.maximum(np.diag(covariance), laws.grain**2))
+    own = np.sqrt(np.maximum(np.diag(covariance), laws.row_weight**2))
     correlation, own = covariance / np.outer(own, own), own.reshape(2, count)
     np.fill_diagonal(correlation, 1)
 

@@ -102,7 +102,7 @@ def largest_excess(draws: Array, start: Array, stop: Array, errors: Array, bar: 
 def scan_maxima(laws: Laws) -> Array:
     """Sorted draws of the largest |t|, less its bar, over all stretches."""
     start, stop, bar = stretch_grid(laws.atoms, laws.ranks)
-    own = np.maximum(laws.stretches(start, stop)[1], laws.grain / 10)
+    own = np.maximum(laws.stretches(start, stop)[1], laws.row_weight / 10)
     maxima = largest_excess(laws.gap_draws(SCAN_DRAWS), start, stop, own, bar)
     return np.sort(maxima).astype(float).round(4)
 

@@ -27,7 +27,7 @@ VARIANCE_ERROR = 0.2
 
 
 @dataclass(frozen=True)
-class Probe:
+class SensitivityTargets:
     """Functions of the outcome for one contrast: of the targets, plus of the row's bin."""
 
     contrast: Contrast
@@ -37,21 +37,23 @@ class Probe:
     variance: Array
 
     @classmethod
-    def of(cls, contrast: Contrast, decision: Decision, stretches: Array | None) -> Probe:
+    def of(
+        cls, contrast: Contrast, decision: Decision, stretches: Array | None
+    ) -> SensitivityTargets:
         """The locations; the `stretches`, as columns over the bins; and the means."""
         targets, effects, witness = decision.scorer.targets, decision.effects, decision.witness
-        every, ruler, chosen = np.eye(targets.width), effects.ruler, decision.test.choice.chosen
+        every, grid, chosen = np.eye(targets.width), effects.grid, decision.test.choice.chosen
         of_targets, of_bins, known = [], None, []
         if len(targets.candidates):
             at = every[:, decision.first_column + chosen]
             of_targets, known = [at], [effects.witness.through(at[targets.witness])]
-        if ruler is not None and stretches is not None and effects.bins is not None:
+        if grid is not None and stretches is not None and effects.bins is not None:
             if not known:
-                bumps = witness.kernel.function(ruler.values[:, None], witness.candidates)
+                bumps = witness.kernel.function(grid.values[:, None], witness.candidates)
                 stretches = np.hstack([bumps[:, chosen], stretches])
             beside = (len(chosen) * len(known), len(effects.means.value))
-            of_bins = np.pad(ruler.remainder @ stretches, ((0, 0), beside))
-            of_targets.append(every[:, targets.shape] @ ruler.spread @ stretches)
+            of_bins = np.pad(grid.remainder @ stretches, ((0, 0), beside))
+            of_targets.append(every[:, targets.shape] @ grid.spread @ stretches)
             known.append(effects.bins.through(stretches))
         known.append(effects.means)
         return cls(
@@ -64,7 +66,7 @@ class Probe:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class BiasScale:
     """For each probed function. Variances and covariances are those of the estimates."""
 
     estimate: Array
@@ -76,9 +78,11 @@ class Exposure:
     weight_moment: float  #: nu^2
 
 
-def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moments, ...]:
+def _sums(
+    scorer: Scorer, probes: Sequence[SensitivityTargets], block: Block
+) -> tuple[Moments, ...]:
     """Columns: the effects, the squared residuals, two forms of nu^2, d, and two masses."""
-    block, rulers, found = scorer.plan.tested_rows(block), scorer.targets.rulers, []
+    block, grids, found = scorer.plan.tested_rows(block), scorer.targets.grids, []
     scores, segments = block.cached(scorer.rows), scorer.comparison.segments(block)
     weights, mass, varied = scores.weights, block.mass, scores.stretched or scores
     d = weights.population.mean(axis=0) * mass
@@ -89,9 +93,9 @@ def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moment
             varied.contrasts[arm - 1] @ probe.of_targets,
             varied.residuals @ probe.of_targets,
         )
-        if rulers is not None and probe.of_bins is not None:
+        if grids is not None and probe.of_bins is not None:
             # The rows of other subgroups, which are not counted, may lie past this one's bins.
-            rest = probe.of_bins.take(block.cached(rulers), axis=0, mode="clip")
+            rest = probe.of_bins.take(block.cached(grids), axis=0, mode="clip")
             effect, residual = effect + rest * (sign * scores.weight)[:, None], residual + rest
         counted = np.abs(sign) * block.has_outcome * mass
         square = (weights.residual**2).mean(axis=0) * counted
@@ -115,7 +119,7 @@ def _sums(scorer: Scorer, probes: Sequence[Probe], block: Block) -> tuple[Moment
     return tuple(found)
 
 
-def _exposure(moments: Moments) -> Exposure:
+def _bias_scale(moments: Moments) -> BiasScale:
     count = (len(moments.total) - 5) // 2
     debiased, plain, d, counted, mass = 2 * count + np.arange(5)
     below = np.r_[np.full(count, d), np.full(count, counted), np.full(5, mass)]
@@ -133,7 +137,7 @@ def _exposure(moments: Moments) -> Exposure:
     slopes = np.zeros((len(mean), count))
     slopes[squares, effects], slopes[weight] = nu2 / (2 * scale), sigma2 * factor / (2 * scale)
     mixed = covariance @ slopes
-    return Exposure(
+    return BiasScale(
         mean[effects],
         np.maximum(covariance[effects, effects], 0),
         scale,
@@ -144,21 +148,23 @@ def _exposure(moments: Moments) -> Exposure:
     )
 
 
-def measure_exposure(source: Source, scorer: Scorer, probes: Sequence[Probe]) -> list[Exposure]:
+def measure_bias_scale(
+    source: Source, scorer: Scorer, probes: Sequence[SensitivityTargets]
+) -> list[BiasScale]:
     """One pass over the rows."""
-    return [_exposure(m) for m in source.sum("sensitivity", partial(_sums, scorer, probes))]
+    return [_bias_scale(m) for m in source.sum("sensitivity", partial(_sums, scorer, probes))]
 
 
-def sampled_exposure(
-    sample: Source, share: float, scorer: Scorer, probes: Sequence[Probe]
-) -> list[Exposure] | None:
+def sampled_bias_scale(
+    sample: Source, share: float, scorer: Scorer, probes: Sequence[SensitivityTargets]
+) -> list[BiasScale] | None:
     """From a `share` of the rows; or nothing, if that holds too few of a rare arm or outcome."""
     found = []
     with np.errstate(divide="ignore", invalid="ignore"):
         for probe, sums in zip(probes, sample.sum("", partial(_sums, scorer, probes)), strict=True):
             if sums.units < 2:
                 return None
-            own = _exposure(sums)
+            own = _bias_scale(sums)
             alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
             if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
                 return None
@@ -171,7 +177,7 @@ def sampled_exposure(
     return found
 
 
-def strengths(long: Exposure, short: Exposure) -> tuple[Array, float]:
+def strengths(long: BiasScale, short: BiasScale) -> tuple[Array, float]:
     """cf_y and cf_d of the covariates that the `short` fit lacks."""
     cf_y = np.clip(short.residual_variance / long.residual_variance - 1, 0, 1)
     return cf_y, float(np.clip(long.weight_moment / short.weight_moment - 1, 0, 1))

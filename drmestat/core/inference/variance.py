@@ -32,11 +32,6 @@ TRACE = 1e-3
 #: Intervals are widened for a mean that lies about this many standard errors from the estimate.
 REACH = 3.0
 
-# The rule of version 0.1, which variance="sample" keeps.
-SAMPLE_SHARE = 0.17
-WEIGHTED_SAMPLE_SHARE = 0.9
-SAMPLE_FADE = 300.0
-
 
 @dataclass(frozen=True)
 class Pooled:
@@ -53,7 +48,7 @@ class Pooled:
 
 def base(estimate: Estimate) -> Array:
     """The scores' own covariance, but of full rank."""
-    return estimate.covariance + TRACE * estimate.shortfall
+    return estimate.covariance + TRACE * estimate.pooled_minus_sample
 
 
 def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pooled:
@@ -66,7 +61,9 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
     spectrum, vectors = np.linalg.eigh(start)
     kept = spectrum > 1e-7 * max(spectrum[-1], 1e-300)
     vectors, lengths = vectors[:, kept], np.sqrt(spectrum[kept])
-    moves, turn = np.linalg.eigh((vectors / lengths).T @ estimate.shortfall @ (vectors / lengths))
+    moves, turn = np.linalg.eigh(
+        (vectors / lengths).T @ estimate.pooled_minus_sample @ (vectors / lengths)
+    )
     whiten, back = (vectors / lengths) @ turn, ((vectors * lengths) @ turn).T
     if explained is None:
         moves = (POOLED_SHARE if thin else CAUTION) * np.maximum(moves, 0)
@@ -77,33 +74,35 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
     return Pooled(start + (back.T * moves) @ back, whiten, np.sqrt(1 + moves)[:, None] * back)
 
 
-def explained_by_shares(difference: Array, heft: Array, shares: Array, table: Array) -> Array:
+def explained_by_shares(
+    difference: Array, design_effect: Array, shares: Array, table: Array
+) -> Array:
     """How the covariance of `table`'s columns would change if both arms had the pooled shares.
 
     `difference` is treated minus control, by cell. The arm with the heavier weights moves more.
     """
     centred = table - shares @ table
-    return (centred.T * (difference * (heft[0] - heft[1]))) @ centred
+    return (centred.T * (difference * (design_effect[0] - design_effect[1]))) @ centred
 
 
-def interval_variances(own: Array, shortfall: Array, grain: float) -> Array:
+def interval_variances(own: Array, pooled_minus_sample: Array, row_weight: float) -> Array:
     """Variances for intervals about shares, which must hold away from the null too.
 
     They move up towards the pooled ones, but no further than a count at the interval's far end
-    would vary. That limit fades as the rows grow. `grain` is the weight of one row, and no
+    would vary. That limit fades as the rows grow. `row_weight` is the weight of one row, and no
     standard error is below it.
     """
-    own, slope = np.maximum(own, 0), POOLED_SHARE * REACH * grain
+    own, slope = np.maximum(own, 0), POOLED_SHARE * REACH * row_weight
     limit = (slope + np.sqrt(slope**2 + 4 * own)) ** 2 / 4
-    return np.maximum(np.clip(own + POOLED_SHARE * shortfall, own, limit), grain**2)
+    return np.maximum(np.clip(own + POOLED_SHARE * pooled_minus_sample, own, limit), row_weight**2)
 
 
-def unseen_rows(shares: Array, grains: Array) -> Array:
+def unseen_rows(shares: Array, row_weights: Array) -> Array:
     """The variance that rows on the rarer side would add, where a share is near zero or one.
 
     They are the two pseudo-rows an arm of Agresti and Caffo (2000). Both arguments are by arm.
     """
-    return 2 * grains**2 @ np.abs(1 - 2 * shares)
+    return 2 * row_weights**2 @ np.abs(1 - 2 * shares)
 
 
 def score_reach(variance: Array, slope: Array, critical: Array, bend: Array | float = 0) -> Array:
@@ -112,12 +111,3 @@ def score_reach(variance: Array, slope: Array, critical: Array, bend: Array | fl
     """
     half, square = POOLED_SHARE * critical**2 * slope / 2, 1 + POOLED_SHARE * critical**2 * bend
     return (half + np.sqrt(half**2 + square * critical**2 * variance)) / square
-
-
-def sample_covariance(estimate: Estimate, effective_rows: float, weighted: bool) -> Array:
-    """The own covariance, plus a small and fading share of what the pooled one has more."""
-    share = (WEIGHTED_SAMPLE_SHARE if weighted else SAMPLE_SHARE) * (
-        SAMPLE_FADE / (SAMPLE_FADE + effective_rows)
-    )
-    values, vectors = np.linalg.eigh(estimate.shortfall)
-    return estimate.covariance + share * (vectors * np.maximum(values, 0)) @ vectors.T

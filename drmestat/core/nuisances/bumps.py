@@ -16,7 +16,7 @@ from ..rows.blocks import Array, Block, Source, columns_at
 from ..rows.folds import Plan
 from ..rows.pilot import tame
 from .features import Basis
-from .nesting import Score
+from .nesting import FirstStage
 from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
 
 BUMPS = 7
@@ -47,17 +47,17 @@ def gaussian_bumps(steps: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class ScoreBumps:
+class FirstStageBumps:
     """Along first-stage scores. The better a score predicts, the finer its bumps."""
 
-    scores: Sequence[Score]
+    scores: Sequence[FirstStage]
     counts: Sequence[int]
     precision: type
 
     @classmethod
     def of(
-        cls, scores: Sequence[Score], errors: Sequence[float], nobs: int, precision: type
-    ) -> ScoreBumps:
+        cls, scores: Sequence[FirstStage], errors: Sequence[float], nobs: int, precision: type
+    ) -> FirstStageBumps:
         most = np.clip(nobs**0.5 / 3 / len(scores), BUMPS, MOST_BUMPS)
         counts = [int(np.clip(2 * REACH / max(error, 1e-3) + 1, BUMPS, most)) for error in errors]
         return cls(scores, counts, precision)

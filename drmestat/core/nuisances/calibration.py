@@ -29,7 +29,7 @@ JUDGED_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class _LogOdds:
-    """A classifier's out-of-fold log-odds, as a `ModelScore`."""
+    """A classifier's out-of-fold log-odds, as a `FirstStageByModel`."""
 
     fit: ClassifierFit
     models: int

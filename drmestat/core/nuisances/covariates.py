@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rows.blocks import Array, Block
+from ..rows.normal_scores import NormalScoreMap, find_score_maps, to_normal_scores
 from ..rows.pilot import Scale
-from ..rows.warps import Warp, find_warps, warped
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +16,11 @@ class Covariates:
     """Standardised, and with some warped to their normal scores."""
 
     scale: Scale
-    warps: tuple[Warp, ...] = ()
+    score_maps: tuple[NormalScoreMap, ...] = ()
 
     @classmethod
-    def warped(cls, scale: Scale, pilot: Block) -> Covariates:
-        return cls(scale, find_warps(pilot.cached(scale.covariates)))
+    def with_normal_scores(cls, scale: Scale, pilot: Block) -> Covariates:
+        return cls(scale, find_score_maps(pilot.cached(scale.covariates)))
 
     @property
     def count(self) -> int:
@@ -29,7 +29,7 @@ class Covariates:
     @property
     def bent(self) -> list[int]:
         """The columns that are warped."""
-        return [warp.column for warp in self.warps]
+        return [score_map.column for score_map in self.score_maps]
 
     def plain(self, block: Block) -> Array:
         return block.cached(self.scale.covariates)
@@ -37,4 +37,8 @@ class Covariates:
     def __call__(self, block: Block) -> Array:
         """Every covariate, warped or not; then the warped ones as they were."""
         x = self.plain(block)
-        return np.hstack([warped(x, self.warps), x[:, self.bent]]) if self.warps else x
+        return (
+            np.hstack([to_normal_scores(x, self.score_maps), x[:, self.bent]])
+            if self.score_maps
+            else x
+        )

@@ -109,7 +109,7 @@ Predictor = Callable[[Block, int, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class FirstStage:
     """A first-stage prediction, as each final model may see it."""
 
     nesting: Nesting
@@ -139,7 +139,7 @@ class Score:
         groups = self.nesting.groups[self.nesting.plan.models(block)]
         return np.take_along_axis(block.cached(self), groups[:, None], axis=1)[:, 0]
 
-    def remembered(self, study: Study) -> Score:
+    def remembered(self, study: Study) -> FirstStage:
         """Score every row once, as trees are too slow to ask on every pass.
 
         Rows on a cluster stay there, unless they are few.

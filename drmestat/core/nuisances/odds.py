@@ -9,7 +9,7 @@ from scipy import special
 
 from ..rows.blocks import Array, Block
 from ..rows.preparation import Study
-from .nesting import Nesting, Score
+from .nesting import FirstStage, Nesting
 from .prognosis import FEWEST_ROWS, SURE
 from .propensity import Draft
 from .trees import FEWEST_LEAVES, Forest, Grower, Growth, Trees, evidence
@@ -56,7 +56,7 @@ class Odds:
         _, sureness, gain = self._trial(smooth, patience=1)
         return sureness >= SURE and gain >= LEAST_ODDS_GAIN
 
-    def scores(self, nesting: Nesting) -> list[Score]:
+    def scores(self, nesting: Nesting) -> list[FirstStage]:
         """The boosted log-odds, less their mean; or nothing, if trees find nothing."""
         growth, sureness, _ = self._trial(self._base, patience=2)
         if sureness < 2:
@@ -67,4 +67,4 @@ class Odds:
             return self._grower.grow(rows, self._label, self._base, growth)
 
         forest = Forest.grow(self._study, nesting, self._draft.scored.terms.covariates, grow)
-        return [Score(nesting, forest).remembered(self._study)]
+        return [FirstStage(nesting, forest).remembered(self._study)]

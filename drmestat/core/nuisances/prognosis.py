@@ -18,7 +18,7 @@ from ..rows.blocks import Array, Block
 from ..rows.preparation import Study
 from .covariates import Covariates
 from .features import Basis
-from .nesting import Nesting, Score
+from .nesting import FirstStage, Nesting
 from .smooth import Index, SmoothFit, SmoothStage
 from .trees import FEWEST_LEAVES, MOST_LEAVES, Forest, Grower, Growth, Trees, Trial, evidence
 
@@ -78,13 +78,20 @@ def _clearly_better(richer: Recipe, simpler: Recipe) -> Recipe:
 class Prognosis:
     """The first-stage regressions of one fit, on the learning sample.
 
-    A `provisional` one is to be replaced if it is a `misfit`, so it stops once that is plain.
+    With no `screens` it grows no trees. A `provisional` one is to be replaced if it is a `misfit`,
+    so it stops once that is plain.
     """
 
     def __init__(
-        self, study: Study, rows: Block, basis: Basis, targets: Targets, provisional: bool = False
+        self,
+        study: Study,
+        rows: Block,
+        basis: Basis,
+        targets: Targets,
+        screens: bool = True,
+        provisional: bool = False,
     ) -> None:
-        self._provisional = provisional
+        self._uses_trees, self._provisional = screens, provisional
         self._study, self._basis, self._rows = study, basis, rows.with_outcome()
         self._nesting = Nesting.of(study.plan, study.sample.nobs)
         self._index = Index.of(targets, study.pilots.outcomes)(self._rows)
@@ -100,7 +107,8 @@ class Prognosis:
     def _screen(self, column: int) -> Trial | None:
         """Trees on the smooth regression's residuals, if they predict the held-out ones."""
         train, held = self._training(0, 0), self._held
-        if len(train) + len(held) < FEWEST_ROWS or not self._nesting.fills(self._rows):
+        enough = len(train) + len(held) >= FEWEST_ROWS and self._nesting.fills(self._rows)
+        if not (self._uses_trees and enough):
             return None
         label, smooth = self._smooth.parts(0, 0, column)
         rows, residual = self._rows.take(held), (label - smooth)[held]
@@ -170,7 +178,7 @@ class Prognosis:
         rows = self._training(repeat, learner)
         return self._grower.grow(rows, label, smooth * recipe.on_residuals, growth)
 
-    def scores(self, nesting: Nesting, trees: bool) -> list[Score]:
+    def scores(self, nesting: Nesting, trees: bool) -> list[FirstStage]:
         """A score for each index. `nesting` may have fewer repeats than the study's plan."""
         study, scores = self._study, []
         for column, recipe in enumerate(self.recipes):
@@ -179,10 +187,10 @@ class Prognosis:
                 grow = partial(self._grow, column, recipe.growth)
                 forest = Forest.grow(study, nesting, self._basis.covariates, grow)
                 scores.append(
-                    Score(nesting, _Blend(smooth, forest, recipe.weights)).remembered(study)
+                    FirstStage(nesting, _Blend(smooth, forest, recipe.weights)).remembered(study)
                 )
             else:
-                scores.append(Score(nesting, smooth))
+                scores.append(FirstStage(nesting, smooth))
         return scores
 
 
@@ -190,7 +198,7 @@ class Prognosis:
 class Watched:
     """Prognostic scores, and what smooth models miss of them where no trees are in use."""
 
-    scores: Sequence[Score]
+    scores: Sequence[FirstStage]
     missed: Sequence[Trees]
     covariates: Covariates
 

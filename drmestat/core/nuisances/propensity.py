@@ -88,7 +88,7 @@ class Terms:
         return np.vstack(terms)
 
 
-class ModelScore(Protocol):
+class FirstStageByModel(Protocol):
     """A score for each model."""
 
     def by_model(self, block: Block) -> Array:
@@ -103,10 +103,10 @@ class Scored:
     """`Terms`, then predicted log-odds, then prognostic scores with bends in them."""
 
     terms: Terms
-    odds: Sequence[ModelScore] = ()
-    prognoses: Sequence[ModelScore] = ()
+    odds: Sequence[FirstStageByModel] = ()
+    prognoses: Sequence[FirstStageByModel] = ()
 
-    def _with(self, block: Block, values: Callable[[ModelScore], Array]) -> Array:
+    def _with(self, block: Block, values: Callable[[FirstStageByModel], Array]) -> Array:
         shared = block.cached(self.terms)
         own = [SCORE_WEIGHT * values(score)[..., None, :] for score in self.odds]
         for score in self.prognoses:
@@ -163,7 +163,10 @@ class Draft:
         return cls(event, pilot, weights, Scored(terms), start, penalty)
 
     def with_scores(
-        self, odds: Sequence[ModelScore], prognoses: Sequence[ModelScore], settings: Logistic
+        self,
+        odds: Sequence[FirstStageByModel],
+        prognoses: Sequence[FirstStageByModel],
+        settings: Logistic,
     ) -> Draft:
         """The same, refitted with scores among its terms."""
         if not (odds or prognoses):

@@ -85,7 +85,7 @@ def _penalties(regressors: Regressors, penalty: float, design_effect: float, fre
     covariates = regressors.basis.covariates
     if regressors.shared:
         penalties[others] = CONTRAST_PENALTY * design_effect
-        penalties[others[:, 1 : 1 + covariates.count + len(covariates.warps)]] *= LINEAR_WEIGHT
+        penalties[others[:, 1 : 1 + covariates.count + len(covariates.score_maps)]] *= LINEAR_WEIGHT
     if free or not regressors.shared:
         penalties[others[:, 0]] = 1e-9
     penalties[0] = 1e-9
@@ -101,7 +101,7 @@ def _spare_linear_terms(penalties: Array, regressors: Regressors, rows: float) -
     """
     covariates, spared = regressors.basis.covariates, penalties.copy()
     if (p := covariates.count) ** 2 > rows / 2:
-        light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / (p + len(covariates.warps))
+        light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / (p + len(covariates.score_maps))
         spared[1 : 1 + p] = np.minimum(penalties[1 : 1 + p], light)
     return spared
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..outcomes.ruler import Ruler
+from ..outcomes.bins import OutcomeBins
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, LocalSource
 from ..rows.preparation import Study
@@ -30,27 +30,27 @@ class Index:
 
     @classmethod
     def of(cls, targets: Targets, pilot: Block) -> Index:
-        if targets.rulers is not None:
+        if targets.grids is not None:
             return cls(targets, None, np.zeros(1))
         loadings = targets.components(pilot, COMPONENTS)
         return cls(targets, loadings, targets(pilot)[:, targets.tested].mean(axis=0) @ loadings)
 
     def __call__(self, block: Block) -> Array:
-        rulers = self.targets.rulers
-        if rulers is None:
+        grids = self.targets.grids
+        if grids is None:
             starts = range(0, len(block), LocalSource.BLOCK_ROWS)
             pieces = (self.targets(block.take(slice(i, i + starts.step))) for i in starts)
             return (
                 np.vstack([p[:, self.targets.tested] @ self.loadings for p in pieces]) - self.center
             )
-        return rulers.look_up([standard_scores(ruler) for ruler in rulers.by_group], block)
+        return grids.look_up([standard_scores(grid) for grid in grids.by_group], block)
 
 
-def standard_scores(ruler: Ruler) -> Array:
+def standard_scores(grid: OutcomeBins) -> Array:
     """The bins' normal scores, with a mean of zero and a variance of one, as a column."""
-    scores = np.clip(ruler.normal_scores, -2.6, 2.6)
-    scores -= ruler.shares @ scores
-    return (scores / np.sqrt(ruler.shares @ scores**2))[:, None]
+    scores = np.clip(grid.normal_scores, -2.6, 2.6)
+    scores -= grid.shares @ scores
+    return (scores / np.sqrt(grid.shares @ scores**2))[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,28 @@ SLOPED = {
 }
 
 
+def _lightgbm() -> Any:
+    """Imported when first needed: it is slow to load, and needs OpenMP."""
+    try:
+        import lightgbm
+    except (ImportError, OSError) as error:
+        raise ImportError(
+            f"The default models need LightGBM, which cannot be loaded ({error}). Install OpenMP "
+            "(brew install libomp on macOS, or libgomp1 on Debian). Or use models without trees: "
+            "propensity=Logistic() and regression=KernelRidge()."
+        ) from error
+    return lightgbm
+
+
+def trees_load() -> bool:
+    """Whether trees can be grown on this machine."""
+    try:
+        _lightgbm()
+    except ImportError:
+        return False
+    return True
+
+
 @dataclass(frozen=True, eq=False)
 class Trees:
     """A fitted ensemble."""
@@ -82,9 +104,7 @@ class _Binning:
         }
 
     def __call__(self, block: Block) -> Any:
-        import lightgbm
-
-        return lightgbm.Dataset(self.columns(block), params=self.settings).construct()
+        return _lightgbm().Dataset(self.columns(block), params=self.settings).construct()
 
 
 class Grower:
@@ -93,9 +113,7 @@ class Grower:
     def __init__(
         self, rows: Block, covariates: Covariates, training_rows: int, binary: bool
     ) -> None:
-        import lightgbm
-
-        self._library, self._weight, self._binary = lightgbm, rows.weight, binary
+        self._library, self._weight, self._binary = _lightgbm(), rows.weight, binary
         self.x = covariates.plain(rows)
         # Where a cut-off falls between two bins, the rows in between stay confounded.
         bins = int(np.clip(training_rows / max(self.x.shape[1] / 4, 3), 63, 2047))

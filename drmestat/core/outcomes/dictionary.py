@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..rows.blocks import Array
+from ..rows.normal_scores import to_normal_scores
 from ..rows.pilot import tame
-from ..rows.warps import warped
 from .kernels import Metric, squared_distances
 
 TAIL = 0.02
@@ -72,12 +72,15 @@ def centers(outcomes: Array, count: int, metric: Metric) -> Array:
     points = observed(outcomes, count)
     if len(points) < count:
         return points
-    points, space = warped(points, metric.warps), warped(outcomes, metric.warps)
+    points, space = (
+        to_normal_scores(points, metric.score_maps),
+        to_normal_scores(outcomes, metric.score_maps),
+    )
     for _ in range(LLOYD_STEPS):
         nearest = squared_distances(space / metric.lengths, points / metric.lengths).argmin(axis=1)
         members = (nearest == np.unique(nearest)[:, None]).astype(float)
         points = members @ space / members.sum(axis=1, keepdims=True)
-    points = warped(points, metric.warps, inverse=True)
+    points = to_normal_scores(points, metric.score_maps, inverse=True)
     for column, values in zip(points.T, outcomes.T, strict=True):
         if _tied(values):
             column[:] = _snap(column, values)

@@ -18,7 +18,7 @@ from scipy.spatial.distance import pdist
 
 from ...exceptions import InputError
 from ..rows.blocks import Array
-from ..rows.warps import Warp, warped
+from ..rows.normal_scores import NormalScoreMap, to_normal_scores
 
 Kernel = Callable[[Array, Array], Array]
 
@@ -134,11 +134,11 @@ class Metric:
 
     shape: Radial
     lengths: Array
-    warps: tuple[Warp, ...] = ()
+    score_maps: tuple[NormalScoreMap, ...] = ()
 
     def scaled(self, points: Array) -> Array:
         """Points in the space where the kernel's length is one."""
-        return warped(points, self.warps) / self.lengths
+        return to_normal_scores(points, self.score_maps) / self.lengths
 
     def _squares(self, outcomes: Array, locations: Array) -> Array:
         return squared_distances(self.scaled(outcomes), self.scaled(locations))
@@ -154,7 +154,7 @@ class Metric:
         return np.hstack([self.shape.profile(squares), narrow])
 
     def pull_back(self, outcomes: Array, locations: Array, values: Array, weights: Array) -> Array:
-        """The gradient of sum(weights * k) with respect to the locations, given no warps."""
+        """The gradient of sum(weights * k) with respect to the locations, with no score maps."""
         pulls = weights * self.shape.slope(self._squares(outcomes, locations), values)
         return 2 * (pulls.sum(axis=0)[:, None] * locations - pulls.T @ outcomes) / self.lengths**2
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from ..rows.blocks import Array
+from .bins import OutcomeBins
 from .cuts import even_bins
-from .ruler import Ruler
 
 #: The level is shared in these ratios, among the families that apply. Chosen by simulation.
 WEIGHTS = {
@@ -57,70 +57,72 @@ def _bump(gaps: Array, width: float) -> Array:
     return np.exp(np.maximum(-0.5 * (gaps / width) ** 2, -50))
 
 
-def _bumps(name: str, ruler: Ruler, axis: Array, points: Array, width: float, count: int) -> Family:
+def _bumps(
+    name: str, grid: OutcomeBins, axis: Array, points: Array, width: float, count: int
+) -> Family:
     """Gaussian bumps along `axis`, at the bins nearest to `points`."""
-    filled = np.flatnonzero(ruler.counts)
+    filled = np.flatnonzero(grid.counts)
     centers = filled[np.unique(np.abs(axis[filled, None] - points - 1e-9).argmin(axis=0))]
     if len(filled) <= FEW_LEVELS:
         centers = filled
     table = _bump(axis[:, None] - axis[centers], width)
     if name == "narrow" and len(filled) <= FEW_LEVELS:
-        table = np.eye(len(ruler))[:, centers]
+        table = np.eye(len(grid))[:, centers]
     return Family(name, table, min(count, len(centers)), centers)
 
 
-def _all_of(name: str, ruler: Ruler, table: Array) -> Family:
+def _all_of(name: str, grid: OutcomeBins, table: Array) -> Family:
     """A family whose functions are tested together. They are made orthonormal."""
-    centred = table - ruler.shares @ table
-    spectrum, vectors = np.linalg.eigh((centred.T * ruler.shares) @ centred)
+    centred = table - grid.shares @ table
+    spectrum, vectors = np.linalg.eigh((centred.T * grid.shares) @ centred)
     kept = spectrum > 1e-8 * spectrum[-1]
     return Family(name, centred @ (vectors[:, kept] / np.sqrt(spectrum[kept])), int(kept.sum()))
 
 
-def _tails(name: str, ruler: Ruler, shares: Array) -> Family:
+def _tails(name: str, grid: OutcomeBins, shares: Array) -> Family:
     """The outer `shares` of the ranks, on each side."""
-    u = ruler.ranks[:, None]
+    u = grid.ranks[:, None]
     tails = np.unique(np.hstack([u < shares, u > 1 - shares]), axis=1)
-    return Family(name, tails[:, ruler.counts @ tails > 0] * 1.0, 1)
+    return Family(name, tails[:, grid.counts @ tails > 0] * 1.0, 1)
 
 
-def _narrow_centers(ruler: Ruler) -> Array:
-    step = NARROW_BINS / even_bins(ruler.counts.sum())
+def _narrow_centers(grid: OutcomeBins) -> Array:
+    step = NARROW_BINS / even_bins(grid.counts.sum())
     return np.arange(step / 3, 1, step)
 
 
-def largest_family(ruler: Ruler) -> int:
+def largest_family(grid: OutcomeBins) -> int:
     """The most functions that a family can have."""
-    return min(len(_narrow_centers(ruler)), int(np.count_nonzero(ruler.counts)))
+    return min(len(_narrow_centers(grid)), int(np.count_nonzero(grid.counts)))
 
 
-def families(ruler: Ruler, count: int, grain: float) -> list[Family]:
+def families(grid: OutcomeBins, count: int, row_weight: float) -> list[Family]:
     """The families that this outcome supports.
 
-    Bumps have `count` locations. `grain` is the weight of one effective row of the smaller arm.
+    Bumps have `count` locations. `row_weight` is that of one effective row of the smaller arm.
     """
-    u, z, bins = ruler.ranks, ruler.normal_scores, np.arange(len(ruler))[:, None]
-    narrow, count = _narrow_centers(ruler), min(count, int(np.count_nonzero(ruler.counts)) - 1)
+    u, z, bins = grid.ranks, grid.normal_scores, np.arange(len(grid))[:, None]
+    narrow, count = _narrow_centers(grid), min(count, int(np.count_nonzero(grid.counts)) - 1)
     found = [
-        _bumps("wide", ruler, z, np.linspace(-2.4, 2.4, max(13, count)), 1.5, count),
-        _bumps("middle", ruler, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
-        _bumps("narrow", ruler, u, narrow, narrow[1] - narrow[0], count),
+        _bumps("wide", grid, z, np.linspace(-2.4, 2.4, max(13, count)), 1.5, count),
+        _bumps("middle", grid, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
+        _bumps("narrow", grid, u, narrow, narrow[1] - narrow[0], count),
         Family("location", special.ndtr(z)[:, None], 1),
         Family("spread", _bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
         _all_of(
-            "skew", ruler, np.column_stack([special.ndtr(z), _bump(z, 2.0), np.clip(z, -2.5, 2.5)])
+            "skew", grid, np.column_stack([special.ndtr(z), _bump(z, 2.0), np.clip(z, -2.5, 2.5)])
         ),
     ]
-    found.append(_tails("tails", ruler, TAIL_SHARES))
-    least = max(FEWEST_IN_TAIL[0] / ruler.counts.sum(), FEWEST_IN_TAIL[1] * grain)
+    found.append(_tails("tails", grid, TAIL_SHARES))
+    least = max(FEWEST_IN_TAIL[0] / grid.counts.sum(), FEWEST_IN_TAIL[1] * row_weight)
     if len(far := FAR_TAIL_SHARES[least <= FAR_TAIL_SHARES]):
-        found.append(_tails("far tails", ruler, far))
-    atoms = ruler.large_atoms[ruler.counts[ruler.large_atoms] >= FEWEST_IN_ATOM]
+        found.append(_tails("far tails", grid, far))
+    atoms = grid.large_atoms[grid.counts[grid.large_atoms] >= FEWEST_IN_ATOM]
     found.append(Family("atoms", (bins == atoms) * 1.0, 1))
-    if np.count_nonzero(ruler.counts) > RIPPLES:
+    if np.count_nonzero(grid.counts) > RIPPLES:
         waves = np.cos(np.pi * u[:, None] * np.arange(1, RIPPLES + 1))
         found.append(Family("ripples", waves, None))
-    return [family for family in found if np.ptp(family.table[ruler.counts > 0], axis=0).any()]
+    return [family for family in found if np.ptp(family.table[grid.counts > 0], axis=0).any()]
 
 
 def coverage(table: Array) -> Array:
@@ -129,11 +131,11 @@ def coverage(table: Array) -> Array:
     return np.column_stack([near.argmax(axis=0), len(near) - 1 - near[::-1].argmax(axis=0)])
 
 
-def width_in_units(ruler: Ruler, table: Array) -> float:
+def width_in_units(grid: OutcomeBins, table: Array) -> float:
     """The bumps' mean width in the outcome's units. The outer 1% has no say in it."""
-    inner = np.flatnonzero((ruler.ranks > 0.01) & (ruler.ranks < 0.99) & (ruler.counts > 0))
-    first, last = ruler.values[np.clip(coverage(table), inner[0], inner[-1])].T
-    step = np.median(np.diff(np.unique(ruler.values)))
+    inner = np.flatnonzero((grid.ranks > 0.01) & (grid.ranks < 0.99) & (grid.counts > 0))
+    first, last = grid.values[np.clip(coverage(table), inner[0], inner[-1])].T
+    step = np.median(np.diff(np.unique(grid.values)))
     return float(np.maximum(last - first, step).mean() / 2)
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from ...exceptions import InputError
 from ..options import KernelRidge, Options
 from ..rows.blocks import Array
+from ..rows.normal_scores import NormalScoreMap, find_score_maps, to_normal_scores
 from ..rows.pilot import Scale, tame
 from ..rows.preparation import Study
 from ..rows.sample import OutcomeType
-from ..rows.warps import Warp, find_warps, warped
 from . import dictionary
+from .bins import SubgroupBins
 from .kernels import (
     Gaussian,
     Kernel,
@@ -28,7 +29,6 @@ from .kernels import (
     indicator,
     median_distance,
 )
-from .ruler import Rulers
 from .scales import Stepped, coverage
 from .targets import Targets
 
@@ -78,24 +78,24 @@ class OutcomeSpace:
     def reach(self, candidates: Array) -> Array | None:
         """For one ordered outcome, the stretch within one bandwidth of each candidate."""
         kernel = self.kernel.function
-        if self.targets.rulers is None or isinstance(kernel, UserKernel | Lookup):
+        if self.targets.grids is None or isinstance(kernel, UserKernel | Lookup):
             return None
         if isinstance(kernel, Stepped):
             return kernel.values[coverage(kernel.table)]
         return candidates + (self.kernel.bandwidth or 0.0) * np.array([-1, 1])
 
 
-def _name(shape: Radial, warps: Sequence[Warp]) -> str:
+def _name(shape: Radial, score_maps: Sequence[NormalScoreMap]) -> str:
     name = f"Matern {shape.nu}" if type(shape) is Matern else shape.name
-    return name + ", in ranks" * bool(warps)
+    return name + ", in ranks" * bool(score_maps)
 
 
 def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKernel:
     shape = options.kernel or Gaussian()
     standardized = outcome.kind == "numeric" and pilot.shape[1] > 1 and options.standardize
-    warps: tuple[Warp, ...] = ()
+    score_maps: tuple[NormalScoreMap, ...] = ()
     if standardized and options.adaptive is None and pilot.shape[1] <= MOST_WARPED:
-        pilot = warped(pilot, warps := find_warps(pilot))
+        pilot = to_normal_scores(pilot, score_maps := find_score_maps(pilot))
     units = Scale.of(pilot).unit if standardized else np.ones(pilot.shape[1])
     if outcome.kind == "image":
         units = units * np.sqrt(prod(outcome.shape))
@@ -109,7 +109,10 @@ def _radial(outcome: OutcomeType, options: Options, pilot: Array) -> ChosenKerne
             f"{span:.3g}, so the kernel cannot tell outcomes apart. Check its units, or drop it."
         )
     return ChosenKernel(
-        Metric(shape, bandwidth * units, warps), _name(shape, warps), bandwidth, standardized
+        Metric(shape, bandwidth * units, score_maps),
+        _name(shape, score_maps),
+        bandwidth,
+        standardized,
     )
 
 
@@ -139,7 +142,10 @@ def _kernel(outcome: OutcomeType, options: Options, pilot: Array, binary: bool) 
         return ChosenKernel(options.kernel, "Gaussian, in ranks", options.kernel.width)
     if isinstance(fixed := options.kernel, Metric):
         return ChosenKernel(
-            fixed, _name(fixed.shape, fixed.warps), options.bandwidth, bool(np.ptp(fixed.lengths))
+            fixed,
+            _name(fixed.shape, fixed.score_maps),
+            options.bandwidth,
+            bool(np.ptp(fixed.lengths)),
         )
     width_given = options.bandwidth is not None or options.bandwidth_scale != 1
     has_distances = outcome.euclidean or outcome.kind == "ordered"
@@ -213,16 +219,18 @@ def build_space(study: Study) -> OutcomeSpace:
             "few rows differ from it; use method='crossfit', or more data."
         )
     binary = values == 2 and (outcome.scalar or bool(outcome.levels))
-    rulers = mean_scale = unit = None
+    grids = mean_scale = unit = None
     if sketches := study.pilots.sketches:
         by_group = [sketches[at : at + sample.arms] for at in range(0, len(sketches), sample.arms)]
-        rulers = Rulers.of(by_group, options.estimand, not study.plan.is_split, len(outcome.levels))
+        grids = SubgroupBins.of(
+            by_group, options.estimand, not study.plan.is_split, len(outcome.levels)
+        )
     if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
         mean_scale = Scale.of(pilot)
-    if _is_adaptive(outcome, options, binary) and rulers is not None:
-        filled = max(ruler.filled for ruler in rulers.by_group)
+    if _is_adaptive(outcome, options, binary) and grids is not None:
+        filled = max(grid.filled for grid in grids.by_group)
         count = min(options.n_locations or DEFAULT_LOCATIONS, filled - 1)
-        targets = Targets(indicator, pilot[:0], mean_scale, None, None, rulers, sample.instrumented)
+        targets = Targets(indicator, pilot[:0], mean_scale, None, None, grids, sample.instrumented)
         return OutcomeSpace(ChosenKernel(indicator, "several scales"), targets, count, True)
     kernel = _kernel(outcome, options, pilot, binary)
     if options.locations is not None:
@@ -240,7 +248,7 @@ def build_space(study: Study) -> OutcomeSpace:
     if mean_scale is not None and outcome.scalar and kernel.function is not indicator:
         unit = kernel.bandwidth or float(mean_scale.unit[0])
     targets = Targets(
-        kernel.function, candidates, mean_scale, unit, None, rulers, sample.instrumented
+        kernel.function, candidates, mean_scale, unit, None, grids, sample.instrumented
     )
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..rows.blocks import Array, Block
 from ..rows.pilot import Scale
+from .bins import OutcomeBins, SubgroupBins
 from .kernels import Kernel, Metric
-from .ruler import Ruler, Rulers
 from .scales import Stepped
 
 #: The step of the central difference in Y, in units of `Targets.shift_unit`.
@@ -21,7 +21,7 @@ class Targets:
     """Columns of several kinds, side by side so that one regression serves them all.
 
     First k(v, Y) for each candidate v, and again at a `narrower` width if that is set. Then,
-    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there are `rulers`,
+    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there are `grids`,
     their shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
     the drift of the witness when the treated outcome is shifted. With a `slope_map` the slopes are
     combinations of the first columns, and need none of their own.
@@ -30,17 +30,17 @@ class Targets:
     """
 
     kernel: Kernel
-    candidates: Array  #: none where the witness is read off the ruler
+    candidates: Array  #: none where the witness is read off the grid
     mean_scale: Scale | None = None
     shift_unit: float | None = None  #: slopes are per this much of Y
     slope_map: Array | None = None
-    rulers: Rulers | None = None
+    grids: SubgroupBins | None = None
     instrumented: bool = False
     narrower: float | None = None  #: the second width, over the first
 
-    def ruler(self, group: int | None = None) -> Ruler | None:
+    def grid(self, group: int | None = None) -> OutcomeBins | None:
         """That of one subgroup, or of everyone."""
-        return None if self.rulers is None else self.rulers.by_group[group or 0]
+        return None if self.grids is None else self.grids.by_group[group or 0]
 
     @property
     def witness(self) -> slice:
@@ -53,7 +53,7 @@ class Targets:
 
     @property
     def shape(self) -> slice:
-        width = 0 if self.rulers is None else self.rulers.by_group[0].shape.shape[1]
+        width = 0 if self.grids is None else self.grids.by_group[0].shape.shape[1]
         return slice(self.means.stop, self.means.stop + width)
 
     @property
@@ -97,9 +97,9 @@ class Targets:
                 columns[:, self.witness] = self.kernels(block.outcome)
             if self.mean_scale is not None:
                 columns[:, self.means] = self.mean_scale(block.outcome)
-            if self.rulers is not None:
-                shapes = [ruler.shape for ruler in self.rulers.by_group]
-                columns[:, self.shape] = self.rulers.look_up(shapes, block)
+            if self.grids is not None:
+                shapes = [grid.shape for grid in self.grids.by_group]
+                columns[:, self.shape] = self.grids.look_up(shapes, block)
             if self.shift_unit is not None and self.slope_map is None:
                 columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
         if block.uptake is None:

@@ -14,12 +14,10 @@ from dataclasses import dataclass
 from ..options import Options
 from ..rows.blocks import Array
 from ..rows.sample import Sample
+from .legacy import CLUSTER_FREEDOM
 
 #: Arms count as given to whole clusters if at most this share of the clusters have several.
 MOST_MIXED = 0.1
-
-#: The rule of version 0.1, which variance="sample" keeps: this share of Kish's effective clusters.
-SAMPLE_FREEDOM = 0.75
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class ClusterRule:
         if not (sample.clusters and sample.arm_clusters):
             return cls()
         if options.variance == "sample":
-            return cls(freedom=SAMPLE_FREEDOM)
+            return cls(freedom=CLUSTER_FREEDOM)
         return cls(sum(sample.arm_clusters) <= (1 + MOST_MIXED) * sample.clusters, True)
 
     def sizes(self, weight: Array) -> Array:

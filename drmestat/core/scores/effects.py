@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...exceptions import InputError
-from ..outcomes.ruler import Ruler
+from ..outcomes.bins import OutcomeBins
 from ..rows.blocks import Array, merge
 from ..rows.comparison import Contrast
 from .cells import Cells, in_bins
@@ -18,14 +18,14 @@ from .residuals import Residuals
 
 
 @dataclass(frozen=True)
-class Shortfall:
+class ClusterCovariances:
     """Over whole clusters: the residuals under the expected weights, and under the realised."""
 
     expected: Moments
     realised: Moments
 
-    def __add__(self, other: Shortfall) -> Shortfall:
-        return Shortfall(self.expected + other.expected, self.realised + other.realised)
+    def __add__(self, other: ClusterCovariances) -> ClusterCovariances:
+        return ClusterCovariances(self.expected + other.expected, self.realised + other.realised)
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,9 @@ class Tally:
 
     moments: Moments
     levels: Array  #: of every target: the control's, then each contrast's
-    shortfall: tuple[Array | Shortfall, ...]  #: by contrast; see `Estimate`
-    heft: Array  #: by bin: the population, then each arm's expected squared weights
+    pooled_minus_sample: tuple[Array | ClusterCovariances, ...]  #: by contrast; see `Estimate`
+    population: Array  #: its mass, by bin
+    squared_weights: Array  #: by arm and bin, as expected before the arms were drawn
     residuals: Array  #: see `residual_sums`
     cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
 
@@ -61,12 +62,17 @@ class Estimate:
     value: Array
     covariance: Array
     treated: Array
-    shortfall: Array  #: the covariance had each row's arm been averaged out, less the above
+    pooled_minus_sample: (
+        Array  #: the covariance had each row's arm been averaged out, less the above
+    )
 
     def take(self, at: slice) -> Estimate:
         """On some of the functions."""
         return Estimate(
-            self.value[at], self.covariance[at, at], self.treated[at], self.shortfall[at, at]
+            self.value[at],
+            self.covariance[at, at],
+            self.treated[at],
+            self.pooled_minus_sample[at, at],
         )
 
     def through(self, table: Array) -> Estimate:
@@ -75,7 +81,7 @@ class Estimate:
             self.value @ table,
             table.T @ self.covariance @ table,
             self.treated @ table,
-            table.T @ self.shortfall @ table,
+            table.T @ self.pooled_minus_sample @ table,
         )
 
 
@@ -92,11 +98,13 @@ class Effects:
     bins: Estimate | None  #: on each bin's share
     laws: Array | None  #: the covariance of the control's shares, followed by the treated's
     treated_level: Array  #: the mean of every target under treatment
-    heft: Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
-    grain: float  #: the weight of one effective row of the smaller arm
+    design_effect: (
+        Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
+    )
+    row_weight: float  #: the weight of one effective row of the smaller arm
     residuals: Residuals
-    by_cluster: bool  #: whether the estimates' shortfalls are those of whole clusters
-    ruler: Ruler | None = None
+    by_cluster: bool  #: whether the pooled covariance is that of whole clusters
+    grid: OutcomeBins | None = None
     seen: Cells | None = None  #: by bin: the rows of all arms, weighted to the population
     cells: tuple[Cells, ...] = ()  #: by arm (control, treated): the filled ones
     first_stage: tuple[float, float] | None = None  #: with its standard error
@@ -109,7 +117,7 @@ class Reading:
     def __init__(self, layout: ScoreLayout, tally: Tally, freedom: float = 1.0) -> None:
         """`freedom` is the share of the effective units that count as degrees of freedom."""
         self._layout, self._tally, self._freedom = layout, tally, freedom
-        self._ruler = layout.targets.ruler(layout.group)
+        self._grid = layout.targets.grid(layout.group)
         self._total = tally.moments.total[layout.denominator]
         self._mean, self._covariance = tally.moments.ratio(layout.denominator)
         self._per_row = tally.moments.rows / self._total**2
@@ -123,11 +131,13 @@ class Reading:
         self, arm: int, treated: Array, bin_maps: tuple[Array, Array] | None, divisor: Array | None
     ) -> dict[str, Any]:
         """With a `divisor`, everything is over that quantity, by the delta method."""
-        layout, targets, ruler = self._layout, self._layout.targets, self._ruler
+        layout, targets, grid = self._layout, self._layout.targets, self._grid
         below = 1.0 if divisor is None else float(self._mean @ divisor)
-        gap = self._tally.shortfall[arm - 1]
-        gap = gap.expected.outer - gap.realised.outer if isinstance(gap, Shortfall) else gap
-        shortfall = gap * (self._per_row / below**2)
+        gap = self._tally.pooled_minus_sample[arm - 1]
+        gap = (
+            gap.expected.outer - gap.realised.outer if isinstance(gap, ClusterCovariances) else gap
+        )
+        pooled_minus_sample = gap * (self._per_row / below**2)
 
         def linearised(mapping: Array) -> tuple[Array, Array]:
             value = self._mean @ mapping / below
@@ -138,20 +148,23 @@ class Reading:
         def dense(columns: slice) -> Estimate:
             value, slope = linearised(layout.contrast(arm, columns))
             return Estimate(
-                value, self.covariance(slope), treated[columns], shortfall[columns, columns]
+                value,
+                self.covariance(slope),
+                treated[columns],
+                pooled_minus_sample[columns, columns],
             )
 
         bins = laws = None
-        if ruler is not None and bin_maps is not None:
+        if grid is not None and bin_maps is not None:
             shares, slope = linearised(np.hstack(bin_maps))
-            laws, count = self.covariance(slope), len(ruler)
+            laws, count = self.covariance(slope), len(grid)
             control, own, across = laws[:count, :count], laws[count:, count:], laws[:count, count:]
-            to_bins, start = np.vstack([ruler.spread, ruler.remainder]), targets.shape.start
+            to_bins, start = np.vstack([grid.spread, grid.remainder]), targets.shape.start
             bins = Estimate(
                 shares[count:] - shares[:count],
                 control + own - across - across.T,
                 shares[count:],
-                to_bins.T @ shortfall[start:, start:] @ to_bins,
+                to_bins.T @ pooled_minus_sample[start:, start:] @ to_bins,
             )
         found = {"witness": dense(targets.witness), "means": dense(targets.means)}
         return {**found, "bins": bins, "laws": laws, "treated_level": treated}
@@ -162,18 +175,18 @@ class Reading:
         maps = None
         if layout.bins:
             maps = (base := layout.bin_control()), base + layout.bin_contrast(arm)
-        population, squares = tally.heft[0], tally.heft[[1, 1 + arm]] * self._per_row
-        heft = squares * population.sum() / np.maximum(population, 1e-300)
+        population, squares = tally.population, tally.squared_weights[[0, arm]] * self._per_row
+        design_effect = squares * population.sum() / np.maximum(population, 1e-300)
         effects = Effects(
             contrast=Contrast(arm, layout.group),
             rows=moments.rows,
             units=moments.units,
             effective_units=self._freedom * moments.effective_units(layout.denominator + arm),
-            heft=heft,
-            grain=float(squares.sum(axis=1).max() / moments.rows),
+            design_effect=design_effect,
+            row_weight=float(squares.sum(axis=1).max() / moments.rows),
             residuals=Residuals.of(tally.residuals, arm),
-            by_cluster=isinstance(tally.shortfall[0], Shortfall),
-            ruler=self._ruler,
+            by_cluster=isinstance(tally.pooled_minus_sample[0], ClusterCovariances),
+            grid=self._grid,
             seen=self._seen(),
             **self._estimates(arm, control + contrast, maps, None),
         )
@@ -182,9 +195,9 @@ class Reading:
         return replace(effects, cells=self._cells(arm, self._total))
 
     def _seen(self) -> Cells | None:
-        if self._ruler is None:
+        if self._grid is None:
             return None
-        return in_bins(self._tally.cells, self._ruler.edges, self._tally.heft[0])
+        return in_bins(self._tally.cells, self._grid.edges, self._tally.population)
 
     def _cells(self, arm: int, total: float) -> tuple[Cells, ...]:
         cells = self._tally.cells
@@ -208,5 +221,7 @@ class Reading:
             maps = (treated := layout.bin_uptake(arm)) - layout.bin_contrast(arm), treated
         estimates = self._estimates(arm, taken, maps, divisor[:, 0])
         cells = self._cells(arm, self._total * stage)
-        compliers = replace(effects, grain=effects.grain / abs(stage), cells=cells, **estimates)
+        compliers = replace(
+            effects, row_weight=effects.row_weight / abs(stage), cells=cells, **estimates
+        )
         return replace(effects, first_stage=(stage, error), compliers=compliers)

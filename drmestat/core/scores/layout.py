@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..outcomes.ruler import Ruler
+from ..outcomes.bins import OutcomeBins
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block
 
@@ -15,7 +15,7 @@ from ..rows.blocks import Array, Block
 @dataclass(frozen=True, eq=False)
 class ScoreLayout:
     """In order: each arm's contrast with the control on the `scored` targets; the control's mean
-    of the ruler's shape; the denominator; the size of each contrast's weights. Then a row's
+    of the grid's shape; the denominator; the size of each contrast's weights. Then a row's
     weight r in the column of its arm, uptake and bin, and zero in the others.
     """
 
@@ -39,7 +39,7 @@ class ScoreLayout:
 
     @property
     def bins(self) -> int:
-        return 0 if self.targets.rulers is None else len(self.ruler)
+        return 0 if self.targets.grids is None else len(self.grid)
 
     @property
     def control(self) -> slice:
@@ -76,30 +76,30 @@ class ScoreLayout:
         """To the weights in each bin of one arm; of its rows with uptake, if `taken`."""
         picked = np.zeros((self.arms, 1 + self.targets.instrumented, 1, 1))
         picked[arm, int(taken) :] = 1
-        cells = (picked * self.ruler.remainder).reshape(self.cells, self.bins)
+        cells = (picked * self.grid.remainder).reshape(self.cells, self.bins)
         return np.vstack([np.zeros((self.width - self.cells, self.bins)), cells])
 
     @property
-    def ruler(self) -> Ruler:
-        if (ruler := self.targets.ruler(self.group)) is None:
+    def grid(self) -> OutcomeBins:
+        if (grid := self.targets.grid(self.group)) is None:
             raise TypeError("This outcome has no bins.")
-        return ruler
+        return grid
 
     def bin_contrast(self, arm: int) -> Array:
         """To an arm's contrast on each bin's share."""
-        smooth = self.contrast(arm, self.targets.shape) @ self.ruler.spread
+        smooth = self.contrast(arm, self.targets.shape) @ self.grid.spread
         return smooth + self._cells(arm, False) - self._cells(0, False)
 
     def bin_control(self) -> Array:
         """To the control's share of each bin."""
         mapped = self._cells(0, False)
-        mapped[self.control] = self.ruler.spread
-        mapped[self.denominator] = self.ruler.shares
+        mapped[self.control] = self.grid.spread
+        mapped[self.denominator] = self.grid.shares
         return mapped
 
     def bin_uptake(self, arm: int) -> Array:
         """To an arm's contrast on the share that is in each bin and takes the treatment."""
         smooth = self.contrast(arm, slice(self.targets.shape.stop, None)) @ np.vstack(
-            [self.ruler.spread, self.ruler.shares]
+            [self.grid.spread, self.grid.shares]
         )
         return smooth + self._cells(arm, True) - self._cells(0, True)

@@ -11,7 +11,7 @@ from ..nuisances.models import Nuisances
 from ..rows.blocks import Array, Block, as_run
 from .cells import Cells, tally_cells
 from .clusters import ClusterRule
-from .effects import Reading, Shortfall, Sums, Tally
+from .effects import ClusterCovariances, Reading, Sums, Tally
 from .layout import ScoreLayout
 from .moments import Columns, Moments
 from .residuals import residual_sums
@@ -34,7 +34,7 @@ class Tallier:
     @classmethod
     def of(cls, nuisances: Nuisances, scorer: Scorer) -> Tallier:
         targets, study, components = nuisances.targets, nuisances.study, None
-        numeric = targets.rulers is not None or targets.mean_scale is not None
+        numeric = targets.grids is not None or targets.mean_scale is not None
         if study.sample.groups and (study.sample.clusters or not numeric):
             count = 1 if numeric else COMPARED_COMPONENTS
             components = targets.components(study.pilots.outcomes, count)
@@ -79,44 +79,44 @@ class Tallier:
             block.arm == arms
         )
 
-    def _shortfall(
+    def _pooled_minus_sample(
         self,
         block: Block,
         residuals: Columns,
         rows: Array | slice,
         expected: Array,
         realised: Array,
-    ) -> Array | Shortfall:
+    ) -> Array | ClusterCovariances:
         """From the rows' squared weights in one contrast."""
         if not self.clusters.whole:
             return residuals.take(rows).gram((expected - realised)[rows])
         weighted = (residuals.times(np.sqrt(square)) for square in (expected, realised))
-        return Shortfall(
+        return ClusterCovariances(
             *(Moments.of(w, block.cluster, block.cluster_size, rows) for w in weighted)
         )
 
     def _tallies(self, block: Block) -> tuple[Tally, ...]:
         """One for each subgroup."""
         scores, targets = block.cached(self.scorer.rows), self.scorer.targets
-        varied, rulers = scores.stretched or scores, targets.rulers
+        varied, grids = scores.stretched or scores, targets.grids
         dense = self._dense(block, varied)
         exact = None if varied is scores else self._dense(block, scores)
         expected, realised = self._squared_weights(block, scores)
-        bins = np.zeros(len(block), int) if rulers is None else block.cached(rulers)
+        bins = np.zeros(len(block), int) if grids is None else block.cached(grids)
         population = scores.weights.tilt.mean(axis=0) * block.mass * block.has_outcome
 
         def tally(layout: ScoreLayout, rows: Array | slice) -> Tally:
             columns, own = Columns(dense), Columns(varied.residuals[:, : targets.shape.stop])
             cells: tuple[Cells, ...] = ()
-            if rulers is not None:
+            if grids is not None:
                 columns = Columns(dense, layout.cell_of(block, bins), scores.weight, layout.cells)
                 own = Columns(own.dense, bins, np.ones(len(block)), layout.bins)
-                cells = tally_cells(rulers.cells[layout.group], block, scores.weight, rows)
+                cells = tally_cells(grids.cells[layout.group], block, scores.weight, rows)
             by_bin = [
                 np.bincount(bins[rows], m[rows], layout.bins or 1) for m in (population, *expected)
             ]
-            shortfalls = (
-                self._shortfall(
+            pooled_minus_sample = (
+                self._pooled_minus_sample(
                     block, own, rows, expected[0] + expected[a], realised[0] + realised[a]
                 )
                 for a in range(1, layout.arms)
@@ -127,8 +127,9 @@ class Tallier:
                 np.vstack(
                     [scores.control[rows].sum(axis=0), scores.contrasts[:, rows].sum(axis=1)]
                 ),
-                tuple(shortfalls),
-                np.array(by_bin),
+                tuple(pooled_minus_sample),
+                by_bin[0],
+                np.array(by_bin[1:]),
                 residual_sums(means, scores.weight[rows], block.arm[rows], layout.arms),
                 cells,
             )

@@ -157,13 +157,13 @@ def test_nothing_that_the_statistic_uses_has_seen_treatment():
     found = []
     for a in (data["a"], np.random.default_rng(2).permutation(data["a"])):
         loaded, options = load_and_check("y ~ a | x1", data.assign(a=a), {"method": "exact"})
-        nuisances, space = prepare(loaded.sample, options, None)
-        experiment, rng = Experiment.of(nuisances.study), np.random.default_rng(3)
+        study, space = prepare(loaded.sample, options, None)
+        experiment, rng = Experiment.of(study), np.random.default_rng(3)
         design = Design.of(np.zeros(5000), np.arange(5000) % 3 == 0, rng)
         bundled = Bundled.of(experiment.rows, experiment.unit, design, experiment._basis)
-        blind = space.targets.ruler().blind
+        blind = space.targets.grid().blind
         found.append((exact_test(bundled, space, blind, None, options, rng), space))
-    assert len(found[0][1].targets.ruler()) > len(found[1][1].targets.ruler())
+    assert len(found[0][1].targets.grid()) > len(found[1][1].targets.grid())
     assert 0.01 < found[0][0].pvalue == found[1][0].pvalue
 
 

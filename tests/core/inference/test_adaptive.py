@@ -73,13 +73,13 @@ def test_the_bins_scores_match_a_regression_of_each_bin(frame):
     nuisances, space = internals(
         SHORT, frame, repeats=1, cluster=np.arange(400) // 3, weights="age"
     )
-    scorer, rows, ruler = Scorer.of(nuisances), nuisances.study.rows, space.targets.ruler()
-    predicted = np.empty((2, 400, len(ruler)))
+    scorer, rows, grid = Scorer.of(nuisances), nuisances.study.rows, space.targets.grid()
+    predicted = np.empty((2, 400, len(grid)))
     for fold, at in enumerate(nuisances.plan.members(rows)[0]):
         arms = by_arm(*scorer.regression.predict(rows, at, 0, fold), rows.arm[at])
-        predicted[:, at] = ruler.shares + arms[..., space.targets.shape] @ ruler.spread
+        predicted[:, at] = grid.shares + arms[..., space.targets.shape] @ grid.spread
     e = scorer.comparison.clip(scorer.assignment(rows).arm)[0]
-    own = np.eye(len(ruler))[space.targets.rulers(rows)]
+    own = np.eye(len(grid))[space.targets.grids(rows)]
     scores = np.hstack(
         [predicted[a] + ((rows.arm == a) / e[a])[:, None] * (own - predicted[a]) for a in (0, 1)]
     )
@@ -89,7 +89,7 @@ def test_the_bins_scores_match_a_regression_of_each_bin(frame):
     )
     tallier = Tallier.of(nuisances, scorer)
     effects = tallier.readings(tallier.sums(rows))[0].effects(1)
-    np.testing.assert_allclose(effects.bins.treated, mean[len(ruler) :], atol=1e-10)
+    np.testing.assert_allclose(effects.bins.treated, mean[len(grid) :], atol=1e-10)
     np.testing.assert_allclose(effects.laws, totals.T @ totals / 400 * 134 / 133, atol=1e-8)
 
 

@@ -1,17 +1,20 @@
 """The default models: boosted scores, and their nested cross-fitting."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SHORT, as_frame, flat, internals
+from helpers import SHORT, as_frame, fit, flat, internals
 from scipy import special, stats
 
 import drmestat
 from benchmarks.designs import hard
 from drmestat import DRME, drme, simulate
+from drmestat.core.nuisances import screening
 from drmestat.core.nuisances.covariates import Covariates
+from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.nuisances.nesting import Nesting
 from drmestat.core.nuisances.stepwise import forward_selection
 from drmestat.core.nuisances.trees import Grower
@@ -73,26 +76,31 @@ def test_no_score_has_seen_the_held_out_fold_or_its_own_row(folds, split, nobs):
         assert not learns[mix.any(axis=0)][:, parts == model].any()
 
 
-def test_held_out_outcomes_do_not_reach_their_boosted_nuisances():
+def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
     data = as_frame(hard.thresholds(1500, 3))
+    found, plain = [], screening._prognosis
+
+    def held_to_the_first(*arguments):
+        """The few settings that are tuned on all rows are held at the first fit's."""
+        found.append(own := plain(*arguments))
+        if own is not (tuned := found[0]):
+            own._smooth._solved.clear()
+            own._smooth._penalties = lambda grams: tuned._smooth._ridge
+            vars(own).update(recipes=tuned.recipes, _screens=tuned._screens)
+        return own
+
+    monkeypatch.setattr(screening, "_prognosis", held_to_the_first)
     first, space = internals(FORMULA, data, repeats=1)
     held = np.flatnonzero(first.plan.parts(first.study.rows)[0] == 1)
     data.loc[held, "y"] = data.loc[held[::-1], "y"].to_numpy()
-    second = internals(FORMULA, data, repeats=1)[0]
-    second = replace(
-        second, study=replace(second.study, pilots=first.study.pilots), targets=space.targets
-    )
-
-    # The few settings that are tuned on all rows are held at the first fit's.
+    study = internals(FORMULA, data, repeats=1)[0].study
+    second = Nuisances.fit(replace(study, pilots=first.study.pilots), space.targets)
     fitted = first.regress(space.targets)
-    tuned, own = first._prognosis, second._prognosis
-    own._smooth._penalties = lambda grams: tuned._smooth._ridge
-    vars(own).update(recipes=tuned.recipes, _screens=tuned._screens)
-    scores = [n._scores[0].by_model(n.study.rows)[0] for n in (first, second)]
-    assert tuned.misfit
+    scores = [n.watched.scores[0].by_model(n.study.rows)[0] for n in (first, second)]
+    assert first.boosts_outcome
     np.testing.assert_allclose(scores[0][1], scores[1][1], atol=1e-9)
     assert not np.allclose(scores[0][0], scores[1][0], atol=1e-2)
-    vars(second)["assignment"] = first.assignment
+    second = replace(second, regressors=replace(second.regressors, assignment=first.assignment))
     refitted = second.regress(space.targets, fitted.penalties)
     np.testing.assert_allclose(fitted.coefficients[0, 1], refitted.coefficients[0, 1], atol=1e-6)
 
@@ -174,3 +182,12 @@ def test_sloped_leaves_fit_a_smooth_noiseless_outcome_better_than_flat_ones():
     assert np.std(y[held] - sloped.predicted) < 0.7 * np.std(y[held] - flat.predicted)
     regrown = grower.grow(train, y, 0 * y, sloped.growth)
     np.testing.assert_allclose(regrown(x[held]), sloped.predicted)
+
+
+def test_fits_that_need_no_trees_run_without_lightgbm(frame, monkeypatch):
+    expected = fit("y ~ a | x1", frame, **drmestat.paper_settings()).statistic
+    monkeypatch.setitem(sys.modules, "lightgbm", None)
+    assert fit("y ~ a | x1", frame, **drmestat.paper_settings()).statistic == expected
+    assert fit("y ~ a", frame).nobs == 400
+    with pytest.raises(ImportError, match="Install OpenMP"):
+        fit("y ~ a | x1", frame)

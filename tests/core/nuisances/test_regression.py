@@ -7,6 +7,7 @@ from sklearn.linear_model import Ridge
 
 import drmestat
 from drmestat.core.nuisances import ridge
+from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.rows.folds import Plan
 
 
@@ -48,6 +49,6 @@ def test_held_out_outcomes_do_not_reach_their_own_model(frame):
     # A tiny change keeps the chosen penalties, which are tuned on all rows, as they are.
     changed, _ = internals(SHORT, frame.assign(y=frame["y"] + 1e-3 * held), **settings)
     study = replace(changed.study, pilots=nuisances.study.pilots)
-    second = replace(changed, study=study).regress(space.targets)
+    second = Nuisances.fit(study, space.targets).regress(space.targets)
     np.testing.assert_allclose(first.coefficients[0, 2], second.coefficients[0, 2], atol=1e-7)
     assert not np.allclose(first.coefficients[0, 1], second.coefficients[0, 1], atol=1e-7)

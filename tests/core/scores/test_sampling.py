@@ -38,8 +38,10 @@ def test_the_pooled_variance_is_the_own_one_where_rows_are_many():
     kept = np.random.default_rng(2).random(len(data)) < chance
     tallier, rows = scored(data[kept], 1 / chance[kept])
     bins = Reading(tallier.layouts[0], tallier.sums(rows).parts[0]).effects(1).bins
-    thirds = bins.through(np.eye(3)[(3 * tallier.scorer.targets.ruler().ranks).astype(int)])
-    np.testing.assert_allclose(np.diag(thirds.shortfall) / np.diag(thirds.covariance), 0, atol=0.15)
+    thirds = bins.through(np.eye(3)[(3 * tallier.scorer.targets.grid().ranks).astype(int)])
+    np.testing.assert_allclose(
+        np.diag(thirds.pooled_minus_sample) / np.diag(thirds.covariance), 0, atol=0.15
+    )
 
 
 def test_rows_without_weight_and_a_third_arm():

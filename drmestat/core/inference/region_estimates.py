@@ -16,24 +16,30 @@ from ..scores.scorer import Scorer
 from .decision import Decision
 from .laws import Laws
 from .regions import ExactStretches, all_stretches, find_regions, scan_maxima
-from .sensitivity import Exposure, Probe, measure_exposure, sampled_exposure, strengths
+from .sensitivity import (
+    BiasScale,
+    SensitivityTargets,
+    measure_bias_scale,
+    sampled_bias_scale,
+    strengths,
+)
 
 #: The level of the regions whose sensitivity is kept.
 USUAL_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class RegionEstimates:
     """For one numeric or ordered outcome."""
 
     laws: Laws
-    filled: Array  #: each of its bins' position on the ruler
+    filled: Array  #: each of its bins' position on the grid
     scan: Array  #: see `scan_maxima`
     exact: ExactStretches | None = None
 
     @classmethod
-    def of(cls, decision: Decision, seed: int) -> Whereabouts | None:
-        if (effects := decision.effects).ruler is None:
+    def of(cls, decision: Decision, seed: int) -> RegionEstimates | None:
+        if (effects := decision.effects).grid is None:
             return None
         laws, filled = Laws.of(effects.compliers or effects, effects.effective_units, seed)
         return cls(laws, filled, scan_maxima(laws))
@@ -48,7 +54,7 @@ class Whereabouts:
         return np.column_stack([found.start, found.stop])
 
     def members(self, regions: Array, bins: int) -> Array:
-        """Whether each of the ruler's `bins` is in each of the regions."""
+        """Whether each of the grid's `bins` is in each of the regions."""
         at, (start, stop) = np.arange(bins)[:, None], regions.T
         return ((at >= self.filled[start]) & (at <= self.filled[stop - 1])) * 1.0
 
@@ -57,13 +63,13 @@ class Whereabouts:
 class Robustness:
     """Over the locations, the regions and the means."""
 
-    regions: Array  #: see `Whereabouts.regions`
-    exposure: Exposure
+    regions: Array  #: see `RegionEstimates.regions`
+    bias_scale: BiasScale
     benchmarks: tuple[tuple[str, Array, float], ...]  #: each one's name, cf_y and cf_d
 
 
 def assess(
-    nuisances: Nuisances, decisions: Sequence[Decision], places: Sequence[Whereabouts | None]
+    nuisances: Nuisances, decisions: Sequence[Decision], places: Sequence[RegionEstimates | None]
 ) -> Sequence[Robustness | None]:
     """One more pass; and for each benchmark, a fit without its covariates."""
     study, scorer = nuisances.study, decisions[0].scorer
@@ -74,23 +80,23 @@ def assess(
         scorer.comparison.contrasts, decisions, places, strict=True
     ):
         regions.append(np.empty((0, 2), int) if place is None else place.regions(decision))
-        bins = len(decision.effects.ruler or ())
+        bins = len(decision.effects.grid or ())
         members = None if place is None else place.members(regions[-1], bins)
-        probes.append(Probe.of(contrast, decision, members))
+        probes.append(SensitivityTargets.of(contrast, decision, members))
     long, shorts = None, {}
     whole = study.sample.clusters or study.options.benchmarks or study.plan.is_split
     if not whole and (rows := nuisances.few_rows):
         sample = LocalSource(
             rows.take, len(rows), study.threads, None, block_rows(study.sample, study.options)
         )
-        long = sampled_exposure(sample, len(rows) / study.sample.nobs, scorer, probes)
-    long = long or measure_exposure(study.source, scorer, probes)
+        long = sampled_bias_scale(sample, len(rows) / study.sample.nobs, scorer, probes)
+    long = long or measure_bias_scale(study.source, scorer, probes)
     for name, columns in study.options.benchmarks:
         short = replace(study.without(columns), plan=nuisances.plan)
         if not short.sample.covariates and study.options.uses_learners:
             raise InputError("benchmark= must leave the learners a covariate. Name fewer.")
-        shorts[name] = measure_exposure(
-            short.source, Scorer.of(Nuisances(short, scorer.targets)), probes
+        shorts[name] = measure_bias_scale(
+            short.source, Scorer.of(Nuisances.fit(short, scorer.targets)), probes
         )
     return [
         Robustness(

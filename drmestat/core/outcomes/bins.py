@@ -23,7 +23,7 @@ KNOTS = np.linspace(-2.45, 2.45, 15)
 
 
 @dataclass(frozen=True, eq=False)
-class Ruler:
+class OutcomeBins:
     """Bin b holds the outcomes above edge b - 1, up to edge b. Figures are the sketch's."""
 
     edges: Array
@@ -32,11 +32,13 @@ class Ruler:
     shares: Array  #: of the population on whose ranks the bins are placed
     atoms: Array  #: whether the bin is for one value
     tied: bool  #: whether even the other bins hold many ties
-    regressed: Array | None = None  #: the atoms in `shape`, where subgroups' rulers must agree
-    blind: Ruler | None = None  #: the coarser ruler that never saw the arms, if this one did
+    regressed: Array | None = None  #: the atoms in `shape`, where subgroups' grids must agree
+    blind: OutcomeBins | None = None  #: the coarser grid that never saw the arms, if this one did
 
     @classmethod
-    def of(cls, arms: Sequence[Sketch], estimand: str, complete: bool, levels: int = 0) -> Ruler:
+    def of(
+        cls, arms: Sequence[Sketch], estimand: str, complete: bool, levels: int = 0
+    ) -> OutcomeBins:
         """`complete` says that no row was kept from the sketches. Few `levels` each get a bin."""
         distinct, rows, points = tabulate(arms)
         pooled, atom = rows.sum(axis=0), find_atoms(rows, points)
@@ -72,7 +74,7 @@ class Ruler:
     def bins_of(self, block: Block) -> Array:
         return np.searchsorted(self.edges, block.outcome[:, 0])
 
-    def following(self, population: Array) -> Ruler:
+    def following(self, population: Array) -> OutcomeBins:
         """The same bins, on the ranks of a population with these masses; if that varies at all."""
         varies = np.count_nonzero(population[self.counts > 0]) > 1
         return replace(self, shares=population / population.sum()) if varies else self
@@ -134,43 +136,43 @@ def _target_shares(rows: Array, estimand: str) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Rulers:
-    """A ruler for each subgroup, or one for everyone; and finer cells for each arm in it."""
+class SubgroupBins:
+    """A grid for each subgroup, or one for everyone; and finer cells for each arm in it."""
 
-    by_group: tuple[Ruler, ...]
+    by_group: tuple[OutcomeBins, ...]
     cells: tuple[tuple[Array, ...], ...]  #: their edges, by subgroup and arm
 
     @classmethod
     def of(
         cls, sketches: Sequence[Sequence[Sketch]], estimand: str, complete: bool, levels: int
-    ) -> Rulers:
-        """`sketches` are by subgroup and arm. With few values, all subgroups share a ruler."""
+    ) -> SubgroupBins:
+        """`sketches` are by subgroup and arm. With few values, all subgroups share a grid."""
         everyone = [sum(own[1:], own[0]) for own in zip(*sketches, strict=True)]
-        rulers = [common := Ruler.of(everyone, estimand, complete, levels)] * len(sketches)
+        grids = [common := OutcomeBins.of(everyone, estimand, complete, levels)] * len(sketches)
         if len(sketches) > 1 and common.filled > len(KNOTS):
-            rulers = [Ruler.of(arms, estimand, complete, levels) for arms in sketches]
-            rulers = [own if own.filled > 1 else common for own in rulers]
+            grids = [OutcomeBins.of(arms, estimand, complete, levels) for arms in sketches]
+            grids = [own if own.filled > 1 else common for own in grids]
             regressed = common.values[common.large_atoms]
-            rulers = [replace(ruler, regressed=regressed) for ruler in rulers]
+            grids = [replace(grid, regressed=regressed) for grid in grids]
         cells = (
-            tuple(cell_edges(sketch, ruler.edges) for sketch in arms)
-            for ruler, arms in zip(rulers, sketches, strict=True)
+            tuple(cell_edges(sketch, grid.edges) for sketch in arms)
+            for grid, arms in zip(grids, sketches, strict=True)
         )
-        return cls(tuple(rulers), tuple(cells))
+        return cls(tuple(grids), tuple(cells))
 
     def __call__(self, block: Block) -> Array:
-        """Each row's bin, on its own subgroup's ruler."""
+        """Each row's bin, on its own subgroup's grid."""
         outcome = block.outcome[:, 0]
         if block.group is None:
             return self.by_group[0].bins_of(block)
         bins = np.empty(len(block), int)
-        for group, ruler in enumerate(self.by_group):
+        for group, grid in enumerate(self.by_group):
             rows = block.group == group
-            bins[rows] = np.searchsorted(ruler.edges, outcome[rows])
+            bins[rows] = np.searchsorted(grid.edges, outcome[rows])
         return bins
 
     def look_up(self, tables: Sequence[Array], block: Block) -> Array:
-        """Each row's values in its own ruler's table, which is by bin and function."""
+        """Each row's values in its own grid's table, which is by bin and function."""
         at = block.cached(self)
         if block.group is not None:
             at = at + np.cumsum([0, *map(len, self.by_group)])[block.group]

@@ -21,7 +21,7 @@ LEAST_MISFIT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Warp:
+class NormalScoreMap:
     """An increasing, piecewise linear map of one column."""
 
     column: int
@@ -29,7 +29,7 @@ class Warp:
     scores: Array
 
 
-def find_warps(pilot: Array) -> tuple[Warp, ...]:
+def find_score_maps(pilot: Array) -> tuple[NormalScoreMap, ...]:
     """One for each column that needs it."""
     # Chance alone leaves about 3 / n.
     least, found = max(LEAST_MISFIT, 15 / len(pilot)), []
@@ -42,16 +42,22 @@ def find_warps(pilot: Array) -> tuple[Warp, ...]:
         if 1 - moments[0, 1] ** 2 / (moments[0, 0] * moments[1, 1]) > least:
             steps = np.linspace(scores[0], scores[-1], KNOTS)
             at = np.unique(np.r_[0, np.searchsorted(scores, steps[1:-1]), len(values) - 1])
-            found.append(Warp(j, values[at], scores[at]))
+            found.append(NormalScoreMap(j, values[at], scores[at]))
     return tuple(found)
 
 
-def warped(x: Array, warps: Sequence[Warp], inverse: bool = False) -> Array:
+def to_normal_scores(
+    x: Array, score_maps: Sequence[NormalScoreMap], inverse: bool = False
+) -> Array:
     """`x`, with those columns mapped; or mapped back."""
-    if not warps:
+    if not score_maps:
         return x
     x = x.copy()
-    for warp in warps:
-        knots = (warp.scores, warp.values) if inverse else (warp.values, warp.scores)
-        x[:, warp.column] = np.interp(x[:, warp.column], *knots)
+    for score_map in score_maps:
+        knots = (
+            (score_map.scores, score_map.values)
+            if inverse
+            else (score_map.values, score_map.scores)
+        )
+        x[:, score_map.column] = np.interp(x[:, score_map.column], *knots)
     return x

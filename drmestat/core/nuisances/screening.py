@@ -1,0 +1,113 @@
+"""Screening the nuisances: smooth first stages, and whether trees improve on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from ..options import KernelRidge, Logistic
+from ..outcomes.targets import Targets
+from ..rows.blocks import Block
+from ..rows.preparation import Study
+from .assignment import arm_events, response_events
+from .covariates import Covariates
+from .features import LOW_RANK, Basis, build_basis
+from .nesting import learning_sample, learning_share
+from .odds import Odds
+from .prognosis import Prognosis
+from .propensity import Draft, Event
+from .trees import trees_load
+
+#: Where the smooth first stage misses something, its rank grows with the rows.
+ROWS_PER_LANDMARK = 25
+MOST_LANDMARKS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The covariates in the forms that the built-in models share. Nothing here is fitted."""
+
+    study: Study
+    _bases: dict[KernelRidge, Basis] = field(default_factory=dict)
+
+    @cached_property
+    def _normal_scores(self) -> Covariates:
+        return Covariates.with_normal_scores(self.study.scale, self.study.pilots.everyone)
+
+    def covariates(self, flexible: bool) -> Covariates:
+        """Standardised; for a `flexible` model, with the skewed ones on their normal scores."""
+        return self._normal_scores if flexible else Covariates(self.study.scale)
+
+    def basis(self, settings: KernelRidge) -> Basis:
+        """Equal settings get the same object, so that a block computes its features once."""
+        if settings not in self._bases:
+            covariates = self.covariates(settings.flexible)
+            self._bases[settings] = build_basis(self.study, settings, covariates)
+        return self._bases[settings]
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """What the first stages found."""
+
+    rows: Block | None  #: that they learn from; none if there are no covariates
+    sampled: bool  #: whether those are far fewer than the data
+    drafts: dict[Event, tuple[Logistic, Draft]]  #: for the events that the built-in model serves
+    prognosis: Prognosis | None
+    boosts_outcome: bool  #: whether the prognostic scores get trees
+    boosted_odds: dict[Event, Odds]  #: the events whose models get boosted scores
+
+    @property
+    def few_rows(self) -> Block | None:
+        return self.rows if self.sampled else None
+
+
+def _drafts(features: Features) -> dict[Event, tuple[Logistic, Draft]]:
+    study = features.study
+    sample, model, known = study.sample, study.options.propensity, study.options.knows_propensities
+    if hasattr(model, "fit"):
+        return {}
+    settings = Logistic(flexible=True) if known else model
+    events = ([] if known else arm_events(sample)) + response_events(sample)
+    covariates = features.covariates(settings.flexible)
+    return {event: (settings, Draft.of(study, event, settings, covariates)) for event in events}
+
+
+def _prognosis(features: Features, rows: Block, targets: Targets, screens: bool) -> Prognosis:
+    study, settings = features.study, features.study.options.regression
+    if not (getattr(settings, "flexible", False) and settings.features == "kernel"):
+        settings = KernelRidge(flexible=True)
+    richer = min(study.sample.nobs // ROWS_PER_LANDMARK, MOST_LANDMARKS)
+    provisional = settings.rank is None and richer > 1.5 * LOW_RANK
+    found = Prognosis(study, rows, features.basis(settings), targets, screens, provisional)
+    if provisional and found.misfit:
+        return Prognosis(study, rows, features.basis(replace(settings, rank=richer)), targets)
+    return found
+
+
+def screen(features: Features, targets: Targets) -> Screening:
+    """Fit the smooth first stages, and small trees to their held-out residuals.
+
+    Models that take no boosted scores use the screen only for a warning, and go without it where
+    the trees' library cannot be loaded.
+    """
+    study, drafts = features.study, _drafts(features)
+    if not study.sample.covariates:
+        return Screening(None, False, drafts, None, False, {})
+    rows, sampled = learning_sample(study), learning_share(study.sample) < 0.5
+    odds = {e: Odds(study, rows, draft) for e, (model, draft) in drafts.items() if model.flexible}
+    regression = study.options.regression
+    wanted = bool(odds) or (getattr(regression, "flexible", False) and regression.prognostic)
+
+    def for_outcome() -> tuple[Prognosis, bool]:
+        prognosis = _prognosis(features, rows, targets, wanted or trees_load())
+        return prognosis, wanted and prognosis.misfit
+
+    if sampled and odds and study.threads > 1:
+        # In a large fit the screens take long enough to be worth a thread each.
+        found = study.each(lambda one: one.needed if one else for_outcome(), [None, *odds.values()])
+        prognosis, boosts = found[0]
+    else:
+        prognosis, boosts = for_outcome()
+    boosted = {event: one for event, one in odds.items() if boosts or one.needed}
+    return Screening(rows, sampled, drafts, prognosis, boosts, boosted)
