@@ -57,6 +57,7 @@ def test_format_version_2_keeps_its_intervals(kind, tmp_path):
             np.testing.assert_allclose(found[name], expected, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 def test_a_pickled_model_of_version_2_fits_as_it_did():
     model = pickle.loads((HERE / "version2" / "model.pickle").read_bytes())
     assert model.fit(**drmestat.legacy_settings()).statistic == pytest.approx(6.482187179014451)

@@ -21,6 +21,7 @@ from drmestat.core.nuisances.trees import Grower
 from drmestat.core.rows.blocks import Block
 from drmestat.core.rows.folds import Plan
 from drmestat.core.rows.pilot import Scale
+from drmestat.core.runtime import single_threaded_blas
 
 FORMULA = "y ~ a | x1 + x2 + x3 + x4 + x5"
 
@@ -94,7 +95,8 @@ def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
     held = np.flatnonzero(first.plan.parts(first.study.rows)[0] == 1)
     data.loc[held, "y"] = data.loc[held[::-1], "y"].to_numpy()
     study = internals(FORMULA, data, repeats=1)[0].study
-    second = Nuisances.fit(replace(study, pilots=first.study.pilots), space.targets)
+    with single_threaded_blas:
+        second = Nuisances.fit(replace(study, pilots=first.study.pilots), space.targets)
     fitted = first.regress(space.targets)
     scores = [n.watched.scores[0].by_model(n.study.rows)[0] for n in (first, second)]
     assert first.boosts_outcome
