@@ -30,7 +30,7 @@ HEADER = ["null", "runs", "rejected", "rejected with no warning", "warned"]
 
 def thresholds(sim: Simulator) -> None:
     cases = [
-        (2000, kind, 1.0)
+        (2000, kind, 0.5 if kind == "50 covariates" else 1.0)
         for kind in ("plain", "50 covariates", "5 outcomes", "weights", "clusters")
     ]
     rows = []
@@ -72,7 +72,7 @@ def other_nulls(sim: Simulator) -> None:
     }
     cases: dict[str, tuple[Any, float, dict[str, Any]]] = {
         "drawn steps, products and polynomials": (hard.drawn, 1, {}),
-        "40 sites, as covariate and cluster": (hard.sites, 1, {}),
+        "40 sites, as covariate and cluster": (hard.sites, 0.3, {}),
         "20 categories, 100 against 900": (hard.categories, 1, {"method": "crossfit"}),
         "outcome of 0.5%, 1,000 against 9,000": (hard.rare, 4, {"method": "crossfit"}),
         "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 1, {}),

@@ -47,6 +47,10 @@ FADING = (8.0, 16.0)
 #: what those show beyond doubt.
 SCAN_SHARE = 0.02
 
+#: A covariance pooled over all clusters is surer than the few of one arm. It gets up to this many
+#: times their degrees of freedom; more over-rejected where that arm's clusters varied the most.
+BORROWED = 2
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -91,10 +95,16 @@ def combined(weights: Array, pvalues: Array) -> Array:
     return weights**SHARPNESS @ (1 / pvalues) ** SHARPNESS
 
 
+def _units(effects: Effects) -> float:
+    """The degrees of freedom behind the pooled covariance, plus one."""
+    own = effects.effective_units
+    return max(own, min(BORROWED * own, effects.units / 2)) if effects.by_cluster else own
+
+
 def _try(
     family: Family, effects: Effects, bins: Estimate, noise: Array, options: Options
 ) -> Attempt:
-    estimate, units = bins.through(family.table), effects.effective_units
+    estimate, units = bins.through(family.table), _units(effects)
     pooled_shares = bins.treated - bins.value / 2
     explained = explained_by_shares(bins.value, effects.design_effect, pooled_shares, family.table)
     pooled = pool(estimate, None if effects.by_cluster else explained)
@@ -167,7 +177,9 @@ def adaptive_test(
     witness, count = shown.witness, len(shown.choice.chosen)
     maxima = np.sqrt(np.max([attempt.maxima for attempt in bumps], axis=0), dtype=float)
     law = MaxLaw(
-        np.sort(maxima).round(4), sum(len(t.witness.estimate) for t in bumps), witness.units
+        np.sort(maxima).round(4),
+        sum(len(t.witness.estimate) for t in bumps),
+        effects.effective_units,
     )
     return shown, Test(
         shown.choice,

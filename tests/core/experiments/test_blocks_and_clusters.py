@@ -90,6 +90,15 @@ def test_a_tail_that_the_few_treated_clusters_miss_is_no_evidence():
     assert result.mean_effect()["pvalue"].item() > 0.03
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
+@pytest.mark.parametrize(("arms", "gains"), [((100, 10), True), ((15, 15), False)])
+def test_the_test_borrows_degrees_of_freedom_from_a_larger_arm(arms, gains, monkeypatch):
+    model = DRME(**experiments.cluster_trial(arms, 30, 0.3, False, 0.6, 7))
+    pvalue = model.fit(method="crossfit", repeats=1).pvalue
+    monkeypatch.setattr("drmestat.core.inference.adaptive.BORROWED", 1)
+    assert (pvalue < 0.8 * model.fit(method="crossfit", repeats=1).pvalue) == gains
+
+
 def test_more_locations_than_the_clusters_support_are_refused():
     model = DRME(**experiments.cluster_trial((6, 6), 25, 0.1, True, 0, 5))
     with pytest.raises(InputError, match=r"13 locations are more than the 12 .* at most 5"):
