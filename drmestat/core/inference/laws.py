@@ -145,7 +145,8 @@ class Laws:
             return margins
         row_weights = np.array([[arm.row_weight] for arm in self.arms])
         variances = np.maximum([self.arm_covariance(a, a, start, stop) for a in (0, 1)], 0)
-        spread = np.sqrt(variances.prod(axis=0)) + 1e-300
+        # Shares that hardly vary have a correlation that is only rounding error.
+        spread = np.sqrt((variances + row_weights**2).prod(axis=0))
         rho = np.clip(self.arm_covariance(0, 1, start, stop) / spread, -1, 1)
         slopes = row_weights * (1 - 2 * np.clip(shares, 0, 1)) * [[-1], [1]]
         for margin, side in zip(margins, (-1, 1), strict=True):

@@ -126,9 +126,10 @@ def test_the_band_covers_where_the_arms_do_not_overlap():
         )
         covered.append(covers(cdf, special.ndtr(cdf["y"] - 2) - special.ndtr(cdf["y"])))
     assert np.mean(covered) > 0.9
-    # Where neither arm has a row on the other's side, the limit is near the rule of three's.
-    apart = DRME(**tails.large_shift(500, 20, 0)).fit().regions().iloc[0]
-    assert 3 / 500 < apart["upper"] + 1 < 9 / 500
+    # Where neither arm has a row on the other's side, each could still have a few there.
+    for seed in range(3):
+        apart = DRME(**tails.large_shift(500, 20, seed)).fit(draws=199).regions().iloc[0]
+        assert 6 / 500 < apart["upper"] + 1 < 12 / 500
 
 
 def test_partitions_give_the_same_fine_grid():
