@@ -19,7 +19,7 @@ from .common import Design, cell_of, covers, figures, rejections, table
 LEVELS = np.array([0.001, 0.002, 0.005, 0.01, 0.05, 0.25, 0.5])
 LEVELS = np.r_[LEVELS, 1 - LEVELS[-2::-1]]
 
-#: The quantiles do not depend on the draws of the test.
+#: The quantiles and the subgroups' differences do not depend on the draws of the test.
 QUICK = {"draws": 199}
 
 
@@ -157,7 +157,7 @@ def common_effects(sim: Simulator) -> None:
     }
     rows = []
     for name, design in designs.items():
-        cell = sim.cell(name, partial(_run_null, partial(tails.baselines, *design)))
+        cell = sim.cell(name, partial(_run_null, partial(tails.baselines, *design), **QUICK))
         rows.append([name, rate(cell["alike"] <= 0.05), rate(cell["alike"] <= 0.001)])
     table(sim, "common-effects", ["all alike", "rejected", "at level 0.001"], rows)
 

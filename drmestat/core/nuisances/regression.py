@@ -93,14 +93,14 @@ def _penalties(regressors: Regressors, penalty: float, design_effect: float, fre
 
 
 def _spare_linear_terms(penalties: Array, regressors: Regressors, rows: float) -> Array:
-    """Hardly shrink the linear terms of many covariates, unless they are nearly the `rows`.
+    """Hardly shrink the covariates' linear terms, unless they are nearly the `rows`.
 
     Many weak confounders are shrunk the same way in both models, and the product of those errors
     is a bias of order p / n, which nears a standard error as p^2 nears n. Least squares has none.
     On standardised columns the penalty is p^3 / n^2, which is next to nothing until p nears n.
     """
     covariates, spared = regressors.basis.covariates, penalties.copy()
-    if (p := covariates.count) ** 2 > rows / 2:
+    if p := covariates.count:
         light = max(p**3 / rows**2, 1.0) * LINEAR_WEIGHT / (p + len(covariates.score_maps))
         spared[1 : 1 + p] = np.minimum(penalties[1 : 1 + p], light)
     return spared
@@ -133,8 +133,11 @@ def fit_ridge(
             regressors, sums, targets.tested, dependence.clustered
         )
         penalties = _penalties(regressors, penalty, dependence.design_effect, settings.flexible)
-        if settings.flexible and settings.penalty is None and settings.features != "paper":
-            rows = sums[0].gram[0, :, 0, 0].sum() / dependence.design_effect
+        rows = sums[0].gram[0, :, 0, 0].sum() / dependence.design_effect
+        many = settings.flexible and regressors.basis.covariates.count**2 > rows / 2
+        # Ranks within subgroups show no baselines, so a penalty tuned on them would shrink those.
+        within = not len(targets.candidates) and targets.by_subgroup
+        if (many or within) and settings.penalty is None and settings.features != "paper":
             penalties = _spare_linear_terms(penalties, regressors, rows)
     coefficients: dict[tuple[int, int], Array] = {
         (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)

@@ -43,6 +43,11 @@ class Targets:
         return None if self.grids is None else self.grids.by_group[group or 0]
 
     @property
+    def by_subgroup(self) -> bool:
+        """Whether the shape is of the ranks within subgroups."""
+        return self.grids is not None and len(self.grids.by_group) > 1
+
+    @property
     def witness(self) -> slice:
         return slice(0, len(self.candidates) * (1 if self.narrower is None else 2))
 

@@ -19,6 +19,7 @@ def test_a_common_shift_passes_whatever_the_baselines():
     assert list(tests.index) == ["mean", "quantiles"]
     assert result.pvalues.max() < 0.001 < 0.1 < tests["pvalue"].min()
     assert result.heterogeneity_pvalue == min(2 * tests["pvalue"].min(), 1)
+    np.testing.assert_allclose(result.mean_effect()["std_error"], (2 / 500) ** 0.5, rtol=0.06)
     assert "same quantile effects" in flat(result.summary())
 
 
