@@ -74,7 +74,7 @@ def clusters(sim: Simulator) -> None:
     for name, design in designs.items():
         ignored = "cluster" if "clusters" in name else "weights"
         cells = (
-            cell_of(sim, name, design),
+            cell_of(sim, name, design, 0.5 if "clusters" in name else 1),
             cell_of(sim, f"{name}, ignored", design, 0.1, ignore=ignored),
         )
         rows.append([name, len(cells[0]), *map(rejections, cells)])

@@ -106,3 +106,16 @@ def limits_of(result):
         found["quantiles"] = pointwise.select_dtypes(float)
         found["sensitivity"] = result.sensitivity()[["lower", "upper"]]
     return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def third_fits():
+    """What `version3/` holds: the kinds of result that came with that format."""
+    data = _scalar(240).assign(y=lambda d: (2 * d["y"] + d["a"]).round(), g=np.arange(240) % 2)
+    data = data.assign(k=np.arange(240) // 8, whole=np.arange(240) // 8 % 3 == 0)
+    calls = {
+        "exact": ("y ~ a | x1", {"method": "exact", "blocks": "g"}),
+        "clustered": ("y ~ whole | x1", {"cluster": "k"}),
+        "absorbed": ("y ~ a | C(k)", {}),
+        "subgroups": ("y ~ a | x1", {"by": "g"}),
+    }
+    return {name: drme(formula, data, draws=199, **more) for name, (formula, more) in calls.items()}

@@ -57,6 +57,17 @@ def test_format_version_2_keeps_its_intervals(kind, tmp_path):
             np.testing.assert_allclose(found[name], expected, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
+@pytest.mark.parametrize("kind", ["exact", "clustered", "absorbed", "subgroups"])
+def test_format_version_3_opens_with_its_numbers(kind):
+    folder = HERE / "version3"
+    expected = json.loads((folder / "figures.json").read_text())[kind]
+    pickled = pickle.loads((folder / f"{kind}.pickle").read_bytes())
+    for result in (drmestat.load(folder / f"{kind}.json"), pickled):
+        for table in (tables_of, limits_of):
+            for name, found in table(result).items():
+                np.testing.assert_allclose(found, expected[table.__name__][name], 1e-5, 1e-7)
+
+
 @pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 def test_a_pickled_model_of_version_2_fits_as_it_did():
     model = pickle.loads((HERE / "version2" / "model.pickle").read_bytes())
