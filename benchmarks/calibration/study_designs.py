@@ -55,9 +55,8 @@ def study_designs(sim: Simulator) -> None:
         same: float = 0.0,
     ) -> None:
         column = "alike" if same else "p"
-        runs = sim.share(1 if same else 0.5)
-        quiet = sim.cell(f"{name}, null", partial(_run, null, {"": same}, spread), runs)
-        moved = sim.cell(f"{name}, effect", partial(_run, effect, shifts, spread), runs)
+        quiet = sim.cell(f"{name}, null", partial(_run, null, {"": same}, spread))
+        moved = sim.cell(f"{name}, effect", partial(_run, effect, shifts, spread))
         covered = (rate(cell[what]) for cell in (quiet, moved) for what in ("cdf", "mean"))
         rows.append([name, rate(quiet[column] <= 0.05), rate(moved[column] <= 0.05), *covered])
 
