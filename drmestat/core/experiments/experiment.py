@@ -12,8 +12,8 @@ from ... import limits
 from ...exceptions import InputError
 from ..inference.decision import Decision
 from ..inference.laws import Laws
-from ..nuisances.covariates import Covariates
-from ..nuisances.features import Basis, build_basis
+from ..nuisances.features import Basis
+from ..nuisances.screening import Features
 from ..options import KernelRidge, Options
 from ..outcomes.space import OutcomeSpace
 from ..rows.blocks import Array, Block
@@ -127,11 +127,9 @@ class Experiment:
 
     @cached_property
     def _basis(self) -> Basis | None:
-        study = self.study
-        if not study.sample.adjusted:
+        if not self.study.sample.adjusted:
             return None
-        covariates = Covariates.with_normal_scores(study.scale, study.pilots.everyone)
-        return build_basis(study, KernelRidge(), covariates)
+        return Features(self.study).basis(KernelRidge(flexible=True))
 
     def _test(self, space: OutcomeSpace, contrast: Contrast, laws: Laws | None) -> Exact:
         """Units of the other arms stay as they are. So do those of other subgroups, unless blocks

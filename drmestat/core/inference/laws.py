@@ -53,7 +53,10 @@ class Laws:
         summed = effects.laws.reshape(2, len(grid), 2, len(grid)).cumsum(axis=1).cumsum(axis=3)
         covariance = summed[:, ends][..., ends].reshape(2 * len(ends), -1)
         cdf = np.cumsum([bins.treated - bins.value, bins.treated], axis=1)[:, ends]
-        by_cluster = bins.pooled_minus_sample.cumsum(axis=0).cumsum(axis=1)[np.ix_(ends, ends)]
+        by_cluster = None
+        if effects.by_cluster:
+            cumulated = bins.pooled_minus_sample.cumsum(axis=0).cumsum(axis=1)
+            by_cluster = cumulated[np.ix_(ends, ends)].round(DECIMALS)
         laws = cls(
             low,
             high,
@@ -69,7 +72,7 @@ class Laws:
             seed,
             seen.weight[filled],
             tuple(ArmLaw.of(cells, high, cdf[arm]) for arm, cells in enumerate(effects.cells)),
-            by_cluster.round(DECIMALS) if effects.by_cluster else None,
+            by_cluster,
         )
         return laws, filled
 
