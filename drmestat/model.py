@@ -281,7 +281,7 @@ class DRME:
         keywords = {**FIT_DEFAULTS, **keywords}
         with progress_bar(keywords.pop("progress")) as bar:
             loaded, options = self._settle(keywords, bar)
-            values, cautions = procedure.propensities(loaded.sample, options, bar)
+            values, cautions = procedure.propensities(loaded.sample, loaded.design, options, bar)
         raise_warnings(cautions)
         kept, index = np.flatnonzero(np.asarray(loaded.kept)), self._inputs.index
         table = pd.DataFrame(
@@ -336,7 +336,7 @@ class DRME:
             options = check_keywords(**{**keywords, **arrays})
         names = [variable.label for variable in coding.spec.covariates]
         options = replace(options, benchmarks=check_benchmarks(benchmark, coding.columns_of, names))
-        check_design(options, loaded.sample)
+        check_design(options, loaded.sample, loaded.design)
         return loaded, options
 
 
@@ -349,7 +349,8 @@ FIT_DEFAULTS = {
 
 def fit_loaded(loaded: Loaded, options: Options, bar: Progress | None) -> Any:
     """Run the test on loaded data, issue its warnings, and wrap up the results."""
-    results = results_of(make_record(loaded, options, procedure.run(loaded.sample, options, bar)))
+    findings = procedure.run(loaded.sample, loaded.design, options, bar)
+    results = results_of(make_record(loaded, options, findings))
     raise_warnings(results.warnings)
     return results
 

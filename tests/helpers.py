@@ -2,8 +2,10 @@ import numpy as np
 
 from drmestat import drme, simulate
 from drmestat.core import procedure
-from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.runtime import single_threaded_blas
+from drmestat.core.scores.scorer import Scorer
+from drmestat.core.scores.tallies import Tallier
+from drmestat.core.scores.units import units_of
 from drmestat.model import load_and_check
 
 SHORT = "y ~ a | x1 + x2"
@@ -23,14 +25,15 @@ def assert_same(left, right, rtol=1e-7):
 
 def internals(formula, data, **keywords):
     """The nuisances and the outcome space that a fit with these keywords uses."""
-    study, space = procedure.prepare(*sample_and_options(formula, data, keywords), None)
-    with single_threaded_blas:
-        return Nuisances.fit(study, space.targets), space
-
-
-def sample_and_options(formula, data, keywords):
     loaded, options = load_and_check(formula, data, keywords)
-    return loaded.sample, options
+    study, space = procedure.prepare(loaded.sample, loaded.design, options, None)
+    with single_threaded_blas:
+        return loaded.design.nuisances(study, space.targets), space
+
+
+def tallier_of(nuisances, scorer=None):
+    units = units_of(nuisances.study.sample, nuisances.study.options)
+    return Tallier.of(nuisances, scorer or Scorer.of(nuisances), units)
 
 
 def parts_of(formula, data, **keywords):

@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -10,13 +11,13 @@ import pytest
 import drmestat
 
 PACKAGE = Path(drmestat.__file__).parent
-STAGES = ["rows", "outcomes", "nuisances", "scores", "inference", "experiments", "diagnostics"]
 
-#: Each may import from those before it.
+#: Each may import from those before it. A module belongs to the longest name that it starts with.
 ORDER = [
-    *("exceptions", "limits", "checks", "caller", "storage", "core.options"),
-    *(f"core.{stage}" for stage in STAGES),
-    *("core", "data", "keywords", "combinations", "presets", "results", "progress", "model"),
+    *("exceptions", "limits", "checks", "caller", "storage", "core.options", "core.rows"),
+    *("core.outcomes", "core.nuisances", "core.legacy", "core.nuisances.models", "core.scores"),
+    *("core.inference", "core.experiments", "core.diagnostics", "core.designs", "core"),
+    *("data", "keywords", "combinations", "presets", "results", "progress", "model"),
     *("baselines", "tables", "simulate", "datasets", "r", "moved"),
 ]
 
@@ -42,7 +43,9 @@ def imports():
 
 
 def place(module):
-    return next(i for i, name in enumerate(ORDER) if f"{module}.".startswith(f"{name}."))
+    return ORDER.index(
+        max((name for name in ORDER if f"{module}.".startswith(f"{name}.")), key=len)
+    )
 
 
 def test_no_import_runs_backwards(imports):
@@ -53,6 +56,17 @@ def test_no_import_runs_backwards(imports):
 def test_the_core_does_not_know_the_saved_format(imports):
     used = set().union(*(imports[module] for module in imports if module.startswith("core")))
     assert not [module for module in used if module.startswith("storage")]
+
+
+def test_only_a_designs_own_file_names_it_in_the_core():
+    words = {"instrument": "instrument|complier|uptake", "attrition": "attrition|respon[ds]"}
+    for design, pattern in words.items():
+        naming = [
+            path.stem
+            for path in (PACKAGE / "core").rglob("*.py")
+            if re.search(pattern, path.read_text(), re.IGNORECASE)
+        ]
+        assert naming == [design]
 
 
 def test_there_is_no_circle(imports):

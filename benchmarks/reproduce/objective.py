@@ -40,6 +40,8 @@ def _center(x: Array) -> Array:
 class _Oracle:
     """The true `Regression` of the kernel at the grid."""
 
+    name = "true"
+
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         variance, gaps = BANDWIDTH**2 + NOISE**2, GRID - _center(block.covariates[rows])[:, None]
         levels = np.stack([np.exp(((gaps - j) ** 2).sum(axis=2) / (-2 * variance)) for j in JUMPS])
@@ -67,7 +69,7 @@ def objective(sim: Simulator) -> None:
         as_frame({"y1": y[:, 0], "y2": y[:, 1]}, a, x),
         paper_settings(candidates=GRID, bandwidth=BANDWIDTH),
     )
-    study, space = procedure.prepare(loaded.sample, options, None)
+    study, space = procedure.prepare(loaded.sample, loaded.design, options, None)
     fitted = Scorer.of(Nuisances.fit(study, replace(space.targets, mean_scale=None)))
     oracle = replace(
         fitted,

@@ -13,12 +13,21 @@ PARTITIONS, PARTITION_ROWS = 80, 250_000
 WORKERS, WORKER_MEGABYTES = 2, 500
 
 
-def _fit(folder: str) -> tuple[float, float, float]:
+#: Dask's own setting, as docs/scale.md advises it.
+ALLOCATOR = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+
+
+def _fit(folder: str, config: dict[str, int]) -> tuple[float, float, float]:
+    import dask
     from dask.dataframe import read_parquet
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
+        dask.config.set(config),
         LocalCluster(n_workers=WORKERS, memory_limit=f"{WORKER_MEGABYTES}MB", **settings) as local,
         Client(local) as client,
     ):
@@ -32,7 +41,8 @@ def _measure(run: Run) -> Table:
         for part in range(partitions):
             study(rows, part).to_parquet(Path(folder) / f"{part:03}.parquet")
         size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
-        elapsed, worker, client = in_new_process(_fit, folder)
+        elapsed, worker, client = in_new_process(_fit, folder, ALLOCATOR)
+        unset = in_new_process(_fit, folder, {})[0]
     data = study(4 * rows)
     (local,) = run.seconds(partial(full_analysis, data), rounds=3)
     return [
@@ -44,6 +54,7 @@ def _measure(run: Run) -> Table:
         ["peak of the client and scheduler, MB", f"{client:,.0f}"],
         ["seconds", f"{elapsed:.0f}"],
         ["time per row, over that in memory", f"{elapsed / n / (local / len(data)):.2f}"],
+        ["the same, without the allocator's setting", f"{unset / n / (local / len(data)):.2f}"],
     ]
 
 

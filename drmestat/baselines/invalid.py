@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core import procedure
+from ..core.dependence import Dependence
 from ..core.diagnostics.cautions import Caution
 from ..core.nuisances.models import Nuisances
 from ..core.options import Options
@@ -37,6 +38,7 @@ class _NoRegression:
     """Predicts zero, which leaves inverse-propensity weighting alone."""
 
     width: int
+    name = "none"
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         return np.zeros((len(rows), self.width)), np.zeros((1, len(rows), self.width))
@@ -70,18 +72,18 @@ def run_variant(name: str, loaded: Loaded, options: Options, bar: Progress | Non
         )
         loaded = replace(loaded, sample=blind)
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
-        study, space = procedure.prepare(loaded.sample, options, bar)
-        nuisances = Nuisances.fit(study, space.targets)
+        study, space = procedure.prepare(loaded.sample, loaded.design, options, bar)
+        dependence, nuisances = Dependence.of(study), Nuisances.fit(study, space.targets)
         regression = _NoRegression(space.targets.width) if name == "ipw" else None
         scorer = (_PlugIn if name == "plugin" else Scorer).of(nuisances, regression)
-        tallier = (_Reused if name == "no_split" else Tallier).of(nuisances, scorer)
-        found = procedure.conclude(nuisances, space, tallier)
+        tallier = (_Reused if name == "no_split" else Tallier).of(
+            nuisances, scorer, dependence.units
+        )
+        found = procedure.conclude(loaded.design, dependence, nuisances, space, tallier)
     invalid = Caution.of(
         InvalidTestWarning,
         f"This baseline is not a valid test; do not report its p-value. {INVALID[name]}",
     )
-    if name == "ipw":
-        found = replace(found, models=(found.models[0], "none"))
     record = contrast_record(loaded, options, found.warned([invalid], raised), 0)
     raise_warnings(record.cautions)
     method = replace(record.method, baseline=name)
@@ -92,7 +94,7 @@ def load_two_arms(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Lo
     """`load_and_check`, for a test that knows no other design."""
     loaded, options = load_and_check(formula, data, keywords)
     sample = loaded.sample
-    if sample.arms > 2 or sample.groups or sample.instrumented or sample.unobserved:
+    if sample.arms > 2 or sample.groups or loaded.design.keyword:
         raise InputError(
             "A baseline compares two arms on complete rows. Name them with treated= and control=, "
             "and drop by=, instrument= and missing='adjust'; or use drme."

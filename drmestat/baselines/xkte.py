@@ -93,7 +93,7 @@ def dr_xkte(formula: str, data: Any, *, rows: str = "all", **keywords: Any) -> X
         "Use drme, or a subsample.",
     )
     with single_threaded_blas:
-        study, space = procedure.prepare(replace(sample, factor=None), options, None)
+        study, space = procedure.prepare(replace(sample, factor=None), loaded.design, options, None)
         gauge = Gauge.of(fit := Nuisances.fit(study, space.targets))
         (overlap,) = gauge.finish(study.source.sum("overlap", gauge.sums))
     tested = np.random.default_rng([options.seed, 3]).permutation(sample.nobs)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from .. import limits
 from ..exceptions import InputError
 from .inference.selection import check_exhaustive
+from .memory import affordable_threads
 from .options import Options
 from .outcomes.kernels import Metric
 from .outcomes.scales import largest_family
 from .outcomes.space import DEFAULT_LOCATIONS, OutcomeSpace
-from .rows.preparation import Study
+from .rows.preparation import Study, block_rows
 from .scores.layout import ScoreLayout
 
 
@@ -38,13 +42,17 @@ def _check_clusters(study: Study, count: int) -> None:
         )
 
 
-def check_feasible(study: Study, space: OutcomeSpace) -> None:
-    """Refuse a search, or sums, that would be too large."""
+def check_feasible(study: Study, space: OutcomeSpace, layouts: Sequence[ScoreLayout]) -> Study:
+    """Refuse a search, or sums, that would be too large. The study may lose some threads."""
     sample, options, targets = study.sample, study.options, space.targets
+    if options.uses_learners and not sample.covariates:
+        raise InputError(
+            "A learner needs covariates. Add them (after a bar, in a formula), or drop the "
+            "learner: a randomised experiment needs none."
+        )
     _check_clusters(study, space.count)
-    layouts = ScoreLayout.by_group(targets, sample.arms, sample.groups)
     size = len(targets.candidates) or max(largest_family(layout.grid) for layout in layouts)
-    width, strategy = max(layout.width for layout in layouts), options.search.strategy
+    width, strategy = max(layout.names.width for layout in layouts), options.search.strategy
     limits.refuse_past(
         int(width * (sample.groups or 1) ** 0.5),
         limits.SCORE_COLUMNS,
@@ -77,3 +85,8 @@ def check_feasible(study: Study, space: OutcomeSpace) -> None:
             "Rows times columns held by gradient search",
             "Use search='greedy'.",
         )
+    threads = affordable_threads(study, targets)
+    if threads == study.threads:
+        return study
+    source = sample.open(threads, study.progress, block_rows(sample, options))
+    return replace(study, source=source, threads=threads)

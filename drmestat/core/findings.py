@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .diagnostics.cautions import Caution
 from .diagnostics.overlap import Overlap
@@ -26,6 +27,7 @@ class Finding:
     robustness: Robustness | None
     overlap: Overlap
     exact: Exact | None
+    facts: Any  #: the study design's own
     cautions: tuple[Caution, ...]
 
 

@@ -1,10 +1,7 @@
-"""The conditions under which a fit runs: BLAS threads, the allocator, and learners' warnings."""
+"""The conditions under which a fit runs: BLAS threads, and learners' warnings."""
 
 from __future__ import annotations
 
-import ctypes
-import os
-import platform
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -50,32 +47,6 @@ _controller = cache(ThreadpoolController)
 #: The matrices are small, so BLAS threads cost more than they gain. The fit spreads blocks of
 #: rows over the cores instead.
 single_threaded_blas = _Shared(lambda: _controller().limit(limits=1, user_api="blas"))
-
-# The settings of glibc's `mallopt`.
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
-
-
-@contextmanager
-def _keep_freed_memory() -> Iterator[None]:
-    trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    mmap = os.environ.get("MALLOC_MMAP_THRESHOLD_", str(2**17))
-    if not (trim.isdigit() and mmap.isdigit() and platform.libc_ver()[0] == "glibc"):
-        yield
-        return
-    libc = ctypes.CDLL(None)
-    libc.mallopt(_TRIM_THRESHOLD, 2**27)
-    libc.mallopt(_MMAP_THRESHOLD, 2**25)
-    try:
-        yield
-    finally:
-        libc.mallopt(_TRIM_THRESHOLD, int(trim))
-        libc.mallopt(_MMAP_THRESHOLD, int(mmap))
-        libc.malloc_trim(0)
-
-
-#: Dask tells its workers' allocator to give back freed memory at once. Each block's arrays would
-#: then be paged in anew, which doubles a pass's time. This gives it back after the partition.
-reused_memory = _Shared(_keep_freed_memory)
 
 _listener = threading.local()
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..storage.schema import Data, Outcome, Record
+from .designs import design_of
 from .distribution import has_regions, level_shares, regions
 from .estimates import (
     diagnostics,
@@ -114,7 +115,7 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
         )
     if data.weights:
         left.append(("Weights", data.weights))
-    population = "compliers" if record.instrument else POPULATIONS[method.estimand]
+    population = design_of(record).population or POPULATIONS[method.estimand]
     right = [("Method", METHODS[method_name(record)]), ("Estimand", population)]
     right.append(("Kernel", "several scales" if is_adaptive(record) else method.kernel))
     if method.bandwidth is not None and not is_adaptive(record):
@@ -174,7 +175,7 @@ def test_panel(record: Record) -> Grid:
         right.append(
             ("First-stage F", number((found.first_stage / max(found.std_error, 1e-9)) ** 2))
         )
-    who = "compliers' " * bool(record.instrument)
+    who = (population := design_of(record).population) and f"{population}' "
     return side_by_side(
         f"H0: the {who}treated and control outcome distributions are equal", left, right
     )

@@ -66,10 +66,7 @@ def _distribution(place: RegionEstimates) -> Distribution:
 
 def _means(finding: Finding, witness: Estimates) -> Estimates | None:
     decision, place = finding.decision, finding.place
-    effects, scale = (
-        decision.effects.compliers or decision.effects,
-        decision.scorer.targets.mean_scale,
-    )
+    effects, scale = decision.effects.reported, decision.scorer.targets.mean_scale
     if scale is None:
         return None
     means = effects.means
@@ -85,7 +82,7 @@ def _sensitivity(finding: Finding) -> Sensitivity | None:
     found, scale = finding.robustness.bias_scale, finding.decision.scorer.targets.mean_scale
     unit = np.ones(len(found.estimate))
     if scale is not None:
-        unit[-len(scale.unit) :] = scale.unit
+        unit[finding.robustness.names["means"]] = scale.unit
     return Sensitivity(
         finding.robustness.regions.ravel(),
         found.estimate * unit,
@@ -215,9 +212,9 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         ),
         distribution=None if place is None else _distribution(place),
         sensitivity=_sensitivity(finding),
-        instrument=Instrument(instrument.label, loaded.arms.levels, *effects.first_stage)
-        if instrument and effects.first_stage
-        else None,
+        instrument=None
+        if instrument is None
+        else Instrument(instrument.label, loaded.arms.levels, *effects.divisor),
         mean_shape=None if plain_mean else _saved(MeanShape, finding.means),
         randomisation=_randomisation(finding),
     )

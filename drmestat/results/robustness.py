@@ -12,6 +12,7 @@ import pandas as pd
 from ..checks import check_number
 from ..exceptions import InputError
 from ..storage.schema import Array, Benchmark, Record, Sensitivity
+from .designs import refuse
 from .distribution import laws_of, stretch_label, stretches_of
 from .estimates import law_of, location_labels, mean_margins, own_level
 
@@ -28,11 +29,7 @@ def _check(record: Record, cf_y: float, cf_d: float, rho: float) -> Sensitivity:
         check_number(name, "None" if value is None else value, below=1, zero=True)
     if not (isinstance(rho, Real) and 0 < abs(float(rho)) <= 1):
         raise InputError(f"rho must be a number from -1 to 1, and not 0; got {rho!r}.")
-    if record.instrument is not None:
-        raise InputError(
-            "sensitivity() cannot be combined with instrument=. Fit with the instrument as the "
-            "treatment, and ask that result."
-        )
+    refuse(record, "sensitivity()")
     if record.sensitivity is None:
         raise InputError(
             "sensitivity() is not in a baseline's results, nor in those of version 0.1. Fit "

@@ -10,6 +10,7 @@ from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.inference.regions import MOST_REGIONS
 from ..exceptions import FewClustersWarning, SkewedMeanWarning, SmallSampleWarning
 from ..storage.schema import Comparisons, Data, Notice, Record
+from .designs import design_of
 from .distribution import has_regions, regions
 from .estimates import all_notices, is_binary, location_table, mean_effect, method_name
 from .labels import number
@@ -62,7 +63,7 @@ def footer(record: Record) -> dict[str, str]:
         "DR-ME statistic": f"{record.test.statistic:.2f}",
         "Omnibus p-value": omnibus_pvalue(record),
         "Method": method.baseline or method_name(record),
-        "Estimand": "compliers" if record.instrument else method.estimand,
+        "Estimand": design_of(record).population or method.estimand,
         "Bandwidth": "-" if method.bandwidth is None else number(method.bandwidth),
         "N": f"{sum(record.data.arm_rows):,}",
     }
@@ -92,7 +93,8 @@ def _where(record: Record, alpha: float) -> str | None:
             )
             for row in largest.itertuples()
         ]
-        return f"{'among compliers, ' * bool(record.instrument)}treatment {_listed(clauses)}"
+        who = design_of(record).population
+        return f"among {who}, " * bool(who) + f"treatment {_listed(clauses)}"
     table = location_table(record, alpha)
     clear = table[table["pvalue"] <= alpha]
     sides = {
@@ -175,19 +177,12 @@ def _randomised(data: Data) -> str:
 
 def assumptions(record: Record) -> str:
     """What a causal reading rests on."""
-    if record.instrument is not None:
-        given = " given the covariates" * bool(record.data.covariates)
-        return (
-            f"A causal reading assumes that {record.instrument.name} is as good as random{given}, "
-            "acts only through the treatment, and moves no one the other way. It holds for "
-            "compliers only."
-        )
     text = "A causal reading assumes no unmeasured confounding, which is not tested."
     if record.randomisation is not None:
         text = _randomised(record.data)
     elif not record.data.covariates and record.method.propensity != "known":
         text = "No covariates were given: a causal reading assumes random assignment."
-    missing = " Outcomes are taken as missing at random, given the arm and the covariates."
+    text = design_of(record).assumptions(text, bool(record.data.covariates))
     if (absorbed := record.data.absorbed) is not None:
         text += f" The results are about the levels of {absorbed.name} that have every arm."
-    return text + missing * bool(record.data.unobserved)
+    return text

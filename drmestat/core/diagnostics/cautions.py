@@ -47,7 +47,17 @@ class Caution:
         return cls(category.__name__, message)
 
 
-def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[Caution]:
+@dataclass(frozen=True)
+class Remedies:
+    """What a study design advises, where the usual advice does not apply to it."""
+
+    overlap: str = ""
+    misfit: str = ""
+
+
+def about_overlap(
+    overlap: Overlap, estimand: str, sample: Sample, advice: str = ""
+) -> Iterator[Caution]:
     """Warn when part of the population has no counterpart in an arm, or few rows carry it."""
     missing = np.maximum(overlap.share_extrapolated, overlap.share_unmatched)
     thin = (overlap.share_extrapolated > MOST_EXTRAPOLATED) | (
@@ -81,8 +91,8 @@ def about_overlap(overlap: Overlap, estimand: str, sample: Sample) -> Iterator[C
         "atc": "Use estimand='overlap', or restrict the sample",
         "overlap": "A covariate may separate the arms. Restrict the sample",
     }[estimand] + " to where both arms occur."
-    if sample.instrumented:
-        remedy = "Restrict the sample to where both levels of the instrument occur."
+    if advice:
+        remedy = advice
     elif sample.arms > 2:
         remedy = remedy.replace("estimand='att' or ", "")
     if overlap.share_clipped and missing.max() < MOST_EXTRAPOLATED:

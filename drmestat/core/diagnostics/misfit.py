@@ -38,21 +38,19 @@ def _findings(overlap: Overlap, names: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _remedy(nuisances: Nuisances) -> str:
+def _remedy(nuisances: Nuisances, advice: str) -> str:
     options = nuisances.study.options
     if options.knows_propensities:
         return "Check the known propensities, or drop propensity= to have them estimated."
     if not all(getattr(m, "flexible", False) for m in (options.propensity, options.regression)):
         return "Drop propensity= and regression=: the default models are more flexible."
-    if nuisances.study.sample.instrumented:
-        return "Add terms for the rule that assigned the instrument, or restrict the sample."
-    return (
+    return advice or (
         "Add terms for the rule that assigned treatment, use estimand='overlap', or trim the rows "
         "with extreme DRME.propensities()."
     )
 
 
-def about_models(nuisances: Nuisances, overlap: Overlap) -> Iterator[Caution]:
+def about_models(nuisances: Nuisances, overlap: Overlap, advice: str) -> Iterator[Caution]:
     """Warn of weights that do not do their job."""
     if nuisances.study.options.knows_propensities and overlap.agreement_z < -SURE_Z + 1:
         yield Caution.of(
@@ -67,5 +65,5 @@ def about_models(nuisances: Nuisances, overlap: Overlap) -> Iterator[Caution]:
         yield Caution.of(
             ModelWarning,
             f"The nuisance models fit poorly: {'; and '.join(findings)}. The p-value may be far "
-            f"too small. {_remedy(nuisances)}",
+            f"too small. {_remedy(nuisances, advice)}",
         )

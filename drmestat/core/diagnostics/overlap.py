@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from ..nuisances.assignment import Assignment
 from ..nuisances.models import Nuisances
 from ..nuisances.prognosis import Watched
 from ..rows.blocks import Array, Block, Largest, merge
@@ -16,7 +15,6 @@ from ..rows.comparison import Chances, Comparison, Contrast, usual_floors
 from ..rows.pilot import Scale
 
 BINS = 40
-RARE_RESPONSE = 0.1
 
 #: Where an arm has under this share of the rows, it has next to none.
 EMPTY = 0.01
@@ -43,7 +41,6 @@ class Overlap:
     mean_weight: Array  #: each arm's weights over the population's; it should be one
     mean_weight_z: Array
     agreement_z: float  #: below zero where one minus the propensities would fit better
-    share_unresponsive: Array  #: the population that would rarely have an outcome in each arm
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,6 @@ class Counts:
     extreme: float
     clipped: int
     agreement: Array
-    unresponsive: Array
     histogram: Array
     spread: Array  #: of the population over the histogram's bins
     top: Largest
@@ -77,7 +73,7 @@ class Counts:
 class Gauge:
     """Measures the overlap of every contrast, with propensities averaged over the repeats."""
 
-    assignment: Assignment
+    assignment: Callable[[Block], Chances]
     comparison: Comparison
     scale: Scale
     watched: Watched
@@ -93,7 +89,7 @@ class Gauge:
             study.scale,
             nuisances.watched,
             usual_floors(study.sample.arm_shares),
-            study.dependence.design_effect if study.dependence.clustered else 1.0,
+            study.design_effect.in_training if study.design_effect.clustered else 1.0,
         )
 
     def sums(self, block: Block) -> tuple[Counts, ...]:
@@ -111,8 +107,7 @@ class Gauge:
     ) -> Counts:
         comparison, pair, x = self.comparison, [0, arm], x[rows]
         raw, mass, own = chances.arm[:, rows], block.mass[rows], block.arm[rows]
-        response = None if chances.response is None else chances.response[:, rows]
-        weights = comparison.weights(own, Chances(raw, response), block.has_outcome[rows])
+        weights = comparison.weights(own, chances.take(rows))
         sampled = (own == np.c_[pair]) * mass
         weighted, population = sampled * weights.residual, comparison.tilt(raw) * mass
         # The weight that a row is expected to carry in each arm, before its arm is drawn.
@@ -122,9 +117,6 @@ class Gauge:
         e = raw[arm] / np.maximum(raw[0] + raw[arm], 1e-300)
         odds, inside = special.logit(np.clip(e, 1e-6, 1 - 1e-6)), sampled.sum(axis=0)
         bins = np.minimum((e * BINS).astype(int), BINS - 1) + BINS * (own == arm)
-        unresponsive = (
-            np.zeros(2) if response is None else (response[pair] < RARE_RESPONSE) @ population
-        )
         return Counts(
             rows=len(own),
             arm_rows=(own == np.c_[pair]).sum(axis=1),
@@ -142,7 +134,6 @@ class Gauge:
             agreement=np.array(
                 [(sampled[1] - inside / 2) @ odds, (inside * odds) ** 2 @ np.full(len(e), 0.25)]
             ),
-            unresponsive=unresponsive,
             histogram=np.bincount(bins, inside, 2 * BINS).reshape(2, BINS),
             spread=np.bincount(bins % BINS, population, BINS),
             top=Largest(np.column_stack([-e, e, *weighted]).max(axis=0, initial=-np.inf)),
@@ -203,5 +194,4 @@ class Gauge:
             mean_weight=totals[2:] / max(sums.estimated_population, 1e-300),
             mean_weight_z=stray / np.sqrt(sums.strays + 1e-12) / inflation,
             agreement_z=float(sums.agreement[0] / np.sqrt(sums.agreement[1] + 1e-12) / inflation),
-            share_unresponsive=sums.unresponsive / population,
         )

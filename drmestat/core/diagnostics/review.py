@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
-from ...exceptions import LearnerWarning
+from ...exceptions import LearnerWarning, OverlapWarning
 from ..experiments.exact import Exact
 from ..inference.decision import Decision
 from ..inference.means import MeanLaw
 from ..inference.region_estimates import RegionEstimates
 from ..nuisances.models import Nuisances
 from ..outcomes.rarity import share_near
-from .cautions import Caution, about_assignments, about_overlap, about_size, about_skew
-from .designs import about_attrition, about_fixed_effects, about_instrument
+from .allocation import about_fixed_effects
+from .cautions import Caution, Remedies, about_assignments, about_overlap, about_size, about_skew
 from .misfit import about_models
 from .overlap import Overlap
 
@@ -24,8 +24,10 @@ def review(
     place: RegionEstimates | None,
     means: MeanLaw | None,
     exact: Exact | None,
-) -> Iterator[Caution]:
-    """The warnings of one contrast, gravest first."""
+    own: Iterable[Caution],
+    remedies: Remedies,
+) -> tuple[Caution, ...]:
+    """The warnings of one contrast, gravest first. `own` are the study design's."""
     study, effects, targets = nuisances.study, decision.effects, decision.scorer.targets
     sample, chosen = study.sample, decision.test.choice.chosen
     # Narrow kernels always have few rows, which the pooled variance allows for.
@@ -35,17 +37,19 @@ def review(
         near = 1.0 if place is None else 1 - place.laws.counts.max() / place.laws.counts.sum()
     tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
     estimand = nuisances.comparison.estimand
-    yield from about_overlap(overlap, estimand, sample)
-    yield from about_attrition(overlap)
-    yield from about_models(nuisances, overlap)
-    yield from about_instrument(effects, None if place is None else place.laws)
-    yield from about_fixed_effects(sample.absorbed, estimand, effects.contrast.group or 0)
-    yield from about_assignments(exact)
     clusters = sample.clusters and effects.units
-    yield from about_size(overlap, sample, tested_share, near, clusters, exact is not None)
-    if not all(getattr(fit, "converged", True) for fit in nuisances.assignment.models.values()):
+    found = [
+        *about_overlap(overlap, estimand, sample, remedies.overlap),
+        *about_models(nuisances, overlap, remedies.misfit),
+        *own,
+        *about_fixed_effects(sample.absorbed, estimand, effects.contrast.group or 0),
+        *about_assignments(exact),
+        *about_size(overlap, sample, tested_share, near, clusters, exact is not None),
+    ]
+    if not all(getattr(fit, "converged", True) for fit in nuisances.models.values()):
         message = "The logistic propensity did not converge. Pass propensity=Logistic(penalty=1)."
-        yield Caution.of(LearnerWarning, message)
+        found.append(Caution.of(LearnerWarning, message))
     # With two values the mean is the test itself.
     if means is not None and (place is None or len(place.laws) > 2):
-        yield from about_skew(means.skewness, sample.outcome.names)
+        found += about_skew(means.skewness, sample.outcome.names)
+    return tuple(sorted(found, key=lambda caution: caution.category != OverlapWarning.__name__))

@@ -20,9 +20,9 @@ from ..rows.blocks import Array, Block
 from ..rows.comparison import Contrast
 from ..rows.preparation import Study
 from ..rows.sample import Sample
-from .design import Design, bundle_size
 from .exact import Exact, exact_test
 from .features import Bundled
+from .randomisation import Randomisation, bundle_size
 
 #: By default the exact test is used up to this many units. Past them it adds time and no accuracy.
 MOST_UNITS = 20_000
@@ -70,7 +70,7 @@ def _refuse_invalid(sample: Sample, options: Options) -> None:
 def _is_default(sample: Sample, options: Options) -> bool:
     """With nothing to adjust for, equal distributions make the units exchangeable."""
     return (
-        not (sample.adjusted or sample.weighted or sample.unobserved)
+        not (sample.adjusted or sample.weighted)
         and options.propensity is not None
         and (sample.by_cluster or not sample.clusters)
         and sum(sample.arm_units) <= MOST_UNITS
@@ -79,10 +79,11 @@ def _is_default(sample: Sample, options: Options) -> bool:
     )
 
 
-def as_randomised(sample: Sample, options: Options) -> Options:
+def as_randomised(sample: Sample, options: Options, allowed: bool) -> Options:
     """Settle whether the test is exact. If it was asked for, the arms' shares are known."""
     if options.exact is None:
-        return replace(options, exact=_is_default(sample, options), exact_by_default=True)
+        exact = allowed and _is_default(sample, options)
+        return replace(options, exact=exact, exact_by_default=True)
     if options.exact:
         _refuse_invalid(sample, options)
         if sample.adjusted and sample.blocks is None and not options.planned_shares:
@@ -143,7 +144,7 @@ class Experiment:
         units, first = np.unique(self.unit[assigned], return_index=True)
         stratum = np.zeros(len(units), int) if rows.level is None else rows.level[assigned][first]
         rng = np.random.default_rng([options.seed, 7, contrast.arm, contrast.group or 0])
-        design = Design.of(stratum, rows.arm[assigned][first] > 0, rng)
+        design = Randomisation.of(stratum, rows.arm[assigned][first] > 0, rng)
         grid, unit = space.targets.grid(contrast.group), np.searchsorted(units, self.unit[tested])
         bundled = Bundled.of(rows.take(tested), unit, design, self._basis)
         return exact_test(bundled, space, None if grid is None else grid.blind, laws, options, rng)

@@ -15,8 +15,8 @@ from ..outcomes.bins import OutcomeBins
 from ..outcomes.scales import Family
 from ..outcomes.space import OutcomeSpace
 from ..rows.blocks import Array, Block, LocalSource, merge, sum_by
-from .design import Design
 from .prediction import Prediction, learning_rows, linear_prediction
+from .randomisation import Randomisation
 from .statistics import Contrasts
 
 
@@ -36,11 +36,11 @@ class Bundled:
     rows: Block
     bundle: Array
     weight: Array
-    design: Design
+    design: Randomisation
     basis: Basis | None  #: of the covariates, if there are any
 
     @classmethod
-    def of(cls, rows: Block, unit: Array, design: Design, basis: Basis | None) -> Bundled:
+    def of(cls, rows: Block, unit: Array, design: Randomisation, basis: Basis | None) -> Bundled:
         """`unit` is each row's, in the `design`."""
         return cls(rows, design.bundle_of[unit], design.weight_of[unit] * rows.mass, design, basis)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..inference.omnibus import RELATIVE_TAU
 from ..inference.selection import greedy_values
 from ..rows.blocks import Array, sum_by
-from .design import Design
+from .randomisation import Randomisation
 
 #: Statistics this close are ties. Rounding must not decide between an assignment and its mirror.
 TIES = {np.dtype(np.float32): 2e-5, np.dtype(np.float64): 1e-10}
@@ -34,7 +34,7 @@ def shares_reaching(statistics: Array, values: Array | None = None) -> Array:
 class Contrasts:
     """The contrasts of one design. `mass` is each bundle's weighted rows."""
 
-    design: Design
+    design: Randomisation
     mass: Array
 
     def centred(self, totals: Array) -> Array:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..options import Options, Search
-from ..outcomes.scales import Family
+from ..outcomes.scales import Family, families
 from ..rows.blocks import Array
 from ..scores.effects import Effects, Estimate
 from .null_law import MaxLaw, hotelling_pvalue, on_chi_square_scale, own_pvalues, share_reaching
@@ -50,6 +50,28 @@ SCAN_SHARE = 0.02
 #: A covariance pooled over all clusters is surer than the few of one arm. It gets up to this many
 #: times their degrees of freedom; more over-rejected where that arm's clusters varied the most.
 BORROWED = 2
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the test tries."""
+
+    families: Sequence[Family]
+    explained: (
+        Array  #: (bins, bins): how their covariance would change if the arms' laws were equal
+    )
+
+
+def rank_scales(effects: Effects, count: int) -> Scales:
+    """The families of the outcome's rank in the population. Bumps have `count` locations."""
+    grid, bins = effects.grid, effects.bins
+    if grid is None or bins is None or effects.seen is None:
+        raise TypeError("Several scales need the outcome's bins.")
+    shares, each = bins.treated - bins.value / 2, np.eye(len(grid))
+    return Scales(
+        families(grid.following(effects.seen.weight), count, effects.row_weight),
+        explained_by_shares(bins.value, effects.design_effect, shares, each),
+    )
 
 
 @dataclass(frozen=True)
@@ -102,12 +124,17 @@ def _units(effects: Effects) -> float:
 
 
 def _try(
-    family: Family, effects: Effects, bins: Estimate, noise: Array, options: Options
+    family: Family,
+    effects: Effects,
+    bins: Estimate,
+    explained: Array,
+    noise: Array,
+    options: Options,
 ) -> Attempt:
     estimate, units = bins.through(family.table), _units(effects)
-    pooled_shares = bins.treated - bins.value / 2
-    explained = explained_by_shares(bins.value, effects.design_effect, pooled_shares, family.table)
-    pooled = pool(estimate, None if effects.by_cluster else explained)
+    pooled = pool(
+        estimate, None if effects.by_cluster else family.table.T @ explained @ family.table
+    )
     witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
     draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)
     if family.count is None:
@@ -136,10 +163,10 @@ def _try(
     return Attempt(family, witness, maxima, choice, statistic, null, bound, pvalue)
 
 
-def _varying(families: Sequence[Family], bins: Estimate) -> list[Family]:
+def _varying(tried: Sequence[Family], bins: Estimate) -> list[Family]:
     """A subgroup may have no rows where a family varies."""
     covariance = base(bins)
-    return [f for f in families if np.vdot(f.table, covariance @ f.table) > 1e-12]
+    return [f for f in tried if np.vdot(f.table, covariance @ f.table) > 1e-12]
 
 
 def with_scan(test: Test, bound: float) -> Test:
@@ -149,7 +176,7 @@ def with_scan(test: Test, bound: float) -> Test:
 
 
 def adaptive_test(
-    effects: Effects, families: Sequence[Family], noise: Array, options: Options, by_level: bool
+    effects: Effects, scales: Scales, noise: Array, options: Options, by_level: bool
 ) -> tuple[Attempt, Test]:
     """The test, and the family of bumps whose locations are reported.
 
@@ -157,7 +184,10 @@ def adaptive_test(
     """
     if (bins := effects.bins) is None:
         raise TypeError("Several scales need the outcome's bins.")
-    attempts = [_try(f, effects, bins, noise, options) for f in _varying(families, bins)]
+    attempts = [
+        _try(family, effects, bins, scales.explained, noise, options)
+        for family in _varying(scales.families, bins)
+    ]
     bumps = [attempt for attempt in attempts if attempt.family.centers is not None]
     if not bumps:
         raise nothing_to_test()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -11,25 +11,20 @@ import numpy as np
 from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
 from ..outcomes.rarity import share_near
-from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, families, width_in_units
+from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, width_in_units
 from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..rows.blocks import Array
 from ..rows.preparation import Study
-from ..scores.effects import Effects, Estimate, Sums
+from ..scores.effects import Effects, Estimate, Reading
 from ..scores.scorer import Scorer
 from ..scores.tallies import Tallier
-from .adaptive import adaptive_test, with_scan
+from .adaptive import Scales, adaptive_test, with_scan
 from .decision import Decision, Reported, interval_covariance
-from .joint import joint_noise
 from .laws import Laws
 from .null_law import normal_draws
 from .one_kernel import at_two_widths, with_one_kernel
 from .regions import scan_bound
-from .variance import (
-    POOLED_SHARE,
-    base,
-    unseen_rows,
-)
+from .variance import POOLED_SHARE, base, unseen_rows
 
 
 def _as_constant(effects: Effects) -> Effects:
@@ -44,11 +39,16 @@ def _as_constant(effects: Effects) -> Effects:
 
 
 def at_several_scales(
-    study: Study, space: OutcomeSpace, scorer: Scorer, effects: Effects, noise: Array | None
+    study: Study,
+    space: OutcomeSpace,
+    scorer: Scorer,
+    scales: Callable[[Effects, int], Scales],
+    effects: Effects,
+    noise: Array | None,
 ) -> Decision:
     """The adaptive test."""
     effects = _as_constant(effects)
-    options, grid, shown = study.options, effects.grid, effects.compliers or effects
+    options, grid, shown = study.options, effects.grid, effects.reported
     if grid is None or effects.seen is None or effects.bins is None or shown.bins is None:
         raise TypeError("Several scales need the outcome's bins.")
     if noise is None:
@@ -56,10 +56,9 @@ def at_several_scales(
     outcome = study.sample.outcome
     by_level = outcome.kind == "ordered" and len(grid) <= FEW_LEVELS
     grid = grid.following(effects.seen.weight)
-    scan = scan_bound(Laws.of(effects, effects.effective_units, options.seed)[0])
-    tried = families(grid, space.count, effects.row_weight)
-    attempt, test = adaptive_test(effects, tried, noise, options, by_level)
-    test = with_scan(test, scan)
+    laws = Laws.of(effects, effects.effective_units, options.seed)
+    attempt, test = adaptive_test(effects, scales(effects, space.count), noise, options, by_level)
+    test = with_scan(test, scan_bound(laws[0]))
     family, chosen = attempt.family, test.choice.chosen
     width = width_in_units(grid, family.table[:, chosen])
     kernel = Stepped(grid.edges, grid.values, family.table, width)
@@ -74,15 +73,16 @@ def at_several_scales(
         drift,
         grid.values[coverage(family.table)],
     )
+    selection = attempt.witness.covariance[np.ix_(chosen, chosen)]
     return Decision(
-        scorer, effects, witness, test, attempt.witness.covariance[np.ix_(chosen, chosen)]
+        scorer, effects, witness, test, selection, 0, laws if shown is effects else None
     )
 
 
 def _with_unseen_rows(effects: Effects) -> Effects:
     """For a two-valued outcome, whose share in an arm may be near zero or one."""
-    if effects.compliers is not None:
-        return replace(effects, compliers=_with_unseen_rows(effects.compliers))
+    if effects.divided is not None:
+        return replace(effects, divided=_with_unseen_rows(effects.divided))
     found, rows = effects.witness, effects.rows
     shares = np.clip([found.treated - found.value, found.treated], 0, 1)
     row_weights = np.array([cells.square for cells in effects.cells] or [effects.row_weight] * 2)
@@ -93,31 +93,35 @@ def _with_unseen_rows(effects: Effects) -> Effects:
     )
 
 
-def decide(
-    nuisances: Nuisances,
-    space: OutcomeSpace,
-    tallier: Tallier,
-    sums: Sums,
-    effective_rows: Sequence[float],
-) -> list[Decision]:
-    """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
-    study, scorer, readings = nuisances.study, tallier.scorer, tallier.readings(sums)
-    contrasts = scorer.comparison.contrasts
+def read_effects(
+    study: Study, space: OutcomeSpace, scorer: Scorer, readings: Sequence[Reading]
+) -> list[list[Effects]]:
+    """By contrast: its effects on all its rows, or on a split's selection and test rows."""
     parts = study.each(
         lambda c: [
             r.effects(c.arm) for r in (readings if c.group is None else [readings[c.group]])
         ],
-        contrasts,
+        scorer.comparison.contrasts,
     )
     two_valued = space.kernel.function is indicator and len(space.targets.candidates) == 1
     if two_valued and study.options.variance != "sample":
-        parts = [list(map(_with_unseen_rows, own)) for own in parts]
-    noises: Sequence[Array | None] = [None] * len(contrasts)
-    effects = [own[0] for own in parts]
-    if study.sample.arms > 2 and study.options.method == "crossfit":
-        noises = joint_noise(tallier.layouts[0], readings[0], effects, study.options)
+        return [list(map(_with_unseen_rows, own)) for own in parts]
+    return parts
+
+
+def decide(
+    nuisances: Nuisances,
+    space: OutcomeSpace,
+    tallier: Tallier,
+    scales: Callable[[Effects, int], Scales],
+    parts: Sequence[Sequence[Effects]],
+    noises: Sequence[Array | None],
+    effective_rows: Sequence[float],
+) -> list[Decision]:
+    """A decision for each contrast. `effective_rows` are those of each one's smaller arm."""
+    study, scorer, effects = nuisances.study, tallier.scorer, [own[0] for own in parts]
     if space.adaptive:
-        return study.each(partial(at_several_scales, study, space, scorer), effects, noises)
+        return study.each(partial(at_several_scales, study, space, scorer, scales), effects, noises)
     # The share of the rows near a candidate may take a pass, so all contrasts use one answer.
     targets = space.targets
     least = cache(partial(share_near, study, lambda y: targets.kernel(y, targets.candidates)))

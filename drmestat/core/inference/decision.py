@@ -10,14 +10,9 @@ from ..outcomes.space import ChosenKernel
 from ..rows.blocks import Array
 from ..scores.effects import Effects, Estimate
 from ..scores.scorer import Scorer
-from .omnibus import (
-    Test,
-)
-from .variance import (
-    POOLED_SHARE,
-    TRACE,
-    interval_variances,
-)
+from .laws import Laws
+from .omnibus import Test
+from .variance import POOLED_SHARE, TRACE, interval_variances
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,7 @@ class Decision:
     test: Test
     selection_covariance: Array  #: of the locations' scores, on the rows that chose them
     first_column: int = 0  #: of the reported kernel, among the targets
+    laws: tuple[Laws, Array] | None = None  #: `Laws.of` the reported effects, if the test had them
 
 
 def interval_covariance(estimate: Estimate, effects: Effects, bounded: bool) -> Array:

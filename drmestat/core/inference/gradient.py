@@ -13,8 +13,8 @@ from ..nuisances.ridge import penalized, solve
 from ..options import Search
 from ..outcomes.kernels import Metric
 from ..rows.blocks import Array, Block
-from ..scores.moments import Moments
 from ..scores.scorer import Scorer
+from ..scores.tallies import Tallier
 from .omnibus import RELATIVE_TAU, Choice, Witness
 
 #: The first step of the image search, in bandwidths.
@@ -28,8 +28,9 @@ class Criterion:
     """
 
     def __init__(
-        self, rows: Block, scorer: Scorer, kernel: Metric, ridge: RidgeFit, tau: float
+        self, rows: Block, tallier: Tallier, kernel: Metric, ridge: RidgeFit, tau: float
     ) -> None:
+        scorer, self._units = tallier.scorer, tallier.units
         plan, terms = scorer.plan, ridge.regressors
         parts = plan.parts(rows)[0]
         train = np.flatnonzero(parts < plan.folds)
@@ -62,7 +63,7 @@ class Criterion:
         fits = np.stack([self._own @ coefficients, self._other @ coefficients])
         own, other = bounded = np.clip(fits, 0, 1) if self._bounded else fits
         numerator = self._r * (values - own) + self._signed_d * (own - other)
-        moments = Moments.of(np.hstack([numerator, self._d]), rows.cluster, rows.cluster_size)
+        moments = self._units.moments(rows, np.hstack([numerator, self._d]))
         mean, covariance = moments.ratio(count)
         mean, covariance = mean[:count], covariance[:count, :count]
         direction = np.linalg.solve(covariance + self._tau * np.eye(count), mean)
@@ -171,19 +172,16 @@ def ascend_images(
 
 
 def refine(
-    nuisances: Nuisances, scorer: Scorer, selection: Witness, choice: Choice
+    nuisances: Nuisances, tallier: Tallier, selection: Witness, choice: Choice
 ) -> tuple[Scorer, Choice]:
     """Move the chosen candidates by gradient search, and add where they end to the dictionary."""
-    options, targets, outcome = (
-        nuisances.study.options,
-        scorer.targets,
-        nuisances.study.sample.outcome,
-    )
+    options, outcome = nuisances.study.options, nuisances.study.sample.outcome
+    scorer, targets = tallier.scorer, tallier.scorer.targets
     kernel, ridge = targets.kernel, scorer.regression
     if not (isinstance(kernel, Metric) and isinstance(ridge, RidgeFit)):
         raise InputError("search='gradient' needs the built-in regression; use search='greedy'.")
     tau = selection.ridge(options.tau, RELATIVE_TAU)
-    criterion = Criterion(nuisances.study.rows, scorer, kernel, ridge, tau)
+    criterion = Criterion(nuisances.study.rows, tallier, kernel, ridge, tau)
     strongest = np.argsort(-np.abs(selection.estimate) / np.sqrt(selection.variances))
     starts = [targets.candidates[at] for at in (choice.chosen, strongest[: len(choice.chosen)])]
     if outcome.kind == "image":

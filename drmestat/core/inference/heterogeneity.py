@@ -20,6 +20,7 @@ from scipy import linalg, special
 
 from ..options import Options
 from ..rows.blocks import Array
+from ..rows.columns import ColumnNames
 from ..scores.effects import Effects
 from ..scores.moments import Moments
 from .laws import Laws
@@ -154,20 +155,26 @@ def _of_quantiles(laws: Sequence[Laws]) -> list[_Intervals]:
     return [_Intervals(*f) for f in zip(estimate[:, 0].T, *_by_effect(lower, upper), strict=True)]
 
 
-def _joint_law(moments: Moments, groups: int) -> tuple[Array, Array]:
-    """The subgroups' effects by subgroup and column, and their covariance by both, twice."""
-    columns = np.arange(len(moments.total)).reshape(groups, -1)
-    estimate, covariance = moments.ratio(np.repeat(columns[:, -1], columns.shape[1]))
-    kept = columns[:, :-1]
-    return estimate[kept], covariance[kept][..., kept] / moments.rows
+@dataclass(frozen=True)
+class JointLaw:
+    """Of all subgroups' effects, on the columns that `names` gives each of them."""
 
+    names: ColumnNames
+    estimate: Array  #: by subgroup and column
+    covariance: Array  #: by both, twice
 
-def _correlation(moments: Moments | None, groups: int, column: int) -> Array:
-    if moments is None:
-        return np.eye(groups)
-    covariance = _joint_law(moments, groups)[1][:, column, :, column]
-    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    return covariance / np.outer(errors, errors)
+    @classmethod
+    def of(cls, moments: Moments, names: ColumnNames) -> JointLaw:
+        columns = np.arange(len(moments.total)).reshape(-1, names.width)
+        denominators = np.repeat(columns[:, names.at("population")], names.width)
+        estimate, covariance = moments.ratio(denominators)
+        return cls(names, estimate[columns], covariance[columns][..., columns] / moments.rows)
+
+    def correlation(self, name: str) -> Array:
+        """Between the subgroups, in the first column of that name."""
+        covariance = self.covariance[:, self.names.at(name), :, self.names.at(name)]
+        errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        return covariance / np.outer(errors, errors)
 
 
 def compare_effects(
@@ -175,20 +182,20 @@ def compare_effects(
     means: Sequence[MeanLaw],
     laws: Sequence[Laws],
     unit: Array | None,
-    across: Moments | None,
+    across: JointLaw | None,
 ) -> tuple[Alike, ...]:
     """On the means, in their `unit`, and on the quantiles; as far as the outcome has them.
 
-    `across` holds the subgroups' joint moments, if they share clusters: first of a function of the
-    outcome that stands for all others, and last of the mean.
+    `across` is the subgroups' joint law, if they share clusters. Its first component stands for
+    every function of the outcome but the mean.
     """
     groups, found = len(effects), []
-    typical = _correlation(across, groups, 0)
+    typical = np.eye(groups) if across is None else across.correlation("components")
     if unit is None:
         found.append(_clearest("mean", [_pvalue(_of_levels(laws), typical, False)]))
     else:
         columns = _of_means(np.array([own.means.value * unit for own in effects]), means)
-        correlation = _correlation(across, groups, -1) if len(unit) == 1 else typical
+        correlation = across.correlation("mean") if across and len(unit) == 1 else typical
         found.append(_clearest("mean", [_pvalue(c, correlation, len(unit) == 1) for c in columns]))
     if max(map(len, laws), default=0) > 2:
         tests = [_pvalue(intervals, typical, False) for intervals in _of_quantiles(laws)]
@@ -197,7 +204,7 @@ def compare_effects(
 
 
 def compare_witnesses(
-    effects: Sequence[Effects], components: Array, across: Moments, options: Options
+    effects: Sequence[Effects], components: Array, across: JointLaw, options: Options
 ) -> Alike:
     """Cochran's Q on the witness's first 1, 2, 4 or all principal `components`.
 
@@ -205,7 +212,8 @@ def compare_witnesses(
     that share clusters.
     """
     groups, count = len(effects), components.shape[1]
-    estimate, covariance = _joint_law(across, groups)
+    at = across.names["components"]
+    estimate, covariance = across.estimate[:, at], across.covariance[:, at, :, at]
     thin = []
     for one in effects:
         pooled_minus_sample = (

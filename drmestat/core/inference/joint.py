@@ -10,16 +10,14 @@ from scipy import linalg
 from ..options import Options
 from ..rows.blocks import Array
 from ..scores.effects import Effects, Reading
-from ..scores.layout import ScoreLayout
 from .null_law import normal_draws, share_reaching
 from .omnibus import Test
 from .variance import TRACE
 
 
-def joint_noise(
-    layout: ScoreLayout, reading: Reading, effects: Sequence[Effects], options: Options
-) -> list[Array]:
+def normal_noise(reading: Reading, effects: Sequence[Effects], options: Options) -> list[Array]:
     """Each arm's draws of its `base` covariance, correlated through the control that they share."""
+    layout = reading.layout
     arms, by_bins = range(1, layout.arms), not len(layout.targets.candidates)
     maps = [
         layout.bin_contrast(a) if by_bins else layout.contrast(a, layout.targets.witness)

@@ -39,7 +39,7 @@ class MeanLaw:
     @classmethod
     def of(cls, effects: Effects, unit: Array) -> MeanLaw:
         """`unit` is that of each of the outcome's scaled columns."""
-        shown, found = effects.compliers or effects, effects.residuals
+        shown, found = effects.reported, effects.residuals
         total = np.maximum(np.diag(shown.means.covariance), 0) / effects.rows * unit**2
         if effects.by_cluster:
             # The variance pooled over all clusters is well known, so it needs no Student's margin.
@@ -47,12 +47,11 @@ class MeanLaw:
             student = as_student(USUAL_Z, effects.effective_units) / USUAL_Z
             total = np.maximum(total, (total + short) / student**2)
         own = np.maximum(found.variance, 1e-300)
-        # Clusters, covariates and a first stage all bear on the total; the arms keep their ratio.
+        # Clusters, covariates and a divisor all bear on the total; the arms keep their ratio.
         share, scale = own / own.sum(axis=0), total / np.maximum(own.sum(axis=0), 1e-100)
         units = 1 + 1 / (share**2 / np.maximum(found.rows - 1, 1)[:, None]).sum(axis=0)
         units = np.minimum(units, effects.effective_units)
-        sign = -1 if effects.first_stage and effects.first_stage[0] < 0 else 1
-        arms = slice(None, None, sign)  # An instrument that lowers uptake swaps the arms.
+        arms = slice(None, None, -1 if effects.divisor[0] < 0 else 1)  # A negative one swaps them.
         pooled = found.pooled_variance * scale
         return cls(
             (share * total)[arms], pooled[arms], found.skew[arms], found.pooled_skew[arms], units

@@ -6,10 +6,11 @@ The full-sample, split and fixed-location tests differ in nothing else.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..legacy import sample_covariance
 from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
 from ..outcomes.space import OutcomeSpace
@@ -17,7 +18,6 @@ from ..outcomes.targets import Targets
 from ..rows.blocks import Array
 from ..rows.preparation import Study
 from ..scores.effects import Effects, Estimate
-from ..scores.legacy import sample_covariance
 from ..scores.scorer import Scorer
 from ..scores.tallies import Tallier
 from .decision import Decision, Reported, interval_covariance
@@ -31,12 +31,7 @@ from .omnibus import (
     full_sample_test,
     nothing_to_test,
 )
-from .variance import (
-    Pooled,
-    base,
-    explained_by_shares,
-    pool,
-)
+from .variance import Pooled, base, explained_by_shares, pool
 from .widths import two_width_test
 
 #: A candidate with fewer effective rows near it, in the smaller arm, is thin.
@@ -56,7 +51,7 @@ def at_two_widths(
     noise: Array | None,
 ) -> Decision:
     """The test with a wide kernel and a narrow one."""
-    options, shown = study.options, effects.compliers or effects
+    options, shown = study.options, effects.reported
     _check_varies(effects.witness)
     if noise is None:
         noise = normal_draws(base(effects.witness), options.draws, options.seed)
@@ -112,6 +107,47 @@ def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Poo
     return pool(estimate, None, thin())
 
 
+@dataclass(frozen=True)
+class _VarianceRule:
+    """Which covariance a test with one kernel uses: the pooled one, or the scores' own."""
+
+    study: Study
+    pools: bool
+    thin: Callable[[], bool]  #: it may take a pass, so it is asked only if need be
+    effective_rows: float  #: of the smaller arm
+
+    def witness(self, targets: Targets, effects: Effects) -> tuple[Witness, Pooled | None]:
+        _check_varies(estimate := effects.witness)
+        study, covariance, pooled = self.study, estimate.covariance, None
+        full_sample = study.options.method == "crossfit"
+        if self.pools:
+            pooled = _pooled(targets, effects, self.thin)
+            covariance = pooled.covariance
+        elif full_sample:
+            covariance = sample_covariance(
+                covariance, estimate.pooled_minus_sample, self.effective_rows, study.sample.weighted
+            )
+        units = effects.effective_units if full_sample or study.sample.clusters else None
+        return Witness(estimate.value, covariance, effects.rows, units), pooled
+
+    def for_intervals(self, effects: Effects, tested: Witness, bounded: bool) -> Array:
+        """The covariance of the reported witness."""
+        shown = effects.reported
+        if self.pools:
+            return interval_covariance(shown.witness, shown, bounded)
+        return tested.covariance if shown is effects else shown.witness.covariance
+
+
+def _search_gradient(
+    nuisances: Nuisances, tallier: Tallier, selection: Witness, choice: Choice
+) -> tuple[Scorer, Choice, list[Effects]]:
+    """Move the locations off the dictionary, and score the rows again where they end."""
+    scorer, choice = refine(nuisances, tallier, selection, choice)
+    tallier = replace(tallier, scorer=scorer)
+    readings = tallier.readings(nuisances.study.source.sum("scores", tallier.sums))
+    return scorer, choice, [reading.effects(1) for reading in readings]
+
+
 def with_one_kernel(
     nuisances: Nuisances,
     space: OutcomeSpace,
@@ -122,51 +158,36 @@ def with_one_kernel(
     effective_rows: float,
 ) -> Decision:
     """Choose locations on the first of the `parts`, and test them on the last."""
-    study, options, count = nuisances.study, nuisances.study.options, space.count
-    scorer = tallier.scorer
+    study, options, scorer = nuisances.study, nuisances.study.options, tallier.scorer
 
     def thin() -> bool:
         return _is_thin(least_share(), parts[-1])
 
-    full_sample, pooling = options.method == "crossfit", _pools(study, thin)
-    if pooling and len(space.targets.candidates) == 1 and options.tau is None:
+    rule = _VarianceRule(study, _pools(study, thin), thin, effective_rows)
+    if rule.pools and len(space.targets.candidates) == 1 and options.tau is None:
         options = replace(options, tau=0.0)
-
-    def weigh(effects: Effects) -> tuple[Witness, Pooled | None]:
-        _check_varies(estimate := effects.witness)
-        covariance, pooled = estimate.covariance, None
-        if pooling:
-            pooled = _pooled(scorer.targets, effects, thin)
-            covariance = pooled.covariance
-        elif full_sample:
-            weighted = study.pilots.everyone.weight is not None
-            covariance = sample_covariance(estimate, effective_rows, weighted)
-        units = effects.effective_units if full_sample or study.sample.clusters else None
-        return Witness(estimate.value, covariance, effects.rows, units), pooled
-
-    choice = Choice(np.arange(count))
+    choice = Choice(np.arange(space.count))
     if options.method == "split":
-        selection = weigh(parts[0])[0]
-        choice = choose(selection, count, options)
+        selection = rule.witness(scorer.targets, parts[0])[0]
+        choice = choose(selection, space.count, options)
         if options.search.strategy == "gradient":
-            scorer, choice = refine(nuisances, scorer, selection, choice)
-            tallier = replace(tallier, scorer=scorer)
-            readings = tallier.readings(study.source.sum("scores", tallier.sums))
-            parts = [reading.effects(1) for reading in readings]
-    (witness, pooled), effects, targets = weigh(parts[-1]), parts[-1], scorer.targets
-    if not full_sample:
+            scorer, choice, parts = _search_gradient(nuisances, tallier, selection, choice)
+    effects, targets = parts[-1], scorer.targets
+    witness, pooled = rule.witness(targets, effects)
+    if options.method != "crossfit":
         test = fixed_location_test(witness, choice, options)
     elif noise is None or pooled is None:
         draws = Draws.of(witness.covariance, options.draws, options.seed)
-        test = full_sample_test(witness, count, options, draws)
+        test = full_sample_test(witness, space.count, options, draws)
     else:
-        test = full_sample_test(witness, count, options, pooled.draws(noise))
-
-    shown = effects.compliers or effects
-    covariance = witness.covariance if shown is effects else shown.witness.covariance
-    if pooling:
-        covariance = interval_covariance(shown.witness, shown, space.kernel.name != "user-defined")
-    drift, reach = targets.drift(shown.treated_level), space.reach(targets.candidates)
-    reported = Reported(space.kernel, targets.candidates, shown.witness, covariance, drift, reach)
+        test = full_sample_test(witness, space.count, options, pooled.draws(noise))
+    reported = Reported(
+        space.kernel,
+        targets.candidates,
+        effects.reported.witness,
+        rule.for_intervals(effects, witness, space.kernel.name != "user-defined"),
+        targets.drift(effects.reported.treated_level),
+        space.reach(targets.candidates),
+    )
     chosen = np.ix_(test.choice.chosen, test.choice.chosen)
     return Decision(scorer, effects, reported, test, parts[0].witness.covariance[chosen])

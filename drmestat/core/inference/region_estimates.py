@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,10 @@ from ...exceptions import InputError
 from ..nuisances.models import Nuisances
 from ..outcomes.kernels import indicator
 from ..rows.blocks import Array, LocalSource
-from ..rows.preparation import block_rows
+from ..rows.columns import ColumnNames
+from ..rows.preparation import Study, block_rows
 from ..scores.scorer import Scorer
+from ..scores.units import Units
 from .decision import Decision
 from .laws import Laws
 from .regions import ExactStretches, all_stretches, find_regions, scan_maxima
@@ -38,10 +40,10 @@ class RegionEstimates:
     exact: ExactStretches | None = None
 
     @classmethod
-    def of(cls, decision: Decision, seed: int) -> RegionEstimates | None:
+    def of(cls, seed: int, decision: Decision) -> RegionEstimates | None:
         if (effects := decision.effects).grid is None:
             return None
-        laws, filled = Laws.of(effects.compliers or effects, effects.effective_units, seed)
+        laws, filled = decision.laws or Laws.of(effects.reported, effects.effective_units, seed)
         return cls(laws, filled, scan_maxima(laws))
 
     def regions(self, decision: Decision) -> Array:
@@ -63,18 +65,21 @@ class RegionEstimates:
 class Robustness:
     """Over the locations, the regions and the means."""
 
+    names: ColumnNames
     regions: Array  #: see `RegionEstimates.regions`
     bias_scale: BiasScale
     benchmarks: tuple[tuple[str, Array, float], ...]  #: each one's name, cf_y and cf_d
 
 
 def assess(
-    nuisances: Nuisances, decisions: Sequence[Decision], places: Sequence[RegionEstimates | None]
-) -> Sequence[Robustness | None]:
-    """One more pass; and for each benchmark, a fit without its covariates."""
+    nuisances: Nuisances,
+    units: Units,
+    decisions: Sequence[Decision],
+    places: Sequence[RegionEstimates | None],
+    refit: Callable[[Study], Scorer],
+) -> list[Robustness]:
+    """One more pass; and for each benchmark, a `refit` without its covariates."""
     study, scorer = nuisances.study, decisions[0].scorer
-    if study.sample.instrumented:
-        return [None] * len(decisions)
     regions, probes = [], []
     for contrast, decision, place in zip(
         scorer.comparison.contrasts, decisions, places, strict=True
@@ -89,17 +94,16 @@ def assess(
         sample = LocalSource(
             rows.take, len(rows), study.threads, None, block_rows(study.sample, study.options)
         )
-        long = sampled_bias_scale(sample, len(rows) / study.sample.nobs, scorer, probes)
-    long = long or measure_bias_scale(study.source, scorer, probes)
+        long = sampled_bias_scale(sample, len(rows) / study.sample.nobs, scorer, units, probes)
+    long = long or measure_bias_scale(study.source, scorer, units, probes)
     for name, columns in study.options.benchmarks:
         short = replace(study.without(columns), plan=nuisances.plan)
         if not short.sample.covariates and study.options.uses_learners:
             raise InputError("benchmark= must leave the learners a covariate. Name fewer.")
-        shorts[name] = measure_bias_scale(
-            short.source, Scorer.of(Nuisances.fit(short, scorer.targets)), probes
-        )
+        shorts[name] = measure_bias_scale(short.source, refit(short), units, probes)
     return [
         Robustness(
+            probes[i].names,
             regions[i],
             own,
             tuple((name, *strengths(own, found[i])) for name, found in shorts.items()),

@@ -15,10 +15,12 @@ from functools import partial
 import numpy as np
 
 from ..rows.blocks import Array, Block, Source
+from ..rows.columns import ColumnNames
 from ..rows.comparison import Contrast
 from ..scores.moments import Moments
 from ..scores.residuals import LARGEST
 from ..scores.scorer import Scorer
+from ..scores.units import Units
 from .decision import Decision
 
 #: A sample stands for all rows if it gives sigma nu, and the effects' variances, this closely.
@@ -31,8 +33,9 @@ class SensitivityTargets:
     """Functions of the outcome for one contrast: of the targets, plus of the row's bin."""
 
     contrast: Contrast
-    of_targets: Array
-    of_bins: Array | None
+    names: ColumnNames  #: "locations", "regions" and "means"
+    of_targets: Array  #: (targets, functions)
+    of_bins: Array | None  #: (bins, functions)
     estimate: Array  #: from all rows; with its variance, what a sample of them is held to
     variance: Array
 
@@ -43,26 +46,35 @@ class SensitivityTargets:
         """The locations; the `stretches`, as columns over the bins; and the means."""
         targets, effects, witness = decision.scorer.targets, decision.effects, decision.witness
         every, grid, chosen = np.eye(targets.width), effects.grid, decision.test.choice.chosen
-        of_targets, of_bins, known = [], None, []
+        of_targets, on_bins = {"means": every[:, targets.means]}, {}
+        known = {"means": effects.means}
         if len(targets.candidates):
-            at = every[:, decision.first_column + chosen]
-            of_targets, known = [at], [effects.witness.through(at[targets.witness])]
+            of_targets["locations"] = at = every[:, decision.first_column + chosen]
+            known["locations"] = effects.witness.through(at[targets.witness])
         if grid is not None and stretches is not None and effects.bins is not None:
-            if not known:
+            on_bins["regions"] = stretches
+            if "locations" not in known:
                 bumps = witness.kernel.function(grid.values[:, None], witness.candidates)
-                stretches = np.hstack([bumps[:, chosen], stretches])
-            beside = (len(chosen) * len(known), len(effects.means.value))
-            of_bins = np.pad(grid.remainder @ stretches, ((0, 0), beside))
-            of_targets.append(every[:, targets.shape] @ grid.spread @ stretches)
-            known.append(effects.bins.through(stretches))
-        known.append(effects.means)
+                on_bins["locations"] = bumps[:, chosen]
+            for name, table in on_bins.items():
+                of_targets[name] = every[:, targets.shape] @ grid.spread @ table
+                known[name] = effects.bins.through(table)
+        parts = {name: known[name] for name in ("locations", "regions", "means") if name in known}
+        names = ColumnNames({name: len(part.value) for name, part in parts.items()})
         return cls(
             contrast,
-            np.hstack([*of_targets, every[:, targets.means]]),
-            of_bins,
-            np.concatenate([part.value for part in known]),
-            np.concatenate([np.diag(part.covariance) for part in known]) / effects.rows,
+            names,
+            names.pack(targets.width, **of_targets),
+            grid.remainder @ names.pack(len(grid), **on_bins) if grid and on_bins else None,
+            np.concatenate([part.value for part in parts.values()]),
+            np.concatenate([np.diag(part.covariance) for part in parts.values()]) / effects.rows,
         )
+
+    @property
+    def summed(self) -> ColumnNames:
+        """The columns of the pass. `debiased` and `plain` are two forms of nu^2."""
+        count, single = self.names.width, ("debiased", "plain", "population", "counted", "mass")
+        return ColumnNames({"effects": count, "squares": count, **dict.fromkeys(single, 1)})
 
 
 @dataclass(frozen=True)
@@ -79,9 +91,9 @@ class BiasScale:
 
 
 def _sums(
-    scorer: Scorer, probes: Sequence[SensitivityTargets], block: Block
+    scorer: Scorer, units: Units, probes: Sequence[SensitivityTargets], block: Block
 ) -> tuple[Moments, ...]:
-    """Columns: the effects, the squared residuals, two forms of nu^2, d, and two masses."""
+    """For each probe, the moments of its `summed` columns."""
     block, grids, found = scorer.plan.tested_rows(block), scorer.targets.grids, []
     scores, segments = block.cached(scorer.rows), scorer.comparison.segments(block)
     weights, mass, varied = scores.weights, block.mass, scores.stretched or scores
@@ -102,27 +114,29 @@ def _sums(
         reach = (weights.population * (weights.by_arm[:, 0] + weights.by_arm[:, arm])).mean(
             axis=0
         ) * mass
-        columns = [
-            effect,
-            np.clip(residual, -LARGEST, LARGEST) ** 2 * counted[:, None],
-            2 * reach - square,
-            square,
-            d,
-            counted,
-            mass,
-        ]
+        columns = probe.summed.pack(
+            len(block),
+            effects=effect,
+            squares=np.clip(residual, -LARGEST, LARGEST) ** 2 * counted[:, None],
+            debiased=2 * reach - square,
+            plain=square,
+            population=d,
+            counted=counted,
+            mass=mass,
+        )
         exact = None
         if varied is not scores:
             exact = effect + (scores.contrasts - varied.contrasts)[arm - 1] @ probe.of_targets
-        moments = Moments.of(np.column_stack(columns), block.cluster, block.cluster_size, rows)
+        moments = units.moments(block, columns, rows)
         found.append(moments.about(exact, rows))
     return tuple(found)
 
 
-def _bias_scale(moments: Moments) -> BiasScale:
-    count = (len(moments.total) - 5) // 2
-    debiased, plain, d, counted, mass = 2 * count + np.arange(5)
-    below = np.r_[np.full(count, d), np.full(count, counted), np.full(5, mass)]
+def _bias_scale(moments: Moments, names: ColumnNames) -> BiasScale:
+    debiased, plain, d, counted = map(names.at, ("debiased", "plain", "population", "counted"))
+    effects, squares = names.positions("effects"), names.positions("squares")
+    below, count = np.full(names.width, names.at("mass")), len(effects)
+    below[effects], below[squares] = d, counted
     mean, covariance = moments.ratio(below)
     # Independent rows get no small-sample factor, as in DoubleML.
     covariance /= moments.rows * (
@@ -131,7 +145,6 @@ def _bias_scale(moments: Moments) -> BiasScale:
     weight = debiased if mean[debiased] > 0 else plain
     # The bound is taken over the rows that have a residual in this contrast.
     factor = mean[counted] / mean[d] ** 2
-    effects, squares = np.arange(count), count + np.arange(count)
     sigma2, nu2 = np.maximum(mean[squares], 1e-24), mean[weight] * factor
     scale = np.sqrt(sigma2 * nu2)
     slopes = np.zeros((len(mean), count))
@@ -149,22 +162,24 @@ def _bias_scale(moments: Moments) -> BiasScale:
 
 
 def measure_bias_scale(
-    source: Source, scorer: Scorer, probes: Sequence[SensitivityTargets]
+    source: Source, scorer: Scorer, units: Units, probes: Sequence[SensitivityTargets]
 ) -> list[BiasScale]:
     """One pass over the rows."""
-    return [_bias_scale(m) for m in source.sum("sensitivity", partial(_sums, scorer, probes))]
+    sums = source.sum("sensitivity", partial(_sums, scorer, units, probes))
+    return [_bias_scale(own, probe.summed) for own, probe in zip(sums, probes, strict=True)]
 
 
 def sampled_bias_scale(
-    sample: Source, share: float, scorer: Scorer, probes: Sequence[SensitivityTargets]
+    sample: Source, share: float, scorer: Scorer, units: Units, probes: Sequence[SensitivityTargets]
 ) -> list[BiasScale] | None:
     """From a `share` of the rows; or nothing, if that holds too few of a rare arm or outcome."""
     found = []
     with np.errstate(divide="ignore", invalid="ignore"):
-        for probe, sums in zip(probes, sample.sum("", partial(_sums, scorer, probes)), strict=True):
+        every = sample.sum("", partial(_sums, scorer, units, probes))
+        for probe, sums in zip(probes, every, strict=True):
             if sums.units < 2:
                 return None
-            own = _bias_scale(sums)
+            own = _bias_scale(sums, probe.summed)
             alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
             if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
                 return None

@@ -1,4 +1,4 @@
-"""The chances of each arm, and of having an outcome, from models of yes-or-no events.
+"""The chances of each arm, from models of yes-or-no events.
 
 Several arms get a multinomial logit, fitted arm by arm against the largest (Begg and Gray, 1984).
 """
@@ -11,47 +11,71 @@ import numpy as np
 
 from ..rows.blocks import Array, Block
 from ..rows.comparison import FLOOR, Chances
+from ..rows.folds import Plan
 from ..rows.sample import Sample
-from .propensity import Event, Propensity
+from .propensity import Propensity
 
 #: In log-likelihood.
 CLEAR_GAIN = 0.5
 
 
-def arm_events(sample: Sample) -> list[Event]:
+@dataclass(frozen=True)
+class InArm:
+    """The `Event` of being in `arm`, among its rows and those of `other`."""
+
+    arm: int
+    other: int
+    everyone: bool = False  #: whether that is all rows
+
+    def _among(self, block: Block) -> Block:
+        return block.take((block.arm == self.arm) | (block.arm == self.other))
+
+    def rows(self, block: Block) -> Block:
+        return block if self.everyone else block.cached(self._among)
+
+    def label(self, rows: Block) -> Array:
+        return (rows.arm == self.arm) * 1.0
+
+    def share(self, sample: Sample) -> float:
+        return float(sample.arm_shares[self.arm] / sample.arm_shares[[self.arm, self.other]].sum())
+
+
+def arm_events(sample: Sample) -> list[InArm]:
     """Each arm against a reference."""
     if sample.arms == 2:
-        return [Event(1, 0, everyone=True)]
+        return [InArm(1, 0, everyone=True)]
     largest = int(np.argmax(sample.arm_rows))
-    return [Event(arm, largest) for arm in range(sample.arms) if arm != largest]
+    return [InArm(arm, largest) for arm in range(sample.arms) if arm != largest]
 
 
-def response_events(sample: Sample) -> list[Event]:
-    """Having an outcome, in each arm where some rows lack one."""
-    return [Event(arm, None) for arm, lacking in enumerate(sample.unobserved) if lacking]
+def known_propensity(plan: Plan, event: InArm, shares: tuple[float, ...]) -> Propensity:
+    """From the arms' planned `shares`; or, with none, from the block's own known values."""
+
+    def known(block: Block) -> Array:
+        values = np.array([shares]) if shares else np.asarray(block.propensity)
+        if values.ndim == 2:
+            values = values[:, event.arm] / (values[:, event.arm] + values[:, event.other])
+        return np.broadcast_to(values, (plan.repeats, len(block)))
+
+    return known
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Maps a block to its `Chances`, by repeat."""
+    """Maps a block to its `Chances`, by repeat: e_a = o_a / sum(o), for each arm's odds o_a."""
 
     arms: int
-    models: dict[Event, Propensity]
+    models: dict[InArm, Propensity]
 
     def __call__(self, block: Block) -> Chances:
-        found = {event: model(block) for event, model in self.models.items()}
+        found = {event.arm: model(block) for event, model in self.models.items()}
         first = next(iter(found.values()))
-        odds, response = np.ones((2, len(first), self.arms, len(block)))
-        for event, chance in found.items():
-            if event.other is None:
-                response[:, event.arm] = chance
-            elif self.arms > 2:
-                odds[:, event.arm] = np.maximum(chance, FLOOR) / np.maximum(1 - chance, FLOOR)
         if self.arms == 2:
-            arm = Chances.of_treatment(first).arm
-        else:
-            arm = odds / odds.sum(axis=1, keepdims=True)
-        return Chances(arm, None if block.observed is None else response)
+            return Chances.of_treatment(first)
+        odds = np.ones((len(first), self.arms, len(block)))
+        for arm, chance in found.items():
+            odds[:, arm] = np.maximum(chance, FLOOR) / np.maximum(1 - chance, FLOOR)
+        return Chances(odds / odds.sum(axis=1, keepdims=True))
 
 
 def levelled_floors(rows: Block, chances: Array, lowest: Array, highest: Array) -> Array:

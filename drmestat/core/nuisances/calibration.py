@@ -6,6 +6,7 @@ times the other nuisance's error biases the test. A learner that passes is used 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,9 @@ from scipy import special
 from ..options import Logistic
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block
+from ..rows.comparison import Chances
 from ..rows.folds import Plan, hashed_uniform
 from ..rows.preparation import Study
-from .assignment import Assignment
 from .covariates import Covariates
 from .learners import ClassifierFit, RegressorFit
 from .propensity import Draft, Event, Propensity, fit_logistic
@@ -68,9 +69,13 @@ class Rescaled:
     """A `Regression` whose level and contrasts are each scaled about their means."""
 
     fit: RegressorFit
-    assignment: Assignment
+    assignment: Callable[[Block], Chances]
     centers: dict[tuple[int, int], tuple[Array, Array]]  #: by repeat and model
     slopes: Array
+
+    @property
+    def name(self) -> str:
+        return f"{self.fit.name}, recalibrated"
 
     def parts(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, ...]:
         """The fit with the arm averaged out, the contrasts, and each contrast's factor."""
@@ -88,7 +93,11 @@ class Rescaled:
 
 
 def calibrate_regressor(
-    study: Study, plan: Plan, fit: RegressorFit, assignment: Assignment, targets: Targets
+    study: Study,
+    plan: Plan,
+    fit: RegressorFit,
+    assignment: Callable[[Block], Chances],
+    targets: Targets,
 ) -> Regression:
     """The regressor's own predictions; or those rescaled by two slopes, common to all columns."""
     rows = study.rows.with_outcome()

@@ -122,17 +122,27 @@ def build_basis(study: Study, settings: KernelRidge, covariates: Covariates) -> 
             x = covariates(more)
         expand = kernel_features(x[:rank, : covariates.count], settings.bandwidth, precision)
     elif settings.features == "paper":
-        limits.refuse_past(
-            4 * p + p * (p - 1) // 2,
-            limits.KERNEL_RANK,
-            "The paper's regression features",
-            "Use fewer covariates, or the default regression.",
-        )
         expand = paper_features(x)
     else:
         expand = linear
     width = expand(x[:1].astype(precision)).shape[1]
     return Basis(covariates, expand, precision, width, min(width, 1 + p + CONTRAST_RANK))
+
+
+def basis_widths(settings: KernelRidge, covariates: int, nobs: int) -> tuple[int, int]:
+    """About how many features the settings give, and how many of them each further arm adds."""
+    p, width = covariates, 1 + covariates
+    if settings.features == "kernel" and p:
+        width += kernel_rank(settings, nobs)
+    elif settings.features == "paper":
+        limits.refuse_past(
+            terms := 4 * p + p * (p - 1) // 2,
+            limits.KERNEL_RANK,
+            "The paper's regression features",
+            "Use fewer covariates, or the default regression.",
+        )
+        width = 1 + terms
+    return width, min(width, 1 + p + CONTRAST_RANK) if settings.shared else width
 
 
 def kernel_rank(settings: KernelRidge, nobs: int) -> int:

@@ -64,6 +64,10 @@ class RegressorFit:
     arms: int
     offsets: Array  #: taken off the columns before they were learnt
 
+    @property
+    def name(self) -> str:
+        return self.estimator.name
+
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
         arms, x = np.tile(self.offsets, (self.arms, len(rows), 1)), block.covariates[rows]
         for arm, fit in enumerate(arms):
@@ -74,14 +78,7 @@ class RegressorFit:
 
 def _column_groups(targets: Targets, arm: int, joint: bool) -> list[slice]:
     """The columns that are learnt together."""
-    groups = [targets.witness, targets.means, targets.shape]
-    # The drift of a shift is a mean under treatment: controls need no slopes.
-    if arm or targets.instrumented:
-        groups.append(targets.slopes)
-    if targets.instrumented:
-        shift = targets.plain_width
-        groups += [slice(g.start + shift, g.stop + shift) for g in groups]
-        groups.append(slice(2 * shift, 2 * shift + 1))
+    groups = targets.learnt_together(arm)
     if not joint:
         return [slice(j, j + 1) for g in groups for j in range(g.start, g.stop)]
     return [g for g in groups if g.stop > g.start]

@@ -2,44 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...exceptions import InputError
+from ..legacy import fit_prognostic
 from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block
-from ..rows.comparison import USUAL_CLIP, Comparison, shrinking_clip, usual_floors
+from ..rows.comparison import USUAL_CLIP, Chances, Comparison, shrinking_clip, usual_floors
 from ..rows.folds import Plan
 from ..rows.preparation import Study
-from .assignment import Assignment, arm_events, levelled_floors, response_events
-from .bumps import Bumps, FirstStageBumps, fit_prognostic
-from .calibration import Rescaled, calibrate_classifier, calibrate_regressor
+from .assignment import Assignment, InArm, arm_events, known_propensity, levelled_floors
+from .bumps import Bumps, FirstStageBumps
+from .calibration import calibrate_classifier, calibrate_regressor
 from .features import Basis
 from .learners import fit_classifier, fit_regressor
 from .nesting import FirstStage, Nesting
 from .prognosis import Watched
-from .propensity import Event, LogisticFit, Propensity, fit_logistic, known_propensity
-from .regression import Regression, check_size, fit_ridge
+from .propensity import Event, LogisticFit, Propensity, fit_logistic
+from .regression import Regression, fit_ridge
 from .regressors import Regressors
 from .screening import Features, Screening, screen
 
 #: Trees are grown anew for each repeat, so a fit that has them repeats less by default.
 MOST_BOOSTED_REPEATS = 3
 BOOSTED_ROWS = 2500
-
-
-def _check(features: Features, targets: Targets) -> None:
-    study = features.study
-    if study.options.uses_learners and not study.sample.covariates:
-        raise InputError(
-            "A learner needs covariates. Add them (after a bar, in a formula), or drop the "
-            "learner: a randomised experiment needs none."
-        )
-    if isinstance(settings := study.options.regression, KernelRidge):
-        check_size(study.plan, features.basis(settings).width, targets.width)
 
 
 def _choose_plan(study: Study, found: Screening) -> Plan:
@@ -60,17 +50,23 @@ def _fit_propensity(
             odds = found.boosted_odds[event].scores(nesting)
             draft = draft.with_scores(odds, prognoses, settings)
         return fit_logistic(study, plan, draft, found.few_rows if settings.flexible else None)
-    if options.knows_propensities:
+    if options.knows_propensities and isinstance(event, InArm):
         return known_propensity(plan, event, options.planned_shares)
     fit = fit_classifier(study, plan, event)
     return calibrate_classifier(study, plan, event, fit) if options.calibrate else fit
 
 
+def _usual_clip(study: Study) -> float:
+    """The floor for an estimated chance."""
+    options = study.options
+    shrinking = options.knows_propensities or options.adapts(options.propensity)
+    return shrinking_clip(study.sample.nobs) if shrinking else USUAL_CLIP
+
+
 def _choose_clip(study: Study, rows: Block | None, assignment: Assignment) -> Comparison:
     """Known propensities are not clipped unless the user asks."""
     options, sample, known = study.options, study.sample, study.options.knows_propensities
-    shrinking = known or options.adapts(options.propensity)
-    clip = shrinking_clip(sample.nobs) if shrinking else USUAL_CLIP
+    clip = _usual_clip(study)
     floors = usual_floors(sample.arm_shares, 0.0 if known else clip)
     if clip < USUAL_CLIP and rows is not None and not (known or options.clip):
         chances = assignment(rows).averaged().arm
@@ -79,7 +75,7 @@ def _choose_clip(study: Study, rows: Block | None, assignment: Assignment) -> Co
         floors = np.r_[1 - options.clip[1], np.full(sample.arms - 1, options.clip[0])]
     if floors.sum() >= 1:
         raise InputError(f"With {sample.arms} arms, clip must be below {1 / sample.arms:.3g}.")
-    return Comparison.clipped_at(options.estimand, floors, clip, sample.groups)
+    return Comparison.clipped_at(options.estimand, floors, sample.groups)
 
 
 def _bumps(
@@ -103,28 +99,32 @@ class Nuisances:
     study: Study
     targets: Targets
     plan: Plan
-    assignment: Assignment
+    models: dict[Event, Propensity]
+    assignment: Callable[[Block], Chances]
     comparison: Comparison
+    clip: float  #: the floor for the chance of an event other than an arm
     regressors: Regressors | None  #: of the built-in regression
     watched: Watched  #: predictors of the outcome that the weights should balance
     boosts_outcome: bool
     few_rows: Block | None  #: the first stages' sample, if it is far smaller than the data
 
     @classmethod
-    def fit(cls, study: Study, targets: Targets) -> Nuisances:
-        """Check the size, screen for what smooth models miss, choose the plan, and fit."""
+    def fit(cls, study: Study, targets: Targets, others: Sequence[Event] = ()) -> Nuisances:
+        """Screen for what smooth models miss, choose the plan, and fit.
+
+        The size has been checked already. `others` are the study design's own events.
+        """
         sample, features = study.sample, Features(study)
-        _check(features, targets)
-        found = screen(features, targets)
+        found = screen(features, targets, others)
         nesting = Nesting.of(plan := _choose_plan(study, found), sample.nobs)
 
         prognoses, missed = [], []
         if (prognosis := found.prognosis) is not None:
             prognoses = prognosis.scores(nesting, found.boosts_outcome)
             missed = [r.missed for r in prognosis.recipes if r.missed and not found.boosts_outcome]
-        events = arm_events(sample) + response_events(sample)
-        models = {e: _fit_propensity(study, nesting, found, prognoses, e) for e in events}
-        assignment, regressors = Assignment(sample.arms, models), None
+        arms = arm_events(sample)
+        models = {e: _fit_propensity(study, nesting, found, prognoses, e) for e in (*arms, *others)}
+        assignment, regressors = Assignment(sample.arms, {e: models[e] for e in arms}), None
         if isinstance(settings := study.options.regression, KernelRidge):
             bumps = _bumps(study, plan, found, prognoses, basis := features.basis(settings))
             regressors = Regressors(plan, basis, bumps, assignment, sample.arms, settings.shared)
@@ -132,8 +132,10 @@ class Nuisances:
             study,
             targets,
             plan,
+            models,
             assignment,
             _choose_clip(study, found.rows, assignment),
+            _usual_clip(study),
             regressors,
             Watched(prognoses, missed, features.covariates(flexible=True)),
             found.boosts_outcome,
@@ -144,32 +146,25 @@ class Nuisances:
         """Regress `targets`; the built-in model can be held to earlier `penalties`."""
         study, model = self.study, self.study.options.regression
         if self.regressors is not None:
+            boosted = model.flexible and model.prognostic and self.boosts_outcome
+            name = f"{model.features} ridge{', by arm' * (not model.shared)}{', boosted' * boosted}"
             return fit_ridge(
-                study.source, self.regressors, targets, model, study.dependence, penalties
+                study.source, self.regressors, targets, model, study.design_effect, name, penalties
             )
         fit = fit_regressor(study, self.plan, targets)
         if not study.options.calibrate:
             return fit
         return calibrate_regressor(study, self.plan, fit, self.assignment, targets)
 
-    def describe(self, regression: Regression) -> tuple[str, str]:
-        """The two models, in a few words each."""
+    def describe(self) -> str:
+        """The propensity's model, in a few words."""
         options = self.study.options
-        if not self.study.sample.covariates:
-            return "known" if options.knows_propensities else "treated share", "arm means"
-        fits = [fit for event, fit in self.assignment.models.items() if event.other is not None]
-        built = [fit.name for fit in fits if isinstance(fit, LogisticFit)]
         if options.knows_propensities:
-            first = "known"
-        elif isinstance(options.propensity, Logistic):
-            first = max(built, key=lambda name: ("boosted" in name, len(name)))
-        else:
-            first = type(options.propensity).__name__ + ", recalibrated" * bool(built)
-        model = options.regression
-        if not isinstance(model, KernelRidge):
-            return first, type(model).__name__ + ", recalibrated" * isinstance(regression, Rescaled)
-        boosted = model.flexible and model.prognostic and self.boosts_outcome
-        return (
-            first,
-            f"{model.features} ridge{', by arm' * (not model.shared)}{', boosted' * boosted}",
-        )
+            return "known"
+        if not self.study.sample.covariates:
+            return "treated share"
+        fits = [fit for event, fit in self.models.items() if isinstance(event, InArm)]
+        built = [fit.name for fit in fits if isinstance(fit, LogisticFit)]
+        if isinstance(options.propensity, Logistic):
+            return max(built, key=lambda name: ("boosted" in name, len(name)))
+        return type(options.propensity).__name__ + ", recalibrated" * bool(built)

@@ -10,10 +10,10 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from ... import limits
 from ..options import Logistic
 from ..rows.blocks import Array, Block
 from ..rows.folds import Plan
+from ..rows.pilot import two_valued
 from ..rows.preparation import Study
 from ..rows.sample import Sample
 from .covariates import Covariates
@@ -32,29 +32,17 @@ SCORE_WEIGHT = 15.0
 SCORE_KNOTS = np.array([-1.5, -0.75, 0.0, 0.75, 1.5])
 
 
-@dataclass(frozen=True)
-class Event:
-    """Being in `arm`, among its rows and those of `other`; with no other, having an outcome."""
-
-    arm: int
-    other: int | None
-    everyone: bool = False  #: whether that is all rows
-
-    def _among(self, block: Block) -> Block:
-        return block.take((block.arm == self.arm) | (block.arm == self.other))
+class Event(Protocol):
+    """Something that happens to a row or does not, and whose chance is modelled."""
 
     def rows(self, block: Block) -> Block:
         """The rows that it can happen to."""
-        return block if self.everyone else block.cached(self._among)
 
     def label(self, rows: Block) -> Array:
-        return (rows.has_outcome if self.other is None else rows.arm == self.arm) * 1.0
+        """1.0 where it happened, and otherwise 0.0."""
 
     def share(self, sample: Sample) -> float:
         """How often it happens."""
-        if self.other is None:
-            return 1 - sample.unobserved[self.arm] / sample.arm_rows[self.arm]
-        return float(sample.arm_shares[self.arm] / sample.arm_shares[[self.arm, self.other]].sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +59,7 @@ class Terms:
         x = covariates.plain(pilot)
         few = x.shape[1] <= FEW_COVARIATES
         i, j = np.triu_indices(x.shape[1])
-        binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+        binary = two_valued(x)
         kept = np.where(i == j, ~binary[i], few)
         bent = np.flatnonzero(~binary & (np.sum(~binary) <= FEW_COVARIATES))
         return cls(covariates, (i[kept], j[kept]), bent)
@@ -148,7 +136,7 @@ class Draft:
         pilot = event.rows(study.pilots.arms)
         label, weights = (
             event.label(pilot),
-            pilot.mass / pilot.mass.mean() / study.dependence.in_pilot,
+            pilot.mass / pilot.mass.mean() / study.design_effect.in_pilot,
         )
         terms = Terms(covariates)
         start, penalty = fit_one(pilot.cached(terms), label, weights, settings.penalty)
@@ -203,18 +191,6 @@ class LogisticFit:
         return special.expit(own[:, 0])
 
 
-def known_propensity(plan: Plan, event: Event, shares: tuple[float, ...]) -> Propensity:
-    """From the arms' planned `shares`; or, with none, from the block's own known values."""
-
-    def known(block: Block) -> Array:
-        values = np.array([shares]) if shares else np.asarray(block.propensity)
-        if values.ndim == 2:
-            values = values[:, event.arm] / (values[:, event.arm] + values[:, event.other or 0])
-        return np.broadcast_to(values, (plan.repeats, len(block)))
-
-    return known
-
-
 def _refined(study: Study, draft: Draft, rows: Block, start: Array) -> Array:
     """One model on a large sample of the rows."""
     rows, scale = (
@@ -233,12 +209,6 @@ def fit_logistic(
     event, scored, start = draft.event, draft.scored, draft.coefficients(study.sample)
     training = plan.training
     models = plan.repeats * len(training)
-    limits.refuse_past(
-        models * len(start) ** 2,
-        limits.GRAM_CELLS,
-        "Entries in the propensity's information matrices",
-        "Use fewer repeats, folds or covariates.",
-    )
 
     def learning(block: Block) -> tuple[Array, Array, Array]:
         block = event.rows(plan.training_rows(block))

@@ -7,12 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ... import limits
 from ..options import KernelRidge
 from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, Source
-from ..rows.dependence import Dependence
-from ..rows.folds import Plan
+from ..rows.design_effect import DesignEffect
 from .features import LINEAR_WEIGHT
 from .regressors import Regressors
 from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
@@ -25,8 +23,12 @@ CONTRAST_PENALTY = 30.0
 class Regression(Protocol):
     """Fitted regressions of the targets on covariates and treatment."""
 
+    @property
+    def name(self) -> str:
+        """In a few words, for the summary."""
+
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        """For the rows: the fit in each row's own arm; and, by arm, each minus the control."""
+        """m_A(X), as (rows, targets); and m_a(X) - m_0(X), as (arms - 1, rows, targets)."""
 
 
 def by_arm(fitted: Array, contrasts: Array, arm: Array) -> Array:
@@ -44,6 +46,7 @@ def from_arms(arms: Array, arm: Array) -> tuple[Array, Array]:
 class RidgeFit:
     """A fitted `Regression`. It is linear in the targets, unless `bounded` is set."""
 
+    name: str
     regressors: Regressors
     penalties: Array
     coefficients: dict[tuple[int, int], Array]  #: by repeat and model
@@ -106,34 +109,28 @@ def _spare_linear_terms(penalties: Array, regressors: Regressors, rows: float) -
     return spared
 
 
-def check_size(plan: Plan, regressors: int, targets: int) -> None:
-    """Refuse Gram matrices that are too large."""
-    limits.refuse_past(
-        plan.repeats * plan.folds * regressors * (regressors + targets),
-        limits.GRAM_CELLS,
-        "Entries in the regression's Gram matrices",
-        "Use fewer repeats, folds or candidates, or a lower rank.",
-    )
-
-
 def fit_ridge(
     source: Source,
     regressors: Regressors,
     targets: Targets,
     settings: KernelRidge,
-    dependence: Dependence,
+    effect: DesignEffect,
+    name: str,
     penalties: Array | None = None,
 ) -> RidgeFit:
-    """Fit every model of the plan, in one pass over the rows."""
+    """Fit every model of the plan, in one pass over the rows.
+
+    With D the regressors, T the targets and W the weights of a model's training rows, its
+    coefficients are (D'WD + diag(penalties))^-1 D'WT, as (regressors, targets).
+    """
     plan, precision = regressors.plan, regressors.basis.precision
-    check_size(plan, regressors.width, targets.width)
     sums = plan.sum(source, "outcome regression", lambda b: regressors.sums(b, targets))
     if penalties is None:
         penalty = settings.penalty or _best_penalty(
-            regressors, sums, targets.tested, dependence.clustered
+            regressors, sums, targets.tested, effect.clustered
         )
-        penalties = _penalties(regressors, penalty, dependence.design_effect, settings.flexible)
-        rows = sums[0].gram[0, :, 0, 0].sum() / dependence.design_effect
+        penalties = _penalties(regressors, penalty, effect.in_training, settings.flexible)
+        rows = sums[0].gram[0, :, 0, 0].sum() / effect.in_training
         many = settings.flexible and regressors.basis.covariates.count**2 > rows / 2
         # Ranks within subgroups show no baselines, so a penalty tuned on them would shrink those.
         within = not len(targets.candidates) and targets.by_subgroup
@@ -143,4 +140,6 @@ def fit_ridge(
         (repeat, model): solve(penalized(gram, penalties, precision), cross).astype(precision)
         for repeat, model, gram, cross in regressors.systems(*sums)
     }
-    return RidgeFit(regressors, penalties, coefficients, targets.witness if settings.clip else None)
+    return RidgeFit(
+        name, regressors, penalties, coefficients, targets.witness if settings.clip else None
+    )

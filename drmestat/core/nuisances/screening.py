@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
 from ..rows.blocks import Block
 from ..rows.preparation import Study
-from .assignment import arm_events, response_events
+from .assignment import arm_events
 from .covariates import Covariates
 from .features import LOW_RANK, Basis, build_basis
 from .nesting import learning_sample, learning_share
@@ -62,13 +63,13 @@ class Screening:
         return self.rows if self.sampled else None
 
 
-def _drafts(features: Features) -> dict[Event, tuple[Logistic, Draft]]:
+def _drafts(features: Features, others: Sequence[Event]) -> dict[Event, tuple[Logistic, Draft]]:
     study = features.study
     sample, model, known = study.sample, study.options.propensity, study.options.knows_propensities
     if hasattr(model, "fit"):
         return {}
     settings = Logistic(flexible=True) if known else model
-    events = ([] if known else arm_events(sample)) + response_events(sample)
+    events = [*([] if known else arm_events(sample)), *others]
     covariates = features.covariates(settings.flexible)
     return {event: (settings, Draft.of(study, event, settings, covariates)) for event in events}
 
@@ -85,13 +86,13 @@ def _prognosis(features: Features, rows: Block, targets: Targets, screens: bool)
     return found
 
 
-def screen(features: Features, targets: Targets) -> Screening:
+def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Screening:
     """Fit the smooth first stages, and small trees to their held-out residuals.
 
     Models that take no boosted scores use the screen only for a warning, and go without it where
     the trees' library cannot be loaded.
     """
-    study, drafts = features.study, _drafts(features)
+    study, drafts = features.study, _drafts(features, others)
     if not study.sample.covariates:
         return Screening(None, False, drafts, None, False, {})
     rows, sampled = learning_sample(study), learning_share(study.sample) < 0.5

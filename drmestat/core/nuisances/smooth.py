@@ -74,7 +74,7 @@ class SmoothStage:
         self, study: Study, rows: Block, nesting: Nesting, basis: Basis, index: Array
     ) -> None:
         self._rows, self._nesting, self._basis, self._index = rows, nesting, basis, index
-        self._clustered = study.dependence.clustered
+        self._clustered = study.design_effect.clustered
         self._candidates = Polynomials.candidates(
             basis.covariates, study.pilots.everyone, len(rows)
         )
@@ -83,7 +83,9 @@ class SmoothStage:
             (rows.arm[:, None] == np.arange(study.sample.arms)) - study.sample.arm_shares
         )
         self._width = basis.width + study.sample.arms
-        self._bar = (2 * np.log(max(len(self._candidates), 1)) + 3) * study.dependence.in_pilot**0.5
+        self._bar = (
+            2 * np.log(max(len(self._candidates), 1)) + 3
+        ) * study.design_effect.in_pilot**0.5
         self._solved: dict[int, Array] = {}
 
     @cached_property

@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 
 from ..rows.blocks import Array, Block
+from ..rows.pilot import two_valued
 from .covariates import Covariates
 
 MOST_STEPS = 30
@@ -62,7 +63,7 @@ class Polynomials:
     def candidates(cls, covariates: Covariates, pilot: Block, rows: int) -> Polynomials:
         """Squares and cubes, and the products of pairs unless there are too many."""
         x = covariates.plain(pilot)
-        binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+        binary = two_valued(x)
         graded = (1 + np.flatnonzero(~binary))[: MOST_PRODUCTS // 2]
         terms = [(j, j, last) for j in graded for last in (0, j)]
         if comb(x.shape[1], 2) <= min(MOST_PRODUCTS, MOST_PRODUCT_CELLS / rows):

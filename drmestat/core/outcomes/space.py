@@ -230,7 +230,7 @@ def build_space(study: Study) -> OutcomeSpace:
     if _is_adaptive(outcome, options, binary) and grids is not None:
         filled = max(grid.filled for grid in grids.by_group)
         count = min(options.n_locations or DEFAULT_LOCATIONS, filled - 1)
-        targets = Targets(indicator, pilot[:0], mean_scale, None, None, grids, sample.instrumented)
+        targets = Targets(indicator, pilot[:0], mean_scale, None, None, grids)
         return OutcomeSpace(ChosenKernel(indicator, "several scales"), targets, count, True)
     kernel = _kernel(outcome, options, pilot, binary)
     if options.locations is not None:
@@ -247,9 +247,7 @@ def build_space(study: Study) -> OutcomeSpace:
         count = min(options.n_locations or DEFAULT_LOCATIONS, values - 1, len(candidates))
     if mean_scale is not None and outcome.scalar and kernel.function is not indicator:
         unit = kernel.bandwidth or float(mean_scale.unit[0])
-    targets = Targets(
-        kernel.function, candidates, mean_scale, unit, None, grids, sample.instrumented
-    )
+    targets = Targets(kernel.function, candidates, mean_scale, unit, None, grids)
     # Combining the columns' means is exact only for a regression that is linear in them.
     if isinstance(options.regression, KernelRidge) and not options.regression.clip:
         targets = targets.without_slope_columns(pilot)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..rows.blocks import Array, Block
+from ..rows.columns import ColumnNames
 from ..rows.pilot import Scale
 from .bins import OutcomeBins, SubgroupBins
 from .kernels import Kernel, Metric
@@ -20,13 +22,16 @@ STEP = 1e-4
 class Targets:
     """Columns of several kinds, side by side so that one regression serves them all.
 
-    First k(v, Y) for each candidate v, and again at a `narrower` width if that is set. Then,
-    if `mean_scale` is set, the outcome itself, for the mean effect. Then, if there are `grids`,
-    their shape. Last, if `shift_unit` is set, the slopes dk(v, Y)/dY, whose mean under treatment is
-    the drift of the witness when the treated outcome is shifted. With a `slope_map` the slopes are
-    combinations of the first columns, and need none of their own.
-
-    With an instrument, all those are repeated times the uptake, and the uptake itself follows.
+    witness
+        k(v, Y) for each candidate v, and again at a `narrower` width if that is set.
+    means
+        The outcome itself, for the mean effect, if `mean_scale` is set.
+    shape
+        The few functions of the bin that carry all bins' regressions, if there are `grids`.
+    slopes
+        dk(v, Y)/dY, if `shift_unit` is set. Their mean under treatment is the drift of the witness
+        when the treated outcome is shifted. With a `slope_map` they are combinations of the
+        witness's columns, and need none of their own.
     """
 
     kernel: Kernel
@@ -35,7 +40,6 @@ class Targets:
     shift_unit: float | None = None  #: slopes are per this much of Y
     slope_map: Array | None = None
     grids: SubgroupBins | None = None
-    instrumented: bool = False
     narrower: float | None = None  #: the second width, over the first
 
     def grid(self, group: int | None = None) -> OutcomeBins | None:
@@ -47,24 +51,37 @@ class Targets:
         """Whether the shape is of the ranks within subgroups."""
         return self.grids is not None and len(self.grids.by_group) > 1
 
+    def as_kind(self, kind: type[Targets]) -> Targets:
+        """The same, as the subclass that a study design needs."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(self)})
+
+    @cached_property
+    def names(self) -> ColumnNames:
+        sloped = self.shift_unit is not None and self.slope_map is None
+        return ColumnNames(
+            {
+                "witness": len(self.candidates) * (1 if self.narrower is None else 2),
+                "means": 0 if self.mean_scale is None else len(self.mean_scale.unit),
+                "shape": 0 if self.grids is None else self.grids.by_group[0].shape.shape[1],
+                "slopes": sloped * len(self.candidates),
+            }
+        )
+
     @property
     def witness(self) -> slice:
-        return slice(0, len(self.candidates) * (1 if self.narrower is None else 2))
+        return self.names["witness"]
 
     @property
     def means(self) -> slice:
-        width = 0 if self.mean_scale is None else len(self.mean_scale.unit)
-        return slice(self.witness.stop, self.witness.stop + width)
+        return self.names["means"]
 
     @property
     def shape(self) -> slice:
-        width = 0 if self.grids is None else self.grids.by_group[0].shape.shape[1]
-        return slice(self.means.stop, self.means.stop + width)
+        return self.names["shape"]
 
     @property
     def slopes(self) -> slice:
-        needed = self.shift_unit is not None and self.slope_map is None
-        return slice(self.shape.stop, self.shape.stop + needed * len(self.candidates))
+        return self.names["slopes"]
 
     @property
     def tested(self) -> slice:
@@ -72,12 +89,18 @@ class Targets:
         return slice(0, len(self.candidates)) if len(self.candidates) else self.shape
 
     @property
-    def plain_width(self) -> int:
-        return self.slopes.stop
+    def width(self) -> int:
+        return self.names.width
 
     @property
-    def width(self) -> int:
-        return 2 * self.plain_width + 1 if self.instrumented else self.plain_width
+    def scored(self) -> Array:
+        """The columns that need a variance."""
+        return np.arange(self.shape.stop)
+
+    def learnt_together(self, arm: int) -> list[slice]:
+        """The runs of columns that a user's learner is fitted to, in one arm."""
+        # The drift of a shift is a mean under treatment, so controls need no slopes.
+        return [self.witness, self.means, self.shape, *[self.slopes] * bool(arm)]
 
     def kernels(self, outcomes: Array) -> Array:
         """The witness's columns."""
@@ -92,11 +115,12 @@ class Targets:
         return (up - down) / (2 * STEP)
 
     def __call__(self, block: Block) -> Array:
+        """(m, width). A row with no outcome gets zeros."""
         if not block.has_outcome.all():
             columns = np.zeros((len(block), self.width))
             columns[block.has_outcome] = block.with_outcome().cached(self)
             return columns
-        columns = np.empty((len(block), self.plain_width), order="F")
+        columns = np.empty((len(block), self.names.width), order="F")
         if len(block):
             if len(self.candidates):
                 columns[:, self.witness] = self.kernels(block.outcome)
@@ -107,9 +131,7 @@ class Targets:
                 columns[:, self.shape] = self.grids.look_up(shapes, block)
             if self.shift_unit is not None and self.slope_map is None:
                 columns[:, self.slopes] = self._slopes(block.outcome, self.shift_unit)
-        if block.uptake is None:
-            return columns
-        return np.column_stack([columns, columns * block.uptake[:, None], block.uptake])
+        return columns
 
     def components(self, pilot: Block, count: int) -> Array:
         """Maps the tested columns to their first principal components, each of variance one."""

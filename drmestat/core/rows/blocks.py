@@ -37,7 +37,7 @@ class Block:
     cluster_size: Array | None = None  #: rows of each row's cluster, in the whole sample
     propensity: Array | None = None  #: known values: the treated arm's, or by row and arm
     observed: Array | None = None  #: False where `outcome` only holds the place
-    uptake: Array | None = None  #: 0.0 or 1.0: the treatment, where `arm` is its instrument
+    extra: Array | None = None  #: a record array of the study design's own columns
     group: Array | None = None  #: subgroup codes
     level: Array | None = None  #: codes of blocks, or of a category; see `absorption`
     memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
@@ -58,6 +58,12 @@ class Block:
     @property
     def has_outcome(self) -> Array:
         return np.ones(len(self), bool) if self.observed is None else self.observed
+
+    def column(self, name: str) -> Array:
+        """One of the study design's own."""
+        if self.extra is None:
+            raise KeyError(name)
+        return self.extra[name]
 
     def with_outcome(self) -> Block:
         """The rows that have an outcome."""

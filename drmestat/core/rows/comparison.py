@@ -4,8 +4,8 @@ A population is the sample's, tilted by a function h of the arms' propensities e
 e_1 for "att", e_0 for "atc", and 1 / sum(1 / e) for "overlap". There, the mean of a target t
 under arm a is sum(numerator) / sum(d), where
 
-    numerator = 1(A = a, observed) r (t(Y) - m_a(X)) + d m_a(X),
-    r = h / (e_A P(observed | A, X)),    d = dh / de_A.
+    numerator = 1(A = a) r (t(Y) - m_a(X)) + d m_a(X),
+    r = h / e_A,    d = dh / de_A.
 
 That d, in place of h, accounts for the population itself being estimated. The influence
 function is (numerator - d * mean) / E[d], at the null and away from it.
@@ -50,7 +50,6 @@ class Chances:
     """Unclipped probabilities given the covariates. The last two axes are arm and row."""
 
     arm: Array
-    response: Array | None = None  #: of having an outcome, under each arm
 
     @classmethod
     def of_treatment(cls, propensity: Array) -> Chances:
@@ -59,8 +58,14 @@ class Chances:
 
     def averaged(self) -> Chances:
         """The mean over the repeats."""
-        response = None if self.response is None else self.response.mean(axis=0)
-        return Chances(self.arm.mean(axis=0), response)
+        return Chances(self.arm.mean(axis=0))
+
+    def take(self, rows: Array | slice) -> Chances:
+        return Chances(self.arm[..., rows])
+
+    def adjust(self, weights: Weights, arm: Array) -> Weights:
+        """The arms' weights, times those of any other event that a study design models."""
+        return weights
 
 
 @dataclass(frozen=True)
@@ -85,17 +90,14 @@ class Comparison:
 
     estimand: str
     floors: Array  #: by arm
-    response_floor: float = 0.0
     groups: int = 0
 
     @classmethod
-    def clipped_at(
-        cls, estimand: str, floors: Array, response_floor: float = 0.0, groups: int = 0
-    ) -> Comparison:
+    def clipped_at(cls, estimand: str, floors: Array, groups: int = 0) -> Comparison:
         """Clip only the arms whose weights can explode in this population."""
         control = np.arange(len(floors)) == 0
         exposed = {"ate": True, "att": control, "atc": ~control, "overlap": False}[estimand]
-        return cls(estimand, floors * exposed, response_floor, groups)
+        return cls(estimand, floors * exposed, groups)
 
     @property
     def arms(self) -> int:
@@ -126,7 +128,7 @@ class Comparison:
             return np.ones_like(e[..., 0, :])
         return e[..., int(self.estimand == "att"), :]
 
-    def weights(self, arm: Array, chances: Chances, observed: Array | None = None) -> Weights:
+    def weights(self, arm: Array, chances: Chances) -> Weights:
         """The weights of rows that got `arm`."""
         e = self.clip(chances.arm)
         tilt = self.tilt(e)
@@ -137,9 +139,5 @@ class Comparison:
             population = tilt
         else:
             population = np.broadcast_to((arm == int(self.estimand == "att")) * 1.0, tilt.shape)
-        if chances.response is None or observed is None:
-            return Weights(of_own_arm(by_arm, arm), population, tilt, by_arm, e * by_arm**2)
-        response = np.maximum(chances.response, max(self.response_floor, FLOOR))
-        by_arm = by_arm / response
-        square = e * response * by_arm**2 * (observed / of_own_arm(response, arm))[..., None, :]
-        return Weights(of_own_arm(by_arm, arm) * observed, population, tilt, by_arm, square)
+        plain = Weights(of_own_arm(by_arm, arm), population, tilt, by_arm, e * by_arm**2)
+        return chances.adjust(plain, arm)

@@ -55,6 +55,11 @@ def draw_pilots(source: Source, *groups: Group, rows: int = PILOT_ROWS) -> list[
     return [lowest.rows for lowest in source.sum("sampling", partial(lowest_rows, groups, rows))]
 
 
+def two_valued(values: Array) -> Array:
+    """Whether each column takes at most two values."""
+    return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
+
+
 def tame(values: Array) -> Array:
     """Which entries of each column are not wild."""
     ordered = np.sort(values, axis=0)
@@ -82,8 +87,7 @@ class Scale:
         kept = tame(values)
         low, high = values.min(axis=0), values.max(axis=0)
         center = np.where(low == high, low, values.mean(axis=0, where=kept))
-        binary = ((values == low) | (values == high)).all(axis=0)
-        unit = np.where(binary, (high - low) / 2, values.std(axis=0, where=kept))
+        unit = np.where(two_valued(values), (high - low) / 2, values.std(axis=0, where=kept))
         return cls(center, np.where(unit > 0, unit, 1.0))
 
     def __call__(self, values: Array) -> Array:

@@ -14,12 +14,12 @@ from ...exceptions import InputError
 from ..options import Options
 from .absorption import absorb
 from .blocks import Array, Block, FewerColumns, LocalSource, Progress, Source, T, gather, in_order
-from .dependence import Dependence
+from .design_effect import DesignEffect
 from .folds import STRATIFIED_UNITS, Plan
 from .nested import adjusts_for_clusters
 from .pilot import PILOT_ROWS, Group, Scale, draw_pilots, lowest_rows
 from .sample import Sample
-from .sketch import Sketch, sketch_outcomes
+from .sketch import Sketch, Sketcher
 
 #: Cross-fitting is repeated until about this many rows have been scored.
 REPEATED_ROWS = 4000
@@ -122,7 +122,9 @@ class Pilots:
         return Pilots(everyone, arms, outcomes, candidates, self.sketches)
 
 
-def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options) -> Pilots:
+def draw_all_pilots(
+    source: Source, sample: Sample, plan: Plan, options: Options, sketch: Sketcher
+) -> Pilots:
     """Draw the pilots in one pass; an outcome that rarely varies needs a second."""
 
     def within(block: Block, first: int, last: int) -> Array:
@@ -152,7 +154,7 @@ def draw_all_pilots(source: Source, sample: Sample, plan: Plan, options: Options
 
     def term(block: Block) -> tuple[tuple[Any, ...], tuple[Sketch, ...]]:
         ordinal, member = sample.outcome.ordinal, partial(with_outcome, 0)
-        sketches = sketch_outcomes(sample, member, block) if ordinal else ()
+        sketches = sketch(sample, member, block) if ordinal else ()
         return lowest_rows(groups, PILOT_ROWS, block), sketches
 
     drawn, sketches = source.sum("sampling", term)
@@ -183,12 +185,17 @@ class Study:
 
     @classmethod
     def open(
-        cls, sample: Sample, options: Options, progress: Progress | None, threads: int
+        cls,
+        sample: Sample,
+        options: Options,
+        sketch: Sketcher,
+        progress: Progress | None,
+        threads: int,
     ) -> Study:
         sample, options = absorb(sample, options, progress, threads)
         source = sample.open(threads, progress, block_rows(sample, options))
         plan = draw_plan(source, sample, options)
-        pilots = draw_all_pilots(source, sample, plan, options)
+        pilots = draw_all_pilots(source, sample, plan, options, sketch)
         return cls(source, sample, plan, pilots, options, progress, threads)
 
     @cached_property
@@ -202,12 +209,12 @@ class Study:
         return Scale.of(self.pilots.everyone.covariates)
 
     @cached_property
-    def dependence(self) -> Dependence:
+    def design_effect(self) -> DesignEffect:
         share = self.options.shares[0] if self.plan.is_split else 1
         if self.plan.by_row:
             # Given their own group's column, a cluster's rows are as good as independent.
-            return Dependence.of(replace(self.pilots.arms, cluster=None), self.sample.nobs)
-        return Dependence.of(self.pilots.arms, round(self.sample.nobs * share))
+            return DesignEffect.of(replace(self.pilots.arms, cluster=None), self.sample.nobs)
+        return DesignEffect.of(self.pilots.arms, round(self.sample.nobs * share))
 
     def each(self, work: Callable[..., T], *items: Sequence[Any]) -> list[T]:
         """`map`, on the fit's threads."""

@@ -130,7 +130,6 @@ class Sample:
     spread_clusters: int = 0  #: clusters whose rows lie in several partitions
     unobserved: tuple[int, ...] = ()  #: rows kept without an outcome; empty if there are none
     groups: int = 0  #: subgroups
-    instrumented: bool = False  #: the arms are an instrument's, and blocks have `uptake`
     factor: Factor | None = None
     absorbed: Absorbed | None = None
     blocks: Blocks | None = None

@@ -65,20 +65,22 @@ class Sketch:
         return joined[order], np.concatenate(weights)[order]
 
 
-def side_of(block: Block) -> Array:
-    """The law that each row tells of: its arm's; or, with an instrument, its treatment's."""
-    return block.arm if block.uptake is None else block.uptake.astype(int)
+#: From the sample, a test of membership and a block, to the block's sketches.
+Sketcher = Callable[[Sample, Callable[[Block], Array], Block], tuple[Sketch, ...]]
 
 
 def sketch_outcomes(
-    sample: Sample, member: Callable[[Block], Array], block: Block
+    sample: Sample, member: Array, block: Block, side: Array, sides: int
 ) -> tuple[Sketch, ...]:
-    """Of the `member` rows that have an outcome and a weight, by subgroup and then by side."""
+    """Of the `member` rows that have an outcome and a weight, by subgroup and then by side.
+
+    A row's `side` is the law that it tells of, which is usually its arm's.
+    """
     depth = 2 + max(int(np.log(sample.nobs / KEPT) / np.log(THINNING)), 0)
-    stratum = side_of(block) + sample.arms * (0 if block.group is None else block.group)
-    stratum = np.where(member(block) & block.has_outcome & (block.mass > 0), stratum, -1)
+    stratum = side + sides * (0 if block.group is None else block.group)
+    stratum = np.where(member & block.has_outcome & (block.mass > 0), stratum, -1)
     values, hashes = block.outcome[:, 0], hashed_uniform(block.row, 3)
-    members = (stratum == code for code in range(sample.arms * (sample.groups or 1)))
+    members = (stratum == code for code in range(sides * (sample.groups or 1)))
     return tuple(Sketch.of(values[rows], hashes[rows], depth) for rows in members)
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rows.blocks import Array, Block
-from ..rows.sketch import side_of
 
 
 @dataclass(frozen=True)
@@ -16,7 +15,7 @@ class Cells:
     """Sums over one arm's rows, by cell. Those of different rows add."""
 
     rows: Array
-    weight: Array  #: with an instrument, negative for the rows that did not comply
+    weight: Array  #: a study design may make it negative
     low: Array  #: the lowest outcome in the cell
     high: Array
     square: float  #: of the weights, over all cells
@@ -56,12 +55,10 @@ def in_bins(arms: Sequence[Cells], edges: Array, weight: Array) -> Cells:
 
 
 def tally_cells(
-    edges: Sequence[Array], block: Block, weight: Array, rows: Array | slice
+    edges: Sequence[Array], block: Block, side: Array, weight: Array, rows: Array | slice
 ) -> tuple[Cells, ...]:
-    """By arm, from the block's `rows`. `edges` are by arm."""
-    if block.uptake is not None:
-        weight = np.where(block.uptake == block.arm, weight, -weight)
-    side = np.where(block.has_outcome & (block.mass > 0), side_of(block), -1)[rows]
+    """By side, from the block's `rows`. `edges` are by side; a row of side -1 is in none."""
+    side = np.where(block.has_outcome & (block.mass > 0), side, -1)[rows]
     outcome, weight = block.outcome[rows, 0], weight[rows]
     members = (np.flatnonzero(side == arm) for arm in range(len(edges)))
     return tuple(

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...exceptions import InputError
 from ..outcomes.bins import OutcomeBins
 from ..rows.blocks import Array, merge
 from ..rows.comparison import Contrast
@@ -15,17 +14,19 @@ from .cells import Cells, in_bins
 from .layout import ScoreLayout
 from .moments import Moments
 from .residuals import Residuals
+from .units import ClusterCovariances, Units
 
 
 @dataclass(frozen=True)
-class ClusterCovariances:
-    """Over whole clusters: the residuals under the expected weights, and under the realised."""
+class Histograms:
+    """Sums by bin. An outcome with no bins has one."""
 
-    expected: Moments
-    realised: Moments
+    population: Array  #: its mass
+    squared_weights: Array  #: by arm and bin, as expected before the arms were drawn
+    cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
 
-    def __add__(self, other: ClusterCovariances) -> ClusterCovariances:
-        return ClusterCovariances(self.expected + other.expected, self.realised + other.realised)
+    def __add__(self, other: Histograms) -> Histograms:
+        return Histograms(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,8 @@ class Tally:
     moments: Moments
     levels: Array  #: of every target: the control's, then each contrast's
     pooled_minus_sample: tuple[Array | ClusterCovariances, ...]  #: by contrast; see `Estimate`
-    population: Array  #: its mass, by bin
-    squared_weights: Array  #: by arm and bin, as expected before the arms were drawn
     residuals: Array  #: see `residual_sums`
-    cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
+    histograms: Histograms
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
@@ -49,7 +48,7 @@ class Sums:
     """All that a scoring pass returns."""
 
     parts: tuple[Tally, ...]  #: all rows; a split's selection and test rows; or the subgroups
-    across_groups: Moments | None
+    across_groups: Moments | None  #: see `Tallier.compared`
 
     def __add__(self, other: Sums) -> Sums:
         return Sums(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
@@ -62,9 +61,8 @@ class Estimate:
     value: Array
     covariance: Array
     treated: Array
-    pooled_minus_sample: (
-        Array  #: the covariance had each row's arm been averaged out, less the above
-    )
+    #: The covariance had each row's arm been averaged out, less the above.
+    pooled_minus_sample: Array
 
     def take(self, at: slice) -> Estimate:
         """On some of the functions."""
@@ -98,52 +96,63 @@ class Effects:
     bins: Estimate | None  #: on each bin's share
     laws: Array | None  #: the covariance of the control's shares, followed by the treated's
     treated_level: Array  #: the mean of every target under treatment
-    design_effect: (
-        Array  #: by arm (control, treated) and bin: the rows over the arm's effective rows
-    )
+    design_effect: Array  #: by arm (control, treated) and bin: rows over the arm's effective rows
     row_weight: float  #: the weight of one effective row of the smaller arm
     residuals: Residuals
     by_cluster: bool  #: whether the pooled covariance is that of whole clusters
     grid: OutcomeBins | None = None
     seen: Cells | None = None  #: by bin: the rows of all arms, weighted to the population
     cells: tuple[Cells, ...] = ()  #: by arm (control, treated): the filled ones
-    first_stage: tuple[float, float] | None = None  #: with its standard error
-    compliers: Effects | None = None
+    #: A study design may report the tested effects over an estimate, which has a standard error.
+    divisor: tuple[float, float] = (1.0, 0.0)
+    divided: Effects | None = None
+
+    @property
+    def reported(self) -> Effects:
+        """The effects that users see."""
+        return self.divided or self
 
 
 class Reading:
-    """Reads any contrast off a tally."""
+    """Reads any contrast off a tally.
 
-    def __init__(self, layout: ScoreLayout, tally: Tally, freedom: float = 1.0) -> None:
-        """`freedom` is the share of the effective units that count as degrees of freedom."""
-        self._layout, self._tally, self._freedom = layout, tally, freedom
-        self._grid = layout.targets.grid(layout.group)
-        self._total = tally.moments.total[layout.denominator]
-        self._mean, self._covariance = tally.moments.ratio(layout.denominator)
-        self._per_row = tally.moments.rows / self._total**2
+    With z a unit's columns and d its denominator, the means are sum(z) / sum(d), and their
+    covariance is that of a ratio. Every estimate is a linear map of those means.
+    """
+
+    def __init__(self, layout: ScoreLayout, tally: Tally, units: Units, free: float = 1.0) -> None:
+        """`free` is the share of the degrees of freedom that fixed effects leave."""
+        self.layout, self.tally, self._units, self._free = layout, tally, units, free
+        self._grid, denominator = layout.targets.grid(layout.group), layout.names.at("population")
+        self.total = tally.moments.total[denominator]
+        self.mean, self._covariance = tally.moments.ratio(denominator)
+        self._per_row = tally.moments.rows / self.total**2
 
     def covariance(self, mapping: Array) -> Array:
-        """Of the quantities that `mapping` forms from the columns, times the rows."""
+        """Of the quantities that a (columns, quantities) `mapping` forms, times the rows."""
         used = np.flatnonzero(mapping.any(axis=1))
         return mapping[used].T @ self._covariance[used][:, used] @ mapping[used]
 
-    def _estimates(
+    def estimates(
         self, arm: int, treated: Array, bin_maps: tuple[Array, Array] | None, divisor: Array | None
     ) -> dict[str, Any]:
-        """With a `divisor`, everything is over that quantity, by the delta method."""
-        layout, targets, grid = self._layout, self._layout.targets, self._grid
-        below = 1.0 if divisor is None else float(self._mean @ divisor)
-        gap = self._tally.pooled_minus_sample[arm - 1]
-        gap = (
-            gap.expected.outer - gap.realised.outer if isinstance(gap, ClusterCovariances) else gap
-        )
+        """The fields of `Effects` that are estimates.
+
+        `treated` is every target's mean under treatment, and `bin_maps` give the two arms' shares
+        of the bins. With a `divisor`, everything is over that quantity, by the delta method.
+        """
+        layout, targets, grid = self.layout, self.layout.targets, self._grid
+        below = 1.0 if divisor is None else float(self.mean @ divisor)
+        gap = self.tally.pooled_minus_sample[arm - 1]
+        if isinstance(gap, ClusterCovariances):
+            gap = gap.expected.outer - gap.realised.outer
         pooled_minus_sample = gap * (self._per_row / below**2)
 
         def linearised(mapping: Array) -> tuple[Array, Array]:
-            value = self._mean @ mapping / below
-            return value, mapping if divisor is None else (
-                mapping - np.outer(divisor, value)
-            ) / below
+            value = self.mean @ mapping / below
+            if divisor is None:
+                return value, mapping
+            return value, (mapping - np.outer(divisor, value)) / below
 
         def dense(columns: slice) -> Estimate:
             value, slope = linearised(layout.contrast(arm, columns))
@@ -159,69 +168,43 @@ class Reading:
             shares, slope = linearised(np.hstack(bin_maps))
             laws, count = self.covariance(slope), len(grid)
             control, own, across = laws[:count, :count], laws[count:, count:], laws[:count, count:]
-            to_bins, start = np.vstack([grid.spread, grid.remainder]), targets.shape.start
+            residuals = slice(targets.shape.start, None)  # The shape's, and then any cells'.
+            to_bins = np.vstack([grid.spread, *[grid.remainder] * bool(layout.kinds)])
             bins = Estimate(
                 shares[count:] - shares[:count],
                 control + own - across - across.T,
                 shares[count:],
-                to_bins.T @ pooled_minus_sample[start:, start:] @ to_bins,
+                to_bins.T @ pooled_minus_sample[residuals, residuals] @ to_bins,
             )
         found = {"witness": dense(targets.witness), "means": dense(targets.means)}
         return {**found, "bins": bins, "laws": laws, "treated_level": treated}
 
     def effects(self, arm: int) -> Effects:
-        layout, tally, moments = self._layout, self._tally, self._tally.moments
-        control, contrast = tally.levels[[0, arm]] / self._total
+        """Of one arm against the control."""
+        layout, tally, moments, grid = self.layout, self.tally, self.tally.moments, self._grid
+        control, contrast = tally.levels[[0, arm]] / self.total
         maps = None
         if layout.bins:
             maps = (base := layout.bin_control()), base + layout.bin_contrast(arm)
-        population, squares = tally.population, tally.squared_weights[[0, arm]] * self._per_row
-        design_effect = squares * population.sum() / np.maximum(population, 1e-300)
-        effects = Effects(
+        population, cells = tally.histograms.population, tally.histograms.cells
+        squares = tally.histograms.squared_weights[[0, arm]] * self._per_row
+        sizes = layout.names.positions("sizes")[arm - 1]
+        return Effects(
             contrast=Contrast(arm, layout.group),
             rows=moments.rows,
             units=moments.units,
-            effective_units=self._freedom * moments.effective_units(layout.denominator + arm),
-            design_effect=design_effect,
+            effective_units=self._free * self._units.effective(moments, sizes),
+            design_effect=squares * population.sum() / np.maximum(population, 1e-300),
             row_weight=float(squares.sum(axis=1).max() / moments.rows),
             residuals=Residuals.of(tally.residuals, arm),
             by_cluster=isinstance(tally.pooled_minus_sample[0], ClusterCovariances),
-            grid=self._grid,
-            seen=self._seen(),
-            **self._estimates(arm, control + contrast, maps, None),
+            grid=grid,
+            seen=None if grid is None else in_bins(cells, grid.edges, population),
+            cells=self.cells(arm, self.total),
+            **self.estimates(arm, control + contrast, maps, None),
         )
-        if layout.targets.instrumented:
-            return self._with_compliers(effects, arm)
-        return replace(effects, cells=self._cells(arm, self._total))
 
-    def _seen(self) -> Cells | None:
-        if self._grid is None:
-            return None
-        return in_bins(self._tally.cells, self._grid.edges, self._tally.population)
-
-    def _cells(self, arm: int, total: float) -> tuple[Cells, ...]:
-        cells = self._tally.cells
+    def cells(self, arm: int, total: float) -> tuple[Cells, ...]:
+        """The control's and the arm's, with their weights over `total`."""
+        cells = self.tally.histograms.cells
         return (cells[0].filled(total), cells[arm].filled(total)) if cells else ()
-
-    def _with_compliers(self, effects: Effects, arm: int) -> Effects:
-        """The instrument moves only the compliers. So their mean of t under treatment is its
-        effect on t times the uptake, over its effect on the uptake (Abadie, 2002)."""
-        layout, moments = self._layout, self._tally.moments
-        divisor = layout.contrast(arm, slice(-1, None))
-        stage = float(self._mean @ divisor[:, 0])
-        error = float(np.sqrt(max(self.covariance(divisor).item(), 0) / moments.rows))
-        if abs(stage) < 1e-8:
-            raise InputError(
-                "The instrument does not move the treatment at all, so there are no compliers. "
-                "Check instrument=."
-            )
-        taken = self._tally.levels[arm, layout.targets.plain_width :] / self._total / stage
-        maps = None
-        if layout.bins:
-            maps = (treated := layout.bin_uptake(arm)) - layout.bin_contrast(arm), treated
-        estimates = self._estimates(arm, taken, maps, divisor[:, 0])
-        cells = self._cells(arm, self._total * stage)
-        compliers = replace(
-            effects, row_weight=effects.row_weight / abs(stage), cells=cells, **estimates
-        )
-        return replace(effects, first_stage=(stage, error), compliers=compliers)

@@ -48,7 +48,7 @@ class Sampling:
         # those alone leave no gap.
         overlap = replace(nuisances.comparison, estimand="overlap")
         chances = nuisances.assignment(rows).averaged()
-        balance = overlap.weights(rows.arm, chances, rows.observed).residual * rows.mass
+        balance = overlap.weights(rows.arm, chances).residual * rows.mass
         center = np.average(values, axis=0, weights=balance)
         terms = np.column_stack([np.ones(len(rows)), values - center])
         gaps = _gaps(terms, np.log(rows.mass), balance, rows.arm)

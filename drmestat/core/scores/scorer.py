@@ -51,14 +51,27 @@ class Scorer:
     regression: Regression
     comparison: Comparison
     fixed: FixedEffects | None = None
+    #: Stands in for the targets' values, where a study design does not observe them all.
+    imputed: Callable[[Block], Array] | None = None
 
     @classmethod
-    def of(cls, nuisances: Nuisances, regression: Regression | None = None) -> Scorer:
-        """Fit the nuisances, or the propensities alone if a `regression` is given."""
+    def of(
+        cls,
+        nuisances: Nuisances,
+        regression: Regression | None = None,
+        imputed: Callable[[Block], Array] | None = None,
+    ) -> Scorer:
+        """Fit the regression, unless one is given; and then any fixed effects."""
         targets, study = nuisances.targets, nuisances.study
         regression = regression or nuisances.regress(targets)
         scorer = cls(
-            nuisances.plan, targets, nuisances.assignment, regression, nuisances.comparison
+            nuisances.plan,
+            targets,
+            nuisances.assignment,
+            regression,
+            nuisances.comparison,
+            None,
+            imputed,
         )
         if (absorbed := study.sample.absorbed) is None:
             return scorer
@@ -73,9 +86,14 @@ class Scorer:
         return residuals * weight
 
     def rows(self, block: Block) -> RowScores:
-        """Each row's scores."""
-        plan, arms, values = self.plan, self.comparison.arms, block.cached(self.targets)
-        weights = self.comparison.weights(block.arm, block.cached(self.assignment), block.observed)
+        """Each row's scores, for every target t and every arm a after the control:
+
+        contrast_a = (1(A = a) - 1(A = 0)) r (t(Y) - m_A(X)) + d (m_a(X) - m_0(X)),
+        control    = 1(A = 0) r (t(Y) - m_0(X)) + d m_0(X).
+        """
+        plan, arms = self.plan, self.comparison.arms
+        values = block.cached(self.imputed or self.targets)
+        weights = self.comparison.weights(block.arm, block.cached(self.assignment))
         if self.fixed is not None:
             weights = self.fixed.balance(block, weights)
         r, d = (w * (block.mass / plan.repeats) for w in (weights.residual, weights.population))

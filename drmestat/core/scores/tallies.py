@@ -4,22 +4,29 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ..nuisances.models import Nuisances
 from ..rows.blocks import Array, Block, as_run
-from .cells import Cells, tally_cells
-from .clusters import ClusterRule
-from .effects import ClusterCovariances, Reading, Sums, Tally
+from ..rows.columns import ColumnNames
+from .cells import tally_cells
+from .effects import Histograms, Reading, Sums, Tally
 from .layout import ScoreLayout
 from .moments import Columns, Moments
 from .residuals import residual_sums
 from .sampling import Sampling
 from .scorer import RowScores, Scorer
+from .units import Units
 
 #: Subgroups with no mean outcome are compared on this many principal components of the witness.
 COMPARED_COMPONENTS = 6
+
+
+def compared_columns(components: int, has_mean: bool) -> ColumnNames:
+    """What each subgroup has among the joint moments of all of them."""
+    return ColumnNames({"components": components, "mean": int(has_mean), "population": 1})
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +34,27 @@ class Tallier:
     """Sums a scorer's scores: over all rows, each part of a split, or each subgroup."""
 
     scorer: Scorer
+    units: Units = field(default_factory=Units)
     components: Array | None = None  #: of the tested targets, where subgroups need joint moments
     sampling: Sampling | None = None
-    clusters: ClusterRule = field(default_factory=ClusterRule)
+
+    layout_type: ClassVar[type[ScoreLayout]] = ScoreLayout
+    reading_type: ClassVar[type[Reading]] = Reading
 
     @classmethod
-    def of(cls, nuisances: Nuisances, scorer: Scorer) -> Tallier:
+    def of(cls, nuisances: Nuisances, scorer: Scorer, units: Units) -> Tallier:
         targets, study, components = nuisances.targets, nuisances.study, None
         numeric = targets.grids is not None or targets.mean_scale is not None
         if study.sample.groups and (study.sample.clusters or not numeric):
             count = 1 if numeric else COMPARED_COMPONENTS
             components = targets.components(study.pilots.outcomes, count)
-        clusters = ClusterRule.of(study.sample, study.options)
-        return cls(scorer, components, Sampling.of(nuisances), clusters)
+        return cls(scorer, units, components, Sampling.of(nuisances))
 
     @cached_property
     def layouts(self) -> list[ScoreLayout]:
         """By subgroup; one for everyone, where there are none."""
         comparison = self.scorer.comparison
-        return ScoreLayout.by_group(self.scorer.targets, comparison.arms, comparison.groups)
+        return self.layout_type.by_group(self.scorer.targets, comparison.arms, comparison.groups)
 
     def readings(self, sums: Sums) -> list[Reading]:
         """One for each part of the sums."""
@@ -53,105 +62,101 @@ class Tallier:
 
         def reading(layout: ScoreLayout, tally: Tally) -> Reading:
             free = 1 if fixed is None else fixed.freedom(layout.group)
-            return Reading(layout, tally, self.clusters.freedom * free)
+            return self.reading_type(layout, tally, self.units, free)
 
         return list(map(reading, self.layouts * (len(sums.parts) // len(self.layouts)), sums.parts))
 
     def _dense(self, block: Block, scores: RowScores) -> Array:
-        """The layout's columns, up to those of the bins."""
-        layout = self.layouts[0]
+        """The layout's dense columns, by row."""
+        layout, targets = self.layouts[0], self.scorer.targets
         in_contrast = (block.arm == 0) | (block.arm == np.arange(1, layout.arms)[:, None])
-        return np.vstack(
-            [
-                *(contrast.T[as_run(layout.scored)] for contrast in scores.contrasts),
-                scores.control.T[layout.targets.shape],
-                scores.weights.population.mean(axis=0) * block.mass,
-                self.clusters.sizes(scores.weight) * in_contrast,
-            ]
-        ).T
+        scored = scores.contrasts.swapaxes(1, 2)[:, as_run(targets.scored)]
+        return layout.dense.pack(
+            len(block),
+            contrasts=scored.reshape(layout.dense.widths["contrasts"], len(block)).T,
+            control=scores.control[:, targets.shape],
+            population=scores.weights.population.mean(axis=0) * block.mass,
+            sizes=(self.units.sizes(scores.weight) * in_contrast).T,
+        )
 
     def _squared_weights(self, block: Block, scores: RowScores) -> tuple[Array, Array]:
         """By arm and row: as expected before the arms were drawn, and as realised."""
         weights, arms = scores.weights, np.arange(self.layouts[0].arms)[:, None]
         in_each_arm = block.mass if self.sampling is None else self.sampling(block)
-        realised = (weights.residual**2).mean(axis=0) * block.mass**2
-        return weights.square.mean(axis=0) * (block.mass * in_each_arm), realised * (
-            block.arm == arms
-        )
+        expected = weights.square.mean(axis=0) * (block.mass * in_each_arm)
+        return expected, (weights.residual**2).mean(axis=0) * block.mass**2 * (block.arm == arms)
 
-    def _pooled_minus_sample(
-        self,
-        block: Block,
-        residuals: Columns,
-        rows: Array | slice,
-        expected: Array,
-        realised: Array,
-    ) -> Array | ClusterCovariances:
-        """From the rows' squared weights in one contrast."""
-        if not self.clusters.whole:
-            return residuals.take(rows).gram((expected - realised)[rows])
-        weighted = (residuals.times(np.sqrt(square)) for square in (expected, realised))
-        return ClusterCovariances(
-            *(Moments.of(w, block.cluster, block.cluster_size, rows) for w in weighted)
-        )
+    def sides(self, block: Block, weight: Array) -> tuple[Array, Array]:
+        """The arm whose law each row tells of, and its weight there."""
+        return block.arm, weight
+
+    def histograms(
+        self, block: Block, layout: ScoreLayout, rows: Array | slice, expected: Array
+    ) -> Histograms:
+        """Of one subgroup's `rows`. `expected` are their squared weights, by arm."""
+        scores, grids = block.cached(self.scorer.rows), self.scorer.targets.grids
+        bins = np.zeros(len(block), int) if grids is None else block.cached(grids)
+        population = scores.weights.tilt.mean(axis=0) * block.mass * block.has_outcome
+        by_bin = [
+            np.bincount(bins[rows], m[rows], layout.bins or 1) for m in (population, *expected)
+        ]
+        if grids is None:
+            return Histograms(by_bin[0], np.array(by_bin[1:]), ())
+        side, weight = self.sides(block, scores.weight)
+        cells = tally_cells(grids.cells[layout.group], block, side, weight, rows)
+        return Histograms(by_bin[0], np.array(by_bin[1:]), cells)
 
     def _tallies(self, block: Block) -> tuple[Tally, ...]:
         """One for each subgroup."""
         scores, targets = block.cached(self.scorer.rows), self.scorer.targets
-        varied, grids = scores.stretched or scores, targets.grids
-        dense = self._dense(block, varied)
+        varied, grids, units = scores.stretched or scores, targets.grids, self.units
+        dense, left = self._dense(block, varied), varied.residuals[:, : targets.shape.stop]
         exact = None if varied is scores else self._dense(block, scores)
         expected, realised = self._squared_weights(block, scores)
-        bins = np.zeros(len(block), int) if grids is None else block.cached(grids)
-        population = scores.weights.tilt.mean(axis=0) * block.mass * block.has_outcome
 
         def tally(layout: ScoreLayout, rows: Array | slice) -> Tally:
-            columns, own = Columns(dense), Columns(varied.residuals[:, : targets.shape.stop])
-            cells: tuple[Cells, ...] = ()
-            if grids is not None:
-                columns = Columns(dense, layout.cell_of(block, bins), scores.weight, layout.cells)
-                own = Columns(own.dense, bins, np.ones(len(block)), layout.bins)
-                cells = tally_cells(grids.cells[layout.group], block, scores.weight, rows)
-            by_bin = [
-                np.bincount(bins[rows], m[rows], layout.bins or 1) for m in (population, *expected)
-            ]
-            pooled_minus_sample = (
-                self._pooled_minus_sample(
-                    block, own, rows, expected[0] + expected[a], realised[0] + realised[a]
-                )
-                for a in range(1, layout.arms)
-            )
-            means = own.dense[rows, targets.means]
+            columns, residuals = Columns(dense), Columns(left)
+            if grids is not None and (cells := layout.names.widths["cells"]):
+                bins = block.cached(grids)
+                columns = Columns(dense, layout.cell_of(block, bins), scores.weight, cells)
+                residuals = Columns(left, bins, np.ones(len(block)), layout.bins)
+            control, contrasts = scores.control[rows], scores.contrasts[:, rows]
             return Tally(
-                Moments.of(columns, block.cluster, block.cluster_size, rows).about(exact, rows),
-                np.vstack(
-                    [scores.control[rows].sum(axis=0), scores.contrasts[:, rows].sum(axis=1)]
+                moments=units.moments(block, columns, rows).about(exact, rows),
+                levels=np.vstack([control.sum(axis=0), contrasts.sum(axis=1)]),
+                pooled_minus_sample=tuple(
+                    units.pooled_minus_sample(
+                        block, residuals, rows, expected[0] + expected[a], realised[0] + realised[a]
+                    )
+                    for a in range(1, layout.arms)
                 ),
-                tuple(pooled_minus_sample),
-                by_bin[0],
-                np.array(by_bin[1:]),
-                residual_sums(means, scores.weight[rows], block.arm[rows], layout.arms),
-                cells,
+                residuals=residual_sums(
+                    left[rows, targets.means], scores.weight[rows], block.arm[rows], layout.arms
+                ),
+                histograms=self.histograms(block, layout, rows, expected),
             )
 
         return tuple(map(tally, self.layouts, self.scorer.comparison.segments(block)))
 
+    @cached_property
+    def compared(self) -> ColumnNames:
+        """Each subgroup's columns in `Sums.across_groups`."""
+        count = 0 if self.components is None else self.components.shape[1]
+        return compared_columns(count, self.scorer.targets.mean_scale is not None)
+
     def _across_groups(self, block: Block) -> Moments | None:
-        """The joint moments of every subgroup's components, first mean and denominator."""
         if block.group is None or self.components is None:
             return None
         scores, targets = block.cached(self.scorer.rows), self.scorer.targets
         contrast = (scores.stretched or scores).contrasts[0]
-        own = np.column_stack(
-            [
-                contrast[:, targets.tested] @ self.components,
-                contrast[:, targets.means][:, :1],
-                scores.weights.population.mean(axis=0) * block.mass,
-            ]
+        stacked = np.zeros((len(block), len(self.layouts), self.compared.width))
+        stacked[np.arange(len(block)), block.group] = self.compared.pack(
+            len(block),
+            components=contrast[:, targets.tested] @ self.components,
+            mean=contrast[:, targets.means][:, :1],
+            population=scores.weights.population.mean(axis=0) * block.mass,
         )
-        stacked = np.zeros((len(block), len(self.layouts), own.shape[1]))
-        stacked[np.arange(len(block)), block.group] = own
-        return Moments.of(stacked.reshape(len(block), -1), block.cluster, block.cluster_size)
+        return self.units.moments(block, stacked.reshape(len(block), -1))
 
     def sums(self, block: Block) -> Sums:
         """The block's share of a pass."""

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.rows.blocks import Block, LocalSource, Progress
-from ...core.runtime import reused_memory, single_threaded_blas
+from ...core.runtime import single_threaded_blas
 from ...exceptions import FormulaError, InputError
 from ..columns.frames import column_keys, count_rows, read_columns, take_rows
 from ..columns.variables import evaluate
@@ -124,7 +124,7 @@ def _partition_sum(
     mark: Sequence[int],
     first_row: int,
 ) -> T:
-    with single_threaded_blas, reused_memory:
+    with single_threaded_blas:
         table = read(partition, mark)
         encoder = Encoder(coding, table, first_row)
         return LocalSource(encoder, len(table.arm), block_rows=block_rows).sum("", term)

@@ -63,6 +63,11 @@ def levels_of(variable: Variable, frame: Frame, spec: ModelSpec, state: dict[str
     return as_levels(values, variable)
 
 
+def positions_in(values: Values, levels: Sequence[str]) -> Array:
+    """Each row's position in `levels`, or -1."""
+    return pd.Index(levels).get_indexer(list(values.levels)).astype(np.int8)[values.data]
+
+
 @dataclass(frozen=True)
 class RowCounts:
     """The complete and the incomplete rows of one partition, and the arms that they are in."""

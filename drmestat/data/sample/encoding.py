@@ -113,8 +113,8 @@ class Encoder:
             given["propensity"] = self._numbers(spec.propensity, rows)[:, 0]
         if self._observed is not None:
             given["observed"] = self._observed[0][rows]
-        if table.uptake is not None:
-            given["uptake"] = table.uptake[rows].astype(float)
+        if table.extra is not None:
+            given["extra"] = table.extra[rows]
         if spec.by is not None:
             given["group"] = self._numbers(spec.by, rows)[:, 0].astype(int)
         if self._blocks is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.designs.base import StudyDesign
 from ...core.diagnostics.cautions import Caution
 from ...core.rows.blocks import LocalSource
 from ...core.rows.folds import STRATIFIED_UNITS
@@ -18,6 +19,7 @@ from ..columns.frames import Frame
 from ..model_spec import ModelSpec, Request
 from .coding import ColumnCoding, about_labels
 from .complete_rows import Arms, about_dropping, count_complete, settle_arms
+from .designs import design_of
 from .encoding import Encoder
 from .totals import SampleTotals, Table
 
@@ -29,6 +31,7 @@ class Loaded:
     coding: ColumnCoding
     arms: Arms
     sample: Sample
+    design: StudyDesign
     cautions: tuple[Caution, ...]
     kept: Array | None = None  #: which rows of data in memory are used
 
@@ -78,14 +81,13 @@ def describe_sample(
         spread_clusters=spread,
         unobserved=tuple(unobserved) if coding.attrition else (),
         groups=len(coding.groups),
-        instrumented=coding.spec.instrument is not None,
         factor=factor,
         blocks=blocks,
         adjusted=coding.adjusted,
         weighted=coding.mean_weight is not None,
     )
     cautions = (*about_dropping(arms, coding.spec), *about_labels(totals))
-    return Loaded(coding, arms, sample, cautions, kept)
+    return Loaded(coding, arms, sample, design_of(coding.spec, coding.attrition), cautions, kept)
 
 
 def load_frame(frame: Frame, spec: ModelSpec, request: Request) -> Loaded:

@@ -17,7 +17,8 @@ from ..columns.frames import Frame, objects
 from ..columns.summaries import ValueSummary
 from ..columns.variables import Values, evaluate
 from ..model_spec import ModelSpec, Variable
-from .complete_rows import Arms, any_missing, levels_of, required, rows_where
+from .complete_rows import Arms, any_missing, levels_of, positions_in, required, rows_where
+from .designs import design_columns
 
 
 def _labels(variable: Variable | None, frame: Frame, role: str) -> pd.Series | None:
@@ -42,11 +43,6 @@ def two_way_clustering(names: Sequence[str] = ("a", "b")) -> InputError:
     )
 
 
-def _positions(values: Values, levels: Sequence[str]) -> Array:
-    """Each row's position in `levels`, or -1."""
-    return pd.Index(levels).get_indexer(list(values.levels)).astype(np.int8)[values.data]
-
-
 @dataclass(frozen=True)
 class Table:
     """A partition's rows in the arms, with every variable evaluated."""
@@ -56,7 +52,7 @@ class Table:
     values: dict[Variable, Values]  #: the outcome's are for the observed rows only
     cluster: pd.Series | None
     observed: Array | None
-    uptake: Array | None
+    extra: Array | None  #: the study design's own columns
     block: pd.Series | None
 
     @classmethod
@@ -64,15 +60,13 @@ class Table:
         """The partition must hold a complete row of one of the arms."""
         kept = ~any_missing(frame, required(spec))
         frame = rows_where(frame, kept)
-        arm = _positions(levels_of(spec.assigned, frame, spec, state), arms.levels)
+        arm = positions_in(levels_of(spec.assigned, frame, spec, state), arms.levels)
         kept[kept] = arm >= 0
         frame, arm = rows_where(frame, arm >= 0), arm[arm >= 0]
-        observed = uptake = None
+        observed = None
         with_outcome = frame
         if spec.keeps_unobserved:
             with_outcome = rows_where(frame, observed := ~any_missing(frame, spec.outcome))
-        if spec.instrument is not None:
-            uptake = _positions(levels_of(spec.treatment, frame, spec, state), arms.uptake)
         values = {
             v: evaluate(v, with_outcome, spec.context, state)
             for v in spec.outcome
@@ -85,7 +79,9 @@ class Table:
             _labels(spec.cluster, frame, "cluster"),
             _labels(spec.blocks, frame, "blocks"),
         )
-        return cls(kept, arm, values, cluster, observed, uptake, block)
+        return cls(
+            kept, arm, values, cluster, observed, design_columns(frame, spec, arms, state), block
+        )
 
 
 def _tallies(labels: pd.Series | None, arm: Array, arms: int) -> pd.DataFrame | None:

@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from helpers import SHORT, fit, internals
+from helpers import SHORT, fit, internals, tallier_of
 
 from drmestat import KernelRidge, Matern, Search, simulate
 from drmestat.core.inference.gradient import Criterion
-from drmestat.core.scores.effects import Reading
 from drmestat.core.scores.scorer import Scorer
-from drmestat.core.scores.tallies import Tallier
 
 
 @pytest.mark.parametrize(
@@ -27,11 +25,11 @@ from drmestat.core.scores.tallies import Tallier
 def test_gradient_matches_finite_differences(frame, formula, keywords):
     nuisances, space = internals(formula, frame, method="split", **keywords)
     targets, scorer = space.targets, Scorer.of(nuisances)
-    criterion = Criterion(nuisances.study.rows, scorer, targets.kernel, scorer.regression, 1e-3)
+    tallier = tallier_of(nuisances, scorer)
+    criterion = Criterion(nuisances.study.rows, tallier, targets.kernel, scorer.regression, 1e-3)
 
-    tallier = Tallier.of(nuisances, scorer)
-    tally = nuisances.study.source.sum("scores", tallier.sums).parts[0]
-    selection, at = Reading(tallier.layouts[0], tally).effects(1).witness, [3, 17]
+    reading = tallier.readings(nuisances.study.source.sum("scores", tallier.sums))[0]
+    selection, at = reading.effects(1).witness, [3, 17]
     mean, block = selection.value[at], selection.covariance[np.ix_(at, at)] + 1e-3 * np.eye(2)
     assert criterion(targets.candidates[at])[0] == pytest.approx(
         mean @ np.linalg.solve(block, mean)

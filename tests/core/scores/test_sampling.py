@@ -2,18 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers import internals
+from helpers import internals, tallier_of
 from scipy.special import expit
 
 from drmestat import simulate
-from drmestat.core.scores.effects import Reading
-from drmestat.core.scores.scorer import Scorer
-from drmestat.core.scores.tallies import Tallier
 
 
 def scored(data, weights, formula=simulate.FORMULA, **keywords):
     nuisances, _ = internals(formula, data, weights=weights, repeats=1, **keywords)
-    return Tallier.of(nuisances, Scorer.of(nuisances)), nuisances.study.rows
+    return tallier_of(nuisances), nuisances.study.rows
 
 
 @pytest.mark.parametrize("formula", [simulate.FORMULA, "y + x5 ~ a | x1", "y ~ a"])
@@ -37,7 +34,7 @@ def test_the_pooled_variance_is_the_own_one_where_rows_are_many():
     chance = 0.1 + 0.8 * expit(np.where(data["a"], 2 + data["y"], -2 - data["y"]))
     kept = np.random.default_rng(2).random(len(data)) < chance
     tallier, rows = scored(data[kept], 1 / chance[kept])
-    bins = Reading(tallier.layouts[0], tallier.sums(rows).parts[0]).effects(1).bins
+    bins = tallier.readings(tallier.sums(rows))[0].effects(1).bins
     thirds = bins.through(np.eye(3)[(3 * tallier.scorer.targets.grid().ranks).astype(int)])
     np.testing.assert_allclose(
         np.diag(thirds.pooled_minus_sample) / np.diag(thirds.covariance), 0, atol=0.15

@@ -74,7 +74,7 @@ def _bundles(stratum: Array, treated: Array, rng: np.random.Generator) -> tuple[
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Randomisation:
     """Bundles, stratum after stratum. Where nothing is bundled they are the units themselves."""
 
     stratum: Array
@@ -83,7 +83,7 @@ class Design:
     weight_of: Array  #: by unit: 1 / (p (1 - p)), for its own stratum's treated share p
 
     @classmethod
-    def of(cls, stratum: Array, treated: Array, rng: np.random.Generator) -> Design:
+    def of(cls, stratum: Array, treated: Array, rng: np.random.Generator) -> Randomisation:
         """From each unit's stratum, and whether it was treated."""
         stratum, treated = _codes(stratum), treated.astype(int)
         share = (np.bincount(stratum, treated) / np.bincount(stratum))[stratum]

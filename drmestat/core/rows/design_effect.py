@@ -10,15 +10,15 @@ from .blocks import Block
 
 
 @dataclass(frozen=True)
-class Dependence:
-    """Design effects for the share treated. Without them penalties would overfit."""
+class DesignEffect:
+    """That of the share treated, by which the nuisances' penalties are kept from overfitting."""
 
     clustered: bool
     in_pilot: float
-    design_effect: float  #: in the training rows, whose clusters are fuller than a pilot's
+    in_training: float  #: in the training rows, whose clusters are fuller than a pilot's
 
     @classmethod
-    def of(cls, pilot: Block, training_rows: int) -> Dependence:
+    def of(cls, pilot: Block, training_rows: int) -> DesignEffect:
         weight = pilot.mass / pilot.mass.mean()
         treated = pilot.arm > 0
         surprise = treated - np.average(treated, weights=weight)

@@ -1,0 +1,65 @@
+"""How the rows depend on each other: the variance, and the draws from the null law.
+
+The folds are another matter, which `rows.folds` settles. A sampling scheme or a randomisation can
+therefore change this object and leave the cross-fitting as it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from .experiments.exact import Exact
+from .experiments.experiment import Experiment
+from .inference.decision import Decision
+from .inference.joint import adjusted_pvalues, normal_noise
+from .inference.region_estimates import RegionEstimates
+from .outcomes.space import OutcomeSpace
+from .rows.blocks import Array
+from .rows.preparation import Study
+from .scores.effects import Effects, Reading
+from .scores.units import Units, units_of
+
+Places = Sequence[RegionEstimates | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """Of one fit."""
+
+    study: Study
+    units: Units  #: which give the variance
+    experiment: Experiment | None  #: whose own assignments give the null law, if it is exact
+
+    @classmethod
+    def of(cls, study: Study) -> Dependence:
+        return cls(study, units_of(study.sample, study.options), Experiment.of(study))
+
+    def normal_draws(self, reading: Reading, effects: Sequence[Effects]) -> Sequence[Array | None]:
+        """For several arms, draws by contrast that share the control's noise.
+
+        Contrasts on different rows need no common draws, and each test then makes its own.
+        """
+        if self.study.sample.arms == 2 or self.study.options.method != "crossfit":
+            return [None] * len(effects)
+        return normal_noise(reading, effects, self.study.options)
+
+    def randomise(
+        self, space: OutcomeSpace, decisions: Sequence[Decision], places: Places
+    ) -> tuple[Sequence[Decision], Places, Sequence[Exact | None]]:
+        """In an exact test, replace the large-sample p-values by the randomisation's."""
+        if (experiment := self.experiment) is None:
+            return decisions, places, [None] * len(decisions)
+        laws = [None if place is None else place.laws for place in places]
+        found = experiment.test(space, [own.effects.contrast for own in decisions], laws)
+        places = [p and replace(p, exact=e.stretches) for p, e in zip(places, found, strict=True)]
+        return list(map(experiment.decided, decisions, found)), places, found
+
+    def adjusted_pvalues(self, decisions: Sequence[Decision]) -> Array:
+        """Each contrast's p-value, paid for all."""
+        sample = self.study.sample
+        return adjusted_pvalues(
+            [decision.test for decision in decisions],
+            independent=sample.arms == 2 and not (sample.clusters or sample.blocks),
+            shared_draws=not sample.groups and self.experiment is None,
+        )

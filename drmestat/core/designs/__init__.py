@@ -1,0 +1,1 @@
+"""Study designs, one to a file. `base` says what a design owns."""

@@ -1,0 +1,93 @@
+"""What a study design owns, with the answers for the plain one: a treatment and a whole outcome.
+
+A design is a subclass that overrides what differs. `procedure` asks it at each stage, and the
+stages themselves know no design by name.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..diagnostics.cautions import Caution, Remedies
+from ..inference.adaptive import Scales, rank_scales
+from ..inference.laws import Laws
+from ..nuisances.models import Nuisances
+from ..outcomes.space import OutcomeSpace, build_space
+from ..outcomes.targets import Targets
+from ..rows.blocks import Array, Block
+from ..rows.preparation import Study
+from ..rows.sample import Sample
+from ..rows.sketch import Sketch, sketch_outcomes
+from ..scores.effects import Effects
+from ..scores.scorer import Scorer
+from ..scores.tallies import Tallier
+
+
+@dataclass(frozen=True)
+class StudyDesign:
+    """Its fields are plain data, so that a saved result can rebuild it for its words."""
+
+    # What it is called, and what it cannot go with.
+
+    keyword: ClassVar[str] = ""
+    #: By option, as `combinations` spells it: the remedy.
+    refuses: ClassVar[Mapping[str, str]] = {}
+
+    # Its columns, which blocks hold in `extra`.
+
+    columns: ClassVar[tuple[str, ...]] = ()
+
+    # Its targets.
+
+    def sketch(
+        self, sample: Sample, member: Callable[[Block], Array], block: Block
+    ) -> tuple[Sketch, ...]:
+        """The block's share of the sketches on which one ordered outcome is cut into bins."""
+        return sketch_outcomes(sample, member(block), block, block.arm, sample.arms)
+
+    def space(self, study: Study) -> OutcomeSpace:
+        """The functions of the outcome that are compared."""
+        return build_space(study)
+
+    def scales(self, effects: Effects, count: int) -> Scales:
+        """The families of those functions that the test at several scales tries."""
+        return rank_scales(effects, count)
+
+    # Its nuisances and its weights.
+
+    def nuisances(self, study: Study, targets: Targets) -> Nuisances:
+        """The fitted chances of the arms, and of any event of its own."""
+        return Nuisances.fit(study, targets)
+
+    def scorer(self, nuisances: Nuisances) -> Scorer:
+        """Fit the outcome's model, and give the map from rows to their scores."""
+        return Scorer.of(nuisances)
+
+    #: Sums the scores, and reads the effects off the sums.
+    tallier: ClassVar[type[Tallier]] = Tallier
+
+    # Its checks.
+
+    def sums(self, scorer: Scorer, block: Block) -> Any:
+        """The block's share of whatever its checks need. It must `merge`."""
+        return None
+
+    def facts(self, sums: Any, effects: Effects) -> Any:
+        """What it reports of one contrast, from those sums over all rows."""
+        return None
+
+    def cautions(self, facts: Any, effects: Effects, laws: Laws | None) -> Iterator[Caution]:
+        """Its own warnings about one contrast."""
+        yield from ()
+
+    # Its words.
+
+    remedies: ClassVar[Remedies] = Remedies()
+    #: Whom the results are about, where that is not the estimand's population.
+    population: ClassVar[str] = ""
+
+    def assumptions(self, usual: str, adjusted: bool) -> str:
+        """What a causal reading rests on, given the `usual` sentence about the treatment."""
+        return usual

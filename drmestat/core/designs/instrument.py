@@ -1,0 +1,210 @@
+"""Non-compliance: the arms are an instrument's, and the results are about the compliers.
+
+With D the treatment that was taken, the instrument moves only the compliers. So their mean of a
+target t under treatment is the instrument's effect on t D, over its effect on D; and their effect
+on t is its effect on t, over the same (Abadie, 2002). The compliers' two laws are equal just when
+the instrument leaves the outcome's law as it is, so the test is of the instrument's own effect.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from ...exceptions import InputError, InstrumentWarning
+from ..diagnostics.cautions import ARMS, Caution, Remedies
+from ..inference.laws import Laws
+from ..inference.null_law import as_student
+from ..outcomes.space import OutcomeSpace
+from ..outcomes.targets import Targets
+from ..rows.blocks import Array, Block
+from ..rows.columns import ColumnNames
+from ..rows.comparison import ESTIMANDS
+from ..rows.preparation import Study
+from ..rows.sample import Sample
+from ..rows.sketch import Sketch, sketch_outcomes
+from ..scores.effects import Effects, Reading
+from ..scores.layout import ScoreLayout
+from ..scores.tallies import Tallier
+from .base import StudyDesign
+
+#: The first stage's squared t, below which an instrument is weak.
+WEAK = 10.0
+NEGATIVE_LEVEL = 0.01
+
+
+def _uptake(block: Block) -> Array:
+    """D, as 0 or 1."""
+    return block.column("uptake").astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class UptakeTargets(Targets):
+    """The usual columns t; then t D; then D."""
+
+    @cached_property
+    def _parts(self) -> ColumnNames:
+        return ColumnNames({"plain": self.names.width, "taken": self.names.width, "uptake": 1})
+
+    @property
+    def width(self) -> int:
+        return self._parts.width
+
+    @property
+    def taken(self) -> slice:
+        """The columns t D."""
+        return self._parts["taken"]
+
+    @property
+    def scored(self) -> Array:
+        parts = self._parts
+        return np.r_[super().scored, parts.positions("taken")[self.shape], parts.at("uptake")]
+
+    def learnt_together(self, arm: int) -> list[slice]:
+        plain, shift = super().learnt_together(1), self.taken.start
+        taken = [slice(own.start + shift, own.stop + shift) for own in plain]
+        return [*plain, *taken, self._parts["uptake"]]
+
+    def __call__(self, block: Block) -> Array:
+        plain, uptake = super().__call__(block), _uptake(block)
+        return self._parts.pack(
+            len(block), plain=plain, taken=plain * uptake[:, None], uptake=uptake
+        )
+
+
+class UptakeLayout(ScoreLayout):
+    """Each arm's rows have their bins' columns twice: without uptake, and with it."""
+
+    kinds = 2
+
+    def kind_of(self, block: Block) -> Array:
+        return _uptake(block)
+
+    def uptake(self, arm: int) -> Array:
+        """To the instrument's effect on D."""
+        return self.contrast(arm, slice(-1, None))
+
+    def bin_uptake(self, arm: int) -> Array:
+        """To its effect on the share that is in each bin and takes the treatment."""
+        taken = self.contrast(arm, slice(self.targets.shape.stop, None))
+        smooth = taken @ np.vstack([self.grid.spread, self.grid.shares])
+        return smooth + self.bin_weights(arm, [1]) - self.bin_weights(0, [1])
+
+
+class ComplierReading(Reading):
+    """Adds the compliers' effects to the instrument's own."""
+
+    def effects(self, arm: int) -> Effects:
+        layout, targets, tally = self.layout, self.layout.targets, self.tally
+        if not (isinstance(layout, UptakeLayout) and isinstance(targets, UptakeTargets)):
+            raise TypeError("The scores have no uptake.")
+        effects, divisor = replace(super().effects(arm), cells=()), layout.uptake(arm)
+        stage = float(self.mean @ divisor[:, 0])
+        error = float(np.sqrt(max(self.covariance(divisor).item(), 0) / effects.rows))
+        if abs(stage) < 1e-8:
+            raise InputError(
+                "The instrument does not move the treatment at all, so there are no compliers. "
+                "Check instrument=."
+            )
+        maps = None
+        if layout.bins:
+            maps = (treated := layout.bin_uptake(arm)) - layout.bin_contrast(arm), treated
+        levels = tally.levels[arm, targets.taken] / self.total / stage
+        compliers = replace(
+            effects,
+            row_weight=effects.row_weight / abs(stage),
+            cells=self.cells(arm, self.total * stage),
+            **self.estimates(arm, levels, maps, divisor[:, 0]),
+        )
+        return replace(effects, divisor=(stage, error), divided=compliers)
+
+
+class ComplierTallier(Tallier):
+    layout_type, reading_type = UptakeLayout, ComplierReading
+
+    def sides(self, block: Block, weight: Array) -> tuple[Array, Array]:
+        """A row tells of the law of the treatment that it took. If it did not comply it stands for
+        those like it in the other arm, who are taken off."""
+        return _uptake(block), np.where(_uptake(block) == block.arm, weight, -weight)
+
+
+def _lowest_share(laws: Laws) -> tuple[float, int] | None:
+    """The compliers' most clearly negative share of a stretch, and its arm; if any is clear."""
+    edges = np.unique(np.linspace(0, len(laws), 21).round().astype(int))
+    start, stop = (edges[i] for i in np.triu_indices(len(edges), 1))
+    shares, found = laws.stretches(start, stop)[0], None
+    bar = -as_student(-special.ndtri(np.array(NEGATIVE_LEVEL / 2 / len(start))), laws.units)
+    for arm, share in enumerate(shares):
+        variance = np.maximum(laws.arm_covariance(arm, arm, start, stop), 0)
+        t = share / np.sqrt(variance + laws.row_weight**2)
+        if t.min() < bar:
+            bar, found = t.min(), (float(share[t.argmin()]), arm)
+    return found
+
+
+@dataclass(frozen=True)
+class Instrumented(StudyDesign):
+    """`instrument=`."""
+
+    name: str
+
+    keyword = "instrument="
+    refuses: ClassVar[Mapping[str, str]] = {
+        "search='gradient'": "Use search='greedy'.",
+        "by=": "Fit each subgroup's rows by themselves.",
+        **{
+            f"estimand={name!r}": "The population is the compliers. Drop estimand=."
+            for name in ESTIMANDS[1:]
+        },
+        "missing='adjust'": "Attrition may depend on the uptake. Use missing='drop'.",
+        "benchmark=": "There is no sensitivity analysis for an instrument.",
+        "sensitivity()": "Fit with the instrument as the treatment, and ask that result.",
+    }
+    columns = ("uptake",)
+    tallier = ComplierTallier
+    population = "compliers"
+    remedies = Remedies(
+        "Restrict the sample to where both levels of the instrument occur.",
+        "Add terms for the rule that assigned the instrument, or restrict the sample.",
+    )
+
+    def sketch(
+        self, sample: Sample, member: Callable[[Block], Array], block: Block
+    ) -> tuple[Sketch, ...]:
+        return sketch_outcomes(sample, member(block), block, _uptake(block), 2)
+
+    def space(self, study: Study) -> OutcomeSpace:
+        space = super().space(study)
+        return replace(space, targets=space.targets.as_kind(UptakeTargets))
+
+    def cautions(self, facts: Any, effects: Effects, laws: Laws | None) -> Iterator[Caution]:
+        """Of a weak first stage, or of shares that no compliers could have."""
+        stage, error = effects.divisor
+        if stage**2 < WEAK * error**2:
+            yield Caution.of(
+                InstrumentWarning,
+                f"Weak instrument: it moves the treated share by {stage:.3f} (standard error "
+                f"{error:.3f}, F = {(stage / error) ** 2:.1f}, below {WEAK:g}). The test's p-value "
+                "still holds, but the compliers' estimates and intervals do not. Report the "
+                "instrument's own effect, with it as the treatment.",
+            )
+        elif laws is not None and (lowest := _lowest_share(laws)):
+            yield Caution.of(
+                InstrumentWarning,
+                f"The {ARMS[lowest[1]]} compliers' share of a stretch of the outcome is "
+                f"{lowest[0]:.3f}, clearly below zero. So the instrument affects the outcome "
+                "directly, is confounded, or pushes some rows the other way. Check those "
+                "assumptions before reporting anything.",
+            )
+
+    def assumptions(self, usual: str, adjusted: bool) -> str:
+        return (
+            f"A causal reading assumes that {self.name} is as good as random"
+            f"{' given the covariates' * adjusted}, acts only through the treatment, and moves no "
+            "one the other way. It holds for compliers only."
+        )
