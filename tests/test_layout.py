@@ -49,7 +49,7 @@ def place(module):
 
 
 def test_no_import_runs_backwards(imports):
-    assert "core.scores.scorer" in imports["core.procedure"]
+    assert "core.scores.tallies" in imports["core.procedure"]
     assert [(m, used) for m in imports for used in imports[m] if place(used) > place(m)] == []
 
 
@@ -58,15 +58,11 @@ def test_the_core_does_not_know_the_saved_format(imports):
     assert not [module for module in used if module.startswith("storage")]
 
 
-def test_only_a_designs_own_file_names_it_in_the_core():
-    words = {"instrument": "instrument|complier|uptake", "attrition": "attrition|respon[ds]"}
-    for design, pattern in words.items():
-        naming = [
-            path.stem
-            for path in (PACKAGE / "core").rglob("*.py")
-            if re.search(pattern, path.read_text(), re.IGNORECASE)
-        ]
-        assert naming == [design]
+def test_the_stages_name_no_design():
+    stages = [path for path in (PACKAGE / "core").rglob("*.py") if "designs" not in path.parts]
+    named = re.compile("instrument|complier|uptake|attrition|respon[ds]|censor", re.IGNORECASE)
+    assert len(stages) > 50
+    assert [path.name for path in stages if named.search(path.read_text())] == []
 
 
 def test_there_is_no_circle(imports):
