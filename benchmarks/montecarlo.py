@@ -70,11 +70,17 @@ class Simulator:
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         self._pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _one_thread)
 
-    def cell(self, name: str, run: Run, runs: int | None = None) -> pd.DataFrame:
-        """One row for each run. Runs are saved as they end, and `--resume` goes on from them."""
+    def cell(self, name: str, run: Run, runs: int | None = None, variant: str = "") -> pd.DataFrame:
+        """One row for each run. Runs are saved as they end, and `--resume` goes on from them.
+
+        The `variant`s of one cell get the same data.
+        """
         runs = runs or self.runs
         first = zlib.crc32(f"{name} {self.args.seed}".encode()) * 100_000
-        saved, rows = SCRATCH / ("quick" if self.args.quick else "cells") / f"{first}.csv", []
+        saved, rows = (
+            SCRATCH / ("quick" if self.args.quick else "cells") / f"{first}{variant}.csv",
+            [],
+        )
         saved.parent.mkdir(parents=True, exist_ok=True)
         if self.args.resume and saved.exists():
             rows = pd.read_csv(saved).to_dict("records")

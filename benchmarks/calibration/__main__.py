@@ -13,6 +13,7 @@ from .effects import (
     vector_scales,
 )
 from .experiments import exact_power, exact_size, few_clusters, small_studies
+from .heuristics import heuristics
 from .nulls import clusters, placebos, seeds, size
 from .resolution import (
     common_effects,
@@ -31,11 +32,11 @@ PARTS = (
     *(sample_quantiles, tail_coverage, large_effects, skewed_means, common_effects),
     *(many_confounders, sweep),
     *(exact_size, exact_power, few_clusters, small_studies),
-    *(study_designs, split, planning, seeds),
+    *(study_designs, split, planning, seeds, heuristics),
 )
 
 #: Once a run has informed a default, its seed is spent: take the next.
-FRESH_SEED = 1
+FRESH_SEED = 2
 
 if __name__ == "__main__":
     Simulator(__doc__, runs=1000, seed=FRESH_SEED).run_parts(

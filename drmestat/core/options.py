@@ -180,11 +180,6 @@ class Options:
         """Whether a nuisance model is the user's own estimator."""
         return hasattr(self.propensity, "fit") or hasattr(self.regression, "fit")
 
-    @property
-    def pinned(self) -> bool:
-        """Whether neither nuisance model is one that adapts to the data."""
-        return not any(map(self.adapts, (self.propensity, self.regression)))
-
     def adapts(self, model: Any) -> bool:
         """Whether a nuisance model is flexible, or is a learner that may be recalibrated."""
         return self.calibrate if hasattr(model, "fit") else getattr(model, "flexible", False)

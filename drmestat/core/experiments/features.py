@@ -10,10 +10,10 @@ import numpy as np
 
 from ..inference.widths import SHARES
 from ..nuisances.features import Basis
-from ..nuisances.smooth import COMPONENTS, standard_scores
 from ..outcomes.bins import OutcomeBins
 from ..outcomes.scales import Family
 from ..outcomes.space import OutcomeSpace
+from ..outcomes.targets import COMPONENTS
 from ..rows.blocks import Array, Block, LocalSource, merge, sum_by
 from .prediction import Prediction, learning_rows, linear_prediction
 from .randomisation import Randomisation
@@ -82,7 +82,7 @@ class Bundled:
         if self.basis is None or np.count_nonzero(grid.shares) < 2:
             return Summed(plain, plain)
         at = grid.bins_of(rows := learning_rows(self.rows))
-        predict = Prediction.fit(rows, self.basis, standard_scores(grid)[at], grid.shape[at])
+        predict = Prediction.fit(rows, self.basis, grid.standard_scores[at], grid.shape[at])
         (predicted,) = self.sum(lambda block: [predict(block)])
         return Summed(plain - predicted @ grid.spread, plain)
 

@@ -106,17 +106,16 @@ class Contrasts:
 
 
 def family_statistics(
-    contrasts: Array, covariance: Array, extra: Array | None, count: int | None, tau: float | None
+    contrasts: Array, covariance: Array, extra: Array | None, count: int, tau: float | None
 ) -> tuple[Array, Array]:
-    """By assignment: each function's |t|; and the statistic on the best `count` of them, or with
-    no count the sum over all. `extra` is each assignment's own variance less the pooled one."""
+    """By assignment: each function's |t|; and the statistic on the best `count` of them.
+
+    `extra` is each assignment's own variance less the pooled one."""
     variances = np.maximum(np.diag(covariance), 1e-30)
     if extra is not None:
         ratios = np.maximum(1 + extra / variances.astype(extra.dtype), LEAST_VARIANCE)
         contrasts = contrasts / np.sqrt(ratios)
     ridge = max(RELATIVE_TAU * variances.mean() if tau is None else tau, 1e-6 * variances.mean())
     t = np.abs(contrasts) * ((variances + ridge) ** -0.5).astype(contrasts.dtype)
-    if count is None:
-        return t, np.einsum("ij,ij->i", t, t)
     ridged = covariance + ridge * np.eye(len(covariance))
     return t, greedy_values(contrasts, ridged, count)[1].astype(contrasts.dtype)

@@ -1,8 +1,8 @@
 """The test at several scales: one p-value that pays for the whole search.
 
 Each family of `scales` gets its own statistic and p-value, on the data and on the same draws from
-the null law. The families' weights over their p-values are combined, and that combination is
-itself ranked among the draws'.
+the null law. Those are combined by their weighted harmonic mean (Wilson, 2019), which lets families
+that agree help each other, and the mean is itself ranked among the draws'.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ..options import Options, Search
 from ..outcomes.scales import Family, families
 from ..rows.blocks import Array
 from ..scores.effects import Effects, Estimate
-from .null_law import MaxLaw, hotelling_pvalue, on_chi_square_scale, own_pvalues, share_reaching
+from .null_law import MaxLaw, on_chi_square_scale, own_pvalues, share_reaching
 from .omnibus import (
     RELATIVE_GAMMA,
     RELATIVE_TAU,
@@ -31,17 +31,9 @@ from .omnibus import (
 from .selection import greedy_values, select
 from .variance import base, explained_by_shares, pool
 
-#: The power of weight / p that is summed. Infinity would be the smallest weighted p-value; this
-#: lets families that agree help each other a little.
-SHARPNESS = 2
-
-#: The power of the added precision by which a smooth family's weight grows; chosen by simulation.
-SMOOTH = {"location": 1, "wide": 3, "spread": 3, "skew": 3}
+#: The families that covariates sharpen, and the most by which their weight grows for that.
+SMOOTH = ("location", "wide", "spread", "skew")
 MOST_FAVOUR = 10.0
-
-#: Between these gains in precision the favour fades. The covariates then nearly determine the
-#: outcome, and the smooth families' tiny errors are the first that a bias outgrows.
-FADING = (8.0, 16.0)
 
 #: The share of the level that goes to the stretches of `regions()`, so that the test cannot miss
 #: what those show beyond doubt.
@@ -102,19 +94,24 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
                 table - shares @ table
             ) ** 2
             gain = unadjusted / attempt.witness.covariance.item()
-            weights = favoured(weights, [a.family.name for a in attempts], gain, fading=True)
+            weights = favoured(weights, [a.family.name for a in attempts], gain, exact=False)
     return weights / weights.sum()
 
 
-def favoured(weights: Array, names: Sequence[str], gain: float, fading: bool) -> Array:
-    """The families' weights, where covariates divide the location's variance by `gain`."""
-    gains = [min(max(gain, 1.0) ** SMOOTH.get(name, 0), MOST_FAVOUR) for name in names]
-    return weights * np.power(gains, np.interp(gain, FADING, (1, 0)) if fading else 1)
+def favoured(weights: Array, names: Sequence[str], gain: float, exact: bool) -> Array:
+    """The families' weights, where covariates divide the location's variance by `gain`.
+
+    The smooth ones' grow by its square. A gain past the cap means that the covariates nearly
+    determine the outcome. Unless the test is `exact`, those families' tiny errors are then the
+    first that a bias outgrows, so they get no favour.
+    """
+    favour = np.clip(gain**2, 1, MOST_FAVOUR) if exact or gain < MOST_FAVOUR else 1
+    return weights * np.where(np.isin(names, SMOOTH), favour, 1)
 
 
 def combined(weights: Array, pvalues: Array) -> Array:
-    """The statistic, from p-values by family."""
-    return weights**SHARPNESS @ (1 / pvalues) ** SHARPNESS
+    """sum(w / p), from p-values by family and, if there are several, by draw."""
+    return weights @ (1 / pvalues)
 
 
 def _units(effects: Effects) -> float:
@@ -137,28 +134,15 @@ def _try(
     )
     witness = Witness(estimate.value, pooled.covariance, effects.rows, units)
     draws = noise @ (family.table @ pooled.whiten @ pooled.root).astype(noise.dtype)
-    if family.count is None:
-        variances = np.diag(witness.ridged(witness.ridge(None, RELATIVE_TAU)))
-        choice = Choice(np.arange(0))
-        # An estimated variance makes each squared t too large, on average.
-        deflation = max(1 - 2 / units, 0)
-        statistic = float(witness.rows * witness.estimate**2 @ (1 / variances)) * deflation
-        null = draws**2 @ (1 / variances).astype(draws.dtype)
-        largest = np.linalg.norm(pooled.root / np.sqrt(variances), 2)
-        bound = hotelling_pvalue(statistic / float(largest) ** 2, len(variances), units)
-        reached, maxima = statistic, null
-    else:
-        settings = options if family.centers is not None else replace(options, search=Search())
-        ridge = witness.ridge(options.tau, RELATIVE_TAU)
-        choice = choose(witness, family.count, settings)
-        statistic = witness.hotelling(choice.chosen, ridge)
-        maxima, null = greedy_values(draws, witness.ridged(ridge), family.count)
-        if settings.search != Search():
-            null = select(
-                draws, witness.ridged(ridge), family.count, settings.search, options.seed
-            )[1]
-        bound = union_bound(witness, statistic, family.count, settings)
-        reached = on_chi_square_scale(statistic, family.count, units)
+    settings = options if family.centers is not None else replace(options, search=Search())
+    ridge = witness.ridge(options.tau, RELATIVE_TAU)
+    choice = choose(witness, family.count, settings)
+    statistic = witness.hotelling(choice.chosen, ridge)
+    maxima, null = greedy_values(draws, witness.ridged(ridge), family.count)
+    if settings.search != Search():
+        null = select(draws, witness.ridged(ridge), family.count, settings.search, options.seed)[1]
+    bound = union_bound(witness, statistic, family.count, settings)
+    reached = on_chi_square_scale(statistic, family.count, units)
     pvalue = min(float(share_reaching(null, reached)), bound)
     return Attempt(family, witness, maxima, choice, statistic, null, bound, pvalue)
 

@@ -80,11 +80,7 @@ def _pools(study: Study, thin: Callable[[], bool]) -> bool:
     options = study.options
     if options.variance is not None:
         return options.variance == "pooled"
-    return (
-        (options.method == "crossfit" and (not options.pinned or study.sample.arms > 2))
-        or study.sample.by_cluster
-        or thin()
-    )
+    return options.method == "crossfit" or study.sample.by_cluster or thin()
 
 
 def _pooled(targets: Targets, effects: Effects, thin: Callable[[], bool]) -> Pooled:

@@ -22,10 +22,6 @@ from .null_law import Draws
 
 POOLED_SHARE = 2 / 3
 
-#: Where the pooled covariance is larger for no such reason, heavy weights may be absent from the
-#: sample. This much of that is added too; the share was chosen by simulation.
-CAUTION = 0.2
-
 #: A trace of the pooled covariance gives an empty cell a direction to be restored along.
 TRACE = 1e-3
 
@@ -51,11 +47,17 @@ def base(estimate: Estimate) -> Array:
     return estimate.covariance + TRACE * estimate.pooled_minus_sample
 
 
+def _due(explained: Array, moves: Array) -> Array:
+    """The explained part of each direction's move. It can at most double or undo a variance,
+    unless pooling itself goes further; and it never goes down where pooling goes up."""
+    return np.clip(explained, np.clip(moves, -1, 0), np.maximum(moves, 1))
+
+
 def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pooled:
     """Move towards the pooled covariance, direction by direction.
 
     `explained` is the change in the covariance that equal distributions alone would bring. Where
-    that is unknown the covariance only moves up: by the full share if cells are `thin`.
+    that is unknown the covariance only moves up, and only if cells are `thin`.
     """
     start = base(estimate)
     spectrum, vectors = np.linalg.eigh(start)
@@ -66,11 +68,9 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
     )
     whiten, back = (vectors / lengths) @ turn, ((vectors * lengths) @ turn).T
     if explained is None:
-        moves = (POOLED_SHARE if thin else CAUTION) * np.maximum(moves, 0)
+        moves = POOLED_SHARE * thin * np.maximum(moves, 0)
     else:
-        due = np.einsum("ij,ij->j", whiten, explained @ whiten)
-        due = np.clip(due, np.clip(moves, -1, 0), np.maximum(moves, 1))
-        moves = POOLED_SHARE * due + CAUTION * np.maximum(moves - due, 0)
+        moves = POOLED_SHARE * _due(np.einsum("ij,ij->j", whiten, explained @ whiten), moves)
     return Pooled(start + (back.T * moves) @ back, whiten, np.sqrt(1 + moves)[:, None] * back)
 
 

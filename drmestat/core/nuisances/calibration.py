@@ -61,7 +61,7 @@ def calibrate_classifier(study: Study, plan: Plan, event: Event, fit: Classifier
         return fit
     settings = Logistic(nonlinear=False)
     draft = Draft.of(study, event, settings, Covariates(study.scale))
-    return fit_logistic(study, plan, draft.with_scores([odds], [], settings))
+    return fit_logistic(study, plan, draft.with_scores([odds], settings))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,23 +21,29 @@ from .calibration import calibrate_classifier, calibrate_regressor
 from .features import Basis
 from .learners import fit_classifier, fit_regressor
 from .nesting import FirstStage, Nesting
-from .prognosis import Watched
+from .prognosis import Recipe, Watched
 from .propensity import Event, LogisticFit, Propensity, fit_logistic
 from .regression import Regression, fit_ridge
 from .regressors import Regressors
 from .screening import Features, Screening, screen
 
-#: Trees are grown anew for each repeat, so a fit that has them repeats less by default.
-MOST_BOOSTED_REPEATS = 3
-BOOSTED_ROWS = 2500
+#: Trees are grown anew for each repeat, so by default a fit that has them does one in this many.
+COSTLY = 3
 
 
 def _choose_plan(study: Study, found: Screening) -> Plan:
     """The study's plan, less the repeats that are not worth their cost."""
     if study.options.repeats is not None or not (found.boosts_outcome or found.boosted_odds):
         return study.plan
-    repeats = np.clip(round(BOOSTED_ROWS / study.sample.nobs), 1, MOST_BOOSTED_REPEATS)
-    return study.plan.first(int(repeats)) if study.plan.repeats > 1 else study.plan
+    return study.plan.first(-(-study.plan.repeats // COSTLY))
+
+
+def _choose_recipes(found: Screening) -> list[Recipe]:
+    """How each index of the outcome is predicted."""
+    if (prognosis := found.prognosis) is None:
+        return []
+    screens = found.screens if found.boosts_outcome else [None] * prognosis.count
+    return [prognosis.choose(column, screened) for column, screened in enumerate(screens)]
 
 
 def _fit_propensity(
@@ -48,7 +54,7 @@ def _fit_propensity(
         settings, draft = found.drafts[event]
         if event in found.boosted_odds:
             odds = found.boosted_odds[event].scores(nesting)
-            draft = draft.with_scores(odds, prognoses, settings)
+            draft = draft.with_scores([*odds, *prognoses], settings)
         return fit_logistic(study, plan, draft, found.few_rows if settings.flexible else None)
     if options.knows_propensities and isinstance(event, InArm):
         return known_propensity(plan, event, options.planned_shares)
@@ -79,13 +85,17 @@ def _choose_clip(study: Study, rows: Block | None, assignment: Assignment) -> Co
 
 
 def _bumps(
-    study: Study, plan: Plan, found: Screening, prognoses: Sequence[FirstStage], basis: Basis
+    study: Study,
+    plan: Plan,
+    recipes: Sequence[Recipe],
+    prognoses: Sequence[FirstStage],
+    basis: Basis,
 ) -> Bumps | None:
     settings = study.options.regression
-    if not (settings.prognostic and found.prognosis):
+    if not (settings.prognostic and recipes):
         return None
     if settings.flexible:
-        errors = [recipe.error for recipe in found.prognosis.recipes]
+        errors = [recipe.error for recipe in recipes]
         return FirstStageBumps.of(prognoses, errors, study.sample.nobs, basis.precision)
     if study.sample.outcome.ordinal:
         return fit_prognostic(study.source, plan, basis, study.pilots.outcomes)
@@ -110,23 +120,21 @@ class Nuisances:
 
     @classmethod
     def fit(cls, study: Study, targets: Targets, others: Sequence[Event] = ()) -> Nuisances:
-        """Screen for what smooth models miss, choose the plan, and fit.
+        """Screen for what smooth models miss, choose the plan and the trees, and fit.
 
         The size has been checked already. `others` are the study design's own events.
         """
         sample, features = study.sample, Features(study)
         found = screen(features, targets, others)
-        nesting = Nesting.of(plan := _choose_plan(study, found), sample.nobs)
-
-        prognoses, missed = [], []
-        if (prognosis := found.prognosis) is not None:
-            prognoses = prognosis.scores(nesting, found.boosts_outcome)
-            missed = [r.missed for r in prognosis.recipes if r.missed and not found.boosts_outcome]
+        plan, recipes = _choose_plan(study, found), _choose_recipes(found)
+        nesting = Nesting.of(plan, sample.nobs)
+        prognoses = found.prognosis.scores(nesting, recipes) if found.prognosis else []
+        missed = [trial.trees for trial in found.screens if trial and not found.boosts_outcome]
         arms = arm_events(sample)
         models = {e: _fit_propensity(study, nesting, found, prognoses, e) for e in (*arms, *others)}
         assignment, regressors = Assignment(sample.arms, {e: models[e] for e in arms}), None
         if isinstance(settings := study.options.regression, KernelRidge):
-            bumps = _bumps(study, plan, found, prognoses, basis := features.basis(settings))
+            bumps = _bumps(study, plan, recipes, prognoses, basis := features.basis(settings))
             regressors = Regressors(plan, basis, bumps, assignment, sample.arms, settings.shared)
         return cls(
             study,

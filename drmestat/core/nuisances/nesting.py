@@ -28,6 +28,7 @@ AMPLE_ROWS = 60_000
 #: Learners see a sample of at most this many rows, and of this many numbers.
 SAMPLE_ROWS = 150_000
 SAMPLE_CELLS = 30_000_000
+FEWEST_FOR_TREES = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,33 @@ def learning_sample(study: Study) -> Block:
         if kept.max() > share:
             rows = replace(rows, weight=rows.mass * share / kept[rows.arm])
     return rows if rows.cluster is None else rows.take(np.argsort(rows.row))
+
+
+@dataclass(frozen=True, eq=False)
+class Learning:
+    """Some rows of the learning sample, as the first stages use them.
+
+    Tuning is done once, by the first learner of the first repeat.
+    """
+
+    rows: Block
+    nesting: Nesting
+    first: Array  #: the positions of the rows that this learner learns from
+    held: Array  #: and of those on which it is judged
+
+    @classmethod
+    def of(cls, study: Study, rows: Block) -> Learning:
+        nesting = Nesting.of(study.plan, study.sample.nobs)
+        masks = nesting.training(rows, 0, 0), nesting.validating(rows)
+        return cls(rows, nesting, *map(np.flatnonzero, masks))
+
+    def training(self, repeat: int, learner: int) -> Array:
+        return np.flatnonzero(self.nesting.training(self.rows, repeat, learner))
+
+    @property
+    def bears_trees(self) -> bool:
+        enough = len(self.first) + len(self.held) >= FEWEST_FOR_TREES
+        return enough and self.nesting.fills(self.rows)
 
 
 #: From a block, a repeat, and the rows wanted of each learner, to the scores by learner and row.

@@ -2,14 +2,17 @@
 
 E[t(Y) | X] is usually a smooth function of one or a few such scores, whatever t is. So a few
 first-stage predictions serve all targets, and the propensity can balance them too.
+
+The trees are a discrete super learner (van der Laan, Polley and Hubbard, 2007): of a few kinds, the
+one with the least held-out error is used.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from operator import attrgetter, call
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -18,21 +21,9 @@ from ..rows.blocks import Array, Block
 from ..rows.preparation import Study
 from .covariates import Covariates
 from .features import Basis
-from .nesting import FirstStage, Nesting
-from .smooth import Index, SmoothFit, SmoothStage
-from .trees import FEWEST_LEAVES, MOST_LEAVES, Forest, Grower, Growth, Trees, Trial, evidence
-
-FEWEST_ROWS = 150
-
-#: Trees are used where they foretell the smooth regression's held-out residuals this surely.
-SURE = 3.0
-
-#: Bias is at most sqrt(n) standard errors times the root of the product of the shares that the
-#: two nuisances miss. Where the regression alone is seen to miss less than this, it is let be.
-LEAST_GAIN = 0.02
-
-#: Held-out errors within this share of each other are a tie, which the simpler trees win.
-MARGIN = 0.01
+from .nesting import FirstStage, Learning, Nesting
+from .smooth import SmoothFit, SmoothStage
+from .trees import FEWEST_LEAVES, MOST_LEAVES, Forest, Grower, Growth, Trees, Trial, foretells
 
 #: Where the smooth regression leaves under this much of an index's spread, a small bias is many
 #: standard errors, and there is so little noise that even few rows bear deep trees, with slopes.
@@ -47,7 +38,6 @@ class Recipe:
     growth: Growth | None = None
     on_residuals: bool = False  #: whether the trees start from the smooth regression
     weights: tuple[float, float, float] = (1.0, 0.0, 0.0)  #: see `_Blend`
-    missed: Trees | None = None  #: what the smooth regression misses, by one learner
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,131 +57,83 @@ class _Blend:
         )
 
 
-def _is_precise(residual: Array) -> bool:
-    return bool(np.std(residual) < PRECISE)
-
-
-def _clearly_better(richer: Recipe, simpler: Recipe) -> Recipe:
-    return richer if richer.error < (1 - MARGIN) * simpler.error else simpler
+def rivals(screened: Growth, most_leaves: int, precise: bool) -> list[Growth]:
+    """The kinds of trees that start from nothing, and compete with those of the screen."""
+    kinds = [Growth(0, screened.leaves, sharpened=True)]
+    if most_leaves >= 2 * screened.leaves:
+        kinds.append(Growth(0, most_leaves))
+    return kinds + [Growth(0, MOST_LEAVES, sloped=True)] * precise
 
 
 class Prognosis:
-    """The first-stage regressions of one fit, on the learning sample.
+    """The first-stage regressions of one fit. Call `screen`, `choose` and `scores` in turn."""
 
-    With no `screens` it grows no trees. A `provisional` one is to be replaced if it is a `misfit`,
-    so it stops once that is plain.
-    """
+    def __init__(self, study: Study, rows: Block, basis: Basis, targets: Targets) -> None:
+        self._study, self._covariates = study, basis.covariates
+        self._learning = learning = Learning.of(study, rows.with_outcome())
+        index = targets.index(study.pilots.outcomes, learning.rows)
+        self._smooth = SmoothStage(study, learning.rows, learning.nesting, basis, index)
+        self.count = index.shape[1]
 
-    def __init__(
-        self,
-        study: Study,
-        rows: Block,
-        basis: Basis,
-        targets: Targets,
-        screens: bool = True,
-        provisional: bool = False,
-    ) -> None:
-        self._uses_trees, self._provisional = screens, provisional
-        self._study, self._basis, self._rows = study, basis, rows.with_outcome()
-        self._nesting = Nesting.of(study.plan, study.sample.nobs)
-        self._index = Index.of(targets, study.pilots.outcomes)(self._rows)
-        self._smooth = SmoothStage(study, self._rows, self._nesting, basis, self._index)
-
-    def _training(self, repeat: int, learner: int) -> Array:
-        return np.flatnonzero(self._nesting.training(self._rows, repeat, learner))
-
-    @cached_property
     def _grower(self) -> Grower:
-        return Grower(self._rows, self._basis.covariates, len(self._training(0, 0)), binary=False)
+        return Grower(
+            self._learning.rows, self._covariates, len(self._learning.first), binary=False
+        )
 
-    def _screen(self, column: int) -> Trial | None:
+    def _residual(self, column: int) -> Array:
+        """The smooth regression's, on the held-out rows."""
+        return np.subtract(*self._smooth.parts(0, 0, column))[self._learning.held]
+
+    def screen(self, column: int) -> Trial | None:
         """Trees on the smooth regression's residuals, if they predict the held-out ones."""
-        train, held = self._training(0, 0), self._held
-        enough = len(train) + len(held) >= FEWEST_ROWS and self._nesting.fills(self._rows)
-        if not (self._uses_trees and enough):
+        learning, residual = self._learning, self._residual(column)
+        if not learning.bears_trees:
             return None
+        leaves = MOST_LEAVES if np.std(residual) < PRECISE else FEWEST_LEAVES
+        trial = self._grower().trial(
+            learning.first, learning.held, *self._smooth.parts(0, 0, column), Growth(0, leaves)
+        )
+        found = foretells(learning.rows.take(learning.held), residual, trial.predicted)
+        return trial if found else None
+
+    def choose(self, column: int, screened: Trial | None) -> Recipe:
+        """The smooth regression alone; or, after a screen, its best blend with some trees."""
+        learning, held, residual = self._learning, self._learning.held, self._residual(column)
+        if screened is None:
+            return Recipe(float(np.std(residual)) if len(held) else 1.0)
         label, smooth = self._smooth.parts(0, 0, column)
-        rows, residual = self._rows.take(held), (label - smooth)[held]
-        leaves = MOST_LEAVES if _is_precise(residual) else FEWEST_LEAVES
+        grower, root = self._grower(), np.sqrt(learning.rows.mass[held])
 
-        def passes(times: float, predicted: Array) -> bool:
-            sureness, gain = evidence(rows, residual, predicted)
-            return sureness >= times * SURE and gain >= times * LEAST_GAIN
-
-        plain = partial(passes, 2) if self._provisional else None
-        trial = self._grower.trial(train, held, label, smooth, 2, leaves, enough=plain)
-        return trial if passes(1, trial.predicted) else None
-
-    @cached_property
-    def _held(self) -> Array:
-        return np.flatnonzero(self._nesting.validating(self._rows))
-
-    @cached_property
-    def _screens(self) -> list[Trial | None]:
-        return [self._screen(column) for column in range(self._index.shape[1])]
-
-    @property
-    def misfit(self) -> bool:
-        """Whether trees predict what the smooth regression misses."""
-        return any(self._screens)
-
-    def _recipe(self, column: int, after: Trial | None) -> Recipe:
-        """How best to use trees, where the screen found them of use."""
-        train, held = self._training(0, 0), self._held
-        label, smooth = self._smooth.parts(0, 0, column)
-        if after is None:
-            return Recipe(float(np.std((label - smooth)[held])) if len(held) else 1.0)
-        grower, root = self._grower, np.sqrt(self._rows.mass[held])
-
-        def judge(growth: Growth, on_residuals: bool, predicted: Array) -> Recipe:
-            terms = np.column_stack([smooth[held], predicted, np.ones(len(held))])
+        def judge(trial: Trial, on_residuals: bool) -> Recipe:
+            terms = np.column_stack([smooth[held], trial.predicted, np.ones(len(held))])
             weights = np.linalg.lstsq(terms * root[:, None], label[held] * root)[0]
             error = float(np.std((label[held] - terms @ weights) * root))
-            return Recipe(error, growth, on_residuals, tuple(weights.tolist()), after.trees)
+            return Recipe(error, trial.growth, on_residuals, tuple(weights.tolist()))
 
-        def attempt(on_residuals: bool, leaves: int, sloped: bool = False) -> Recipe:
-            trial = grower.trial(train, held, label, smooth * on_residuals, 2, leaves, sloped)
-            return judge(trial.growth, on_residuals, trial.predicted)
+        kinds = rivals(screened.growth, grower.most_leaves, bool(np.std(residual) < PRECISE))
+        trials = self._study.each(
+            partial(grower.trial, learning.first, held, label, 0 * smooth), kinds
+        )
+        recipes = [judge(screened, True), *(judge(trial, False) for trial in trials)]
+        return min(recipes, key=attrgetter("error"))
 
-        def stepped(screened: Recipe, leaves: int) -> Recipe:
-            best = min(screened, attempt(False, leaves), key=attrgetter("error"))
-            if grower.most_leaves >= 2 * leaves:
-                best = _clearly_better(attempt(best.on_residuals, grower.most_leaves), best)
-            growth = replace(best.growth or after.growth, sharpened=True)
-            trees = grower.grow(train, label, smooth * best.on_residuals, growth)
-            sharper = judge(growth, best.on_residuals, trees(grower.x[held]))
-            return sharper if sharper.error < (1 + MARGIN) * best.error else best
-
-        plain = partial(stepped, judge(after.growth, True, after.predicted), after.growth.leaves)
-        if not _is_precise((label - smooth)[held]):
-            return plain()
-        sloped = partial(attempt, False, MOST_LEAVES, sloped=True)
-        return _clearly_better(*self._study.each(call, (sloped, plain)))
-
-    @cached_property
-    def recipes(self) -> list[Recipe]:
-        """One for each index."""
-        return [self._recipe(*screened) for screened in enumerate(self._screens)]
-
-    def _grow(self, column: int, growth: Growth, repeat: int, learner: int) -> Trees:
-        recipe, (label, smooth) = self.recipes[column], self._smooth.parts(repeat, learner, column)
-        rows = self._training(repeat, learner)
-        return self._grower.grow(rows, label, smooth * recipe.on_residuals, growth)
-
-    def scores(self, nesting: Nesting, trees: bool) -> list[FirstStage]:
+    def scores(self, nesting: Nesting, recipes: Sequence[Recipe]) -> list[FirstStage]:
         """A score for each index. `nesting` may have fewer repeats than the study's plan."""
-        study, scores = self._study, []
-        for column, recipe in enumerate(self.recipes):
-            smooth = self._smooth.fit(column, range(nesting.plan.repeats))
-            if trees and recipe.growth:
-                grow = partial(self._grow, column, recipe.growth)
-                forest = Forest.grow(study, nesting, self._basis.covariates, grow)
-                scores.append(
-                    FirstStage(nesting, _Blend(smooth, forest, recipe.weights)).remembered(study)
-                )
-            else:
-                scores.append(FirstStage(nesting, smooth))
-        return scores
+        return [self._score(nesting, column, recipe) for column, recipe in enumerate(recipes)]
+
+    def _score(self, nesting: Nesting, column: int, recipe: Recipe) -> FirstStage:
+        smooth = self._smooth.fit(column, range(nesting.plan.repeats))
+        if (growth := recipe.growth) is None:
+            return FirstStage(nesting, smooth)
+        grower = self._grower()
+
+        def grow(repeat: int, learner: int) -> Trees:
+            label, start = self._smooth.parts(repeat, learner, column)
+            rows = self._learning.training(repeat, learner)
+            return grower.grow(rows, label, start * recipe.on_residuals, growth)
+
+        forest = Forest.grow(self._study, nesting, self._covariates, grow)
+        return FirstStage(nesting, _Blend(smooth, forest, recipe.weights)).remembered(self._study)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,6 @@ KNOTS = (-1.0, 0.0, 1.0)
 
 #: A score stands for many covariates, so it is scaled up to meet less of the penalty.
 SCORE_WEIGHT = 15.0
-SCORE_KNOTS = np.array([-1.5, -0.75, 0.0, 0.75, 1.5])
 
 
 class Event(Protocol):
@@ -88,19 +87,14 @@ class FirstStageByModel(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """`Terms`, then predicted log-odds, then prognostic scores with bends in them."""
+    """`Terms`, then first-stage scores: predicted log-odds, and prognostic scores."""
 
     terms: Terms
-    odds: Sequence[FirstStageByModel] = ()
-    prognoses: Sequence[FirstStageByModel] = ()
+    scores: Sequence[FirstStageByModel] = ()
 
     def _with(self, block: Block, values: Callable[[FirstStageByModel], Array]) -> Array:
         shared = block.cached(self.terms)
-        own = [SCORE_WEIGHT * values(score)[..., None, :] for score in self.odds]
-        for score in self.prognoses:
-            index = np.clip(values(score), -3, 3)[..., None, :]
-            bends = np.maximum(1 - np.abs(index - SCORE_KNOTS[:, None]) / 0.75, 0)
-            own += [SCORE_WEIGHT * index, bends]
+        own = [SCORE_WEIGHT * values(score)[..., None, :] for score in self.scores]
         if not own:
             return shared
         shared = np.broadcast_to(shared, (*own[0].shape[:-2], *shared.shape))
@@ -150,16 +144,11 @@ class Draft:
                 start, penalty = fit_one(columns, label, weights, settings.penalty)
         return cls(event, pilot, weights, Scored(terms), start, penalty)
 
-    def with_scores(
-        self,
-        odds: Sequence[FirstStageByModel],
-        prognoses: Sequence[FirstStageByModel],
-        settings: Logistic,
-    ) -> Draft:
+    def with_scores(self, scores: Sequence[FirstStageByModel], settings: Logistic) -> Draft:
         """The same, refitted with scores among its terms."""
-        if not (odds or prognoses):
+        if not scores:
             return self
-        scored, label = Scored(self.scored.terms, odds, prognoses), self.event.label(self.pilot)
+        scored, label = Scored(self.scored.terms, scores), self.event.label(self.pilot)
         fitted = fit_one(scored.held_out(self.pilot)[0], label, self.weights, settings.penalty)
         return replace(self, scored=scored, start=fitted[0], penalty=fitted[1])
 
@@ -181,7 +170,7 @@ class LogisticFit:
 
     @property
     def name(self) -> str:
-        if self.scored.odds or self.scored.prognoses:
+        if self.scored.scores:
             return "logistic, boosted"
         return "logistic" if self.scored.terms.pairs is None else "logistic, nonlinear"
 

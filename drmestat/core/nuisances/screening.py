@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import call
 
 from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
@@ -12,16 +13,12 @@ from ..rows.blocks import Block
 from ..rows.preparation import Study
 from .assignment import arm_events
 from .covariates import Covariates
-from .features import LOW_RANK, Basis, build_basis
+from .features import Basis, build_basis
 from .nesting import learning_sample, learning_share
 from .odds import Odds
 from .prognosis import Prognosis
 from .propensity import Draft, Event
-from .trees import trees_load
-
-#: Where the smooth first stage misses something, its rank grows with the rows.
-ROWS_PER_LANDMARK = 25
-MOST_LANDMARKS = 200
+from .trees import Trial, trees_load
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +52,7 @@ class Screening:
     sampled: bool  #: whether those are far fewer than the data
     drafts: dict[Event, tuple[Logistic, Draft]]  #: for the events that the built-in model serves
     prognosis: Prognosis | None
+    screens: Sequence[Trial | None]  #: by index: trees for what the smooth regression misses
     boosts_outcome: bool  #: whether the prognostic scores get trees
     boosted_odds: dict[Event, Odds]  #: the events whose models get boosted scores
 
@@ -74,16 +72,11 @@ def _drafts(features: Features, others: Sequence[Event]) -> dict[Event, tuple[Lo
     return {event: (settings, Draft.of(study, event, settings, covariates)) for event in events}
 
 
-def _prognosis(features: Features, rows: Block, targets: Targets, screens: bool) -> Prognosis:
-    study, settings = features.study, features.study.options.regression
+def _prognosis(features: Features, rows: Block, targets: Targets) -> Prognosis:
+    settings = features.study.options.regression
     if not (getattr(settings, "flexible", False) and settings.features == "kernel"):
         settings = KernelRidge(flexible=True)
-    richer = min(study.sample.nobs // ROWS_PER_LANDMARK, MOST_LANDMARKS)
-    provisional = settings.rank is None and richer > 1.5 * LOW_RANK
-    found = Prognosis(study, rows, features.basis(settings), targets, screens, provisional)
-    if provisional and found.misfit:
-        return Prognosis(study, rows, features.basis(replace(settings, rank=richer)), targets)
-    return found
+    return Prognosis(features.study, rows, features.basis(settings), targets)
 
 
 def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Screening:
@@ -94,21 +87,24 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
     """
     study, drafts = features.study, _drafts(features, others)
     if not study.sample.covariates:
-        return Screening(None, False, drafts, None, False, {})
+        return Screening(None, False, drafts, None, (), False, {})
     rows, sampled = learning_sample(study), learning_share(study.sample) < 0.5
     odds = {e: Odds(study, rows, draft) for e, (model, draft) in drafts.items() if model.flexible}
     regression = study.options.regression
     wanted = bool(odds) or (getattr(regression, "flexible", False) and regression.prognostic)
 
-    def for_outcome() -> tuple[Prognosis, bool]:
-        prognosis = _prognosis(features, rows, targets, wanted or trees_load())
-        return prognosis, wanted and prognosis.misfit
+    def for_outcome() -> tuple[Prognosis, list[Trial | None]]:
+        prognosis, screens = _prognosis(features, rows, targets), wanted or trees_load()
+        return prognosis, [prognosis.screen(j) if screens else None for j in range(prognosis.count)]
 
-    if sampled and odds and study.threads > 1:
+    if sampled and study.threads > 1:
         # In a large fit the screens take long enough to be worth a thread each.
-        found = study.each(lambda one: one.needed if one else for_outcome(), [None, *odds.values()])
-        prognosis, boosts = found[0]
+        (prognosis, screens), *needed = study.each(
+            call, [for_outcome, *(o.screen for o in odds.values())]
+        )
     else:
-        prognosis, boosts = for_outcome()
-    boosted = {event: one for event, one in odds.items() if boosts or one.needed}
-    return Screening(rows, sampled, drafts, prognosis, boosts, boosted)
+        prognosis, screens = for_outcome()
+        needed = [any(screens) or one.screen() for one in odds.values()]
+    boosts = bool(wanted and any(screens))
+    boosted = {e: one for (e, one), own in zip(odds.items(), needed, strict=True) if boosts or own}
+    return Screening(rows, sampled, drafts, prognosis, screens, boosts, boosted)

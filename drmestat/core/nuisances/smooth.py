@@ -8,49 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..outcomes.bins import OutcomeBins
-from ..outcomes.targets import Targets
 from ..rows.blocks import Array, Block, LocalSource
 from ..rows.preparation import Study
 from .features import Basis
 from .nesting import Nesting
 from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
-from .stepwise import Polynomials, forward_selection
-
-COMPONENTS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Index:
-    """A few standardised functions of the outcome: its normal score, or principal components."""
-
-    targets: Targets
-    loadings: Array | None
-    center: Array
-
-    @classmethod
-    def of(cls, targets: Targets, pilot: Block) -> Index:
-        if targets.grids is not None:
-            return cls(targets, None, np.zeros(1))
-        loadings = targets.components(pilot, COMPONENTS)
-        return cls(targets, loadings, targets(pilot)[:, targets.tested].mean(axis=0) @ loadings)
-
-    def __call__(self, block: Block) -> Array:
-        grids = self.targets.grids
-        if grids is None:
-            starts = range(0, len(block), LocalSource.BLOCK_ROWS)
-            pieces = (self.targets(block.take(slice(i, i + starts.step))) for i in starts)
-            return (
-                np.vstack([p[:, self.targets.tested] @ self.loadings for p in pieces]) - self.center
-            )
-        return grids.look_up([standard_scores(grid) for grid in grids.by_group], block)
-
-
-def standard_scores(grid: OutcomeBins) -> Array:
-    """The bins' normal scores, with a mean of zero and a variance of one, as a column."""
-    scores = np.clip(grid.normal_scores, -2.6, 2.6)
-    scores -= grid.shares @ scores
-    return (scores / np.sqrt(grid.shares @ scores**2))[:, None]
+from .stepwise import Polynomials, forward_selection, selection_bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +46,7 @@ class SmoothStage:
             (rows.arm[:, None] == np.arange(study.sample.arms)) - study.sample.arm_shares
         )
         self._width = basis.width + study.sample.arms
-        self._bar = (
-            2 * np.log(max(len(self._candidates), 1)) + 3
-        ) * study.design_effect.in_pilot**0.5
+        self._bar = selection_bar(len(self._candidates)) * study.design_effect.in_pilot**0.5
         self._solved: dict[int, Array] = {}
 
     @cached_property

@@ -22,6 +22,12 @@ MOST_PRODUCTS = 900
 MOST_PRODUCT_CELLS = 40_000_000
 
 
+def selection_bar(candidates: int) -> float:
+    """The chi-square that a column must gain: Foster and George's (1994) risk inflation criterion,
+    2 log(candidates), with a margin for when they are few."""
+    return float(2 * np.log(max(candidates, 1)) + 3)
+
+
 def forward_selection(gram: Array, cross: Array, squares: Array, rows: Array, bar: float) -> Array:
     """For a stack of regressions, the coefficients of those columns that each gain a chi-square
     of `bar` in turn; the others' are zero. `squares` is each target's sum of squares."""

@@ -12,25 +12,23 @@ from ..rows.blocks import Array, Block, in_order
 from ..rows.preparation import Study
 from .covariates import Covariates
 from .nesting import Nesting
-from .stepwise import forward_selection
+from .stepwise import forward_selection, selection_bar
 
 LEARNING_RATE = 0.15
 STEP = 8  #: rounds between looks at the validation rows
 MOST_ROUNDS = 320
 FEWEST_LEAVES, MOST_LEAVES = 3, 16
 
-#: Rules are picked from the leaves of this many first trees, each if it gains this chi-square.
-RULE_TREES = 32
-RULE_GAIN = 16.0
+#: Trees are used where they foretell a smooth model's held-out residuals this surely, and explain
+#: this share of them. Bias is at most sqrt(n) standard errors times the root of the product of the
+#: shares that the two nuisances miss, so a smaller one is let be.
+SURE, LEAST_GAIN = 3.0, 0.02
 
-#: For trees with a linear fit in each leaf. Those need fewer bins, and bear longer steps.
-SLOPED = {
-    "linear_tree": True,
-    "linear_lambda": 0.01,
-    "min_data_in_leaf": 20,
-    "max_bin": 63,
-    "learning_rate": 0.2,
-}
+#: Rules are picked from the leaves of this many first trees.
+RULE_TREES = 32
+
+#: For trees with a linear fit in each leaf. Those need fewer bins and more rows.
+SLOPED = {"linear_tree": True, "min_data_in_leaf": 20, "max_bin": 63}
 
 
 def _lightgbm() -> Any:
@@ -118,14 +116,12 @@ class Grower:
         # Where a cut-off falls between two bins, the rows in between stay confounded.
         bins = int(np.clip(training_rows / max(self.x.shape[1] / 4, 3), 63, 2047))
         binning = _Binning(covariates.plain, bins)
-        self.most_leaves = int(
-            np.clip(training_rows**0.5 / (9 if binary else 6), FEWEST_LEAVES, MOST_LEAVES)
-        )
+        self.most_leaves = int(np.clip(training_rows**0.5 / 6, FEWEST_LEAVES, MOST_LEAVES))
         self._settings = {
             "objective": "binary" if binary else "regression",
             "learning_rate": LEARNING_RATE,
-            "min_data_in_leaf": 20 if binary else 10,
-            "lambda_l2": 2.0 if binary else 5.0,
+            "min_data_in_leaf": 10,
+            "lambda_l2": 5.0,
             "boost_from_average": False,
             "force_col_wise": True,
             "deterministic": True,
@@ -172,7 +168,9 @@ class Grower:
         columns = ((members - share @ members) * root[:, None]).astype(np.float32)
         y = (residual - share @ residual) * root
         gram, sums = (columns.T @ columns).astype(float), np.array([[y @ y], [len(y)]])
-        (values,) = forward_selection(gram[None], (y @ columns)[None], sums[0], sums[1], RULE_GAIN)
+        (values,) = forward_selection(
+            gram[None], (y @ columns)[None], sums[0], sums[1], selection_bar(len(gram))
+        )
         for rule in np.flatnonzero(values):
             at, value = divmod(int(rule), growth.leaves), values[rule]
             booster.set_leaf_output(*at, booster.get_leaf_output(*at) + value)
@@ -183,14 +181,11 @@ class Grower:
         held: Array,
         label: Array,
         offset: Array,
-        patience: int,
-        leaves: int = FEWEST_LEAVES,
-        sloped: bool = False,
-        enough: Callable[[Array], bool] | None = None,
+        kind: Growth,
+        patience: int = 2,
     ) -> Trial:
-        """Grow until `patience` steps in a row fail to help the `held` rows, or until their
-        predictions are good `enough`."""
-        booster = self._start(rows, label, offset, leaves, sloped)
+        """Grow trees of that `kind` until `patience` steps running fail to help the `held` rows."""
+        booster = self._start(rows, label, offset, kind.leaves, kind.sloped)
         x, y = self.x[held], label[held]
         weight = None if self._weight is None else self._weight[held] + 1e-12
 
@@ -200,7 +195,7 @@ class Grower:
             return float(np.average(errors, weights=weight))
 
         trees, predicted = Trees(booster), np.zeros(len(held))
-        best, lowest = Trial(Growth(0, leaves, sloped=sloped), predicted, trees), np.inf
+        best, lowest = Trial(kind, predicted, trees), np.inf
         for rounds in range(STEP, MOST_ROUNDS + 1, STEP):
             grown = booster.current_iteration()
             for _ in range(STEP):
@@ -210,25 +205,26 @@ class Grower:
             predicted = predicted + trees(x, grown)
             if (error := loss(predicted)) < lowest * (1 - 1e-3):
                 best, lowest = Trial(replace(best.growth, rounds=rounds), predicted, trees), error
-            if rounds - best.growth.rounds >= patience * STEP or (
-                enough and enough(best.predicted)
-            ):
+            if rounds - best.growth.rounds >= patience * STEP:
                 break
         booster.free_dataset()
+        if kind.sharpened and best.growth.rounds:
+            trees = self.grow(rows, label, offset, best.growth)
+            return Trial(best.growth, trees(x), trees)
         return best
 
 
-def evidence(block: Block, residual: Array, predicted: Array) -> tuple[float, float]:
-    """How surely `predicted` foretells held-out residuals: a z-score, and the share explained."""
+def foretells(block: Block, residual: Array, predicted: Array) -> bool:
+    """Whether `predicted` surely explains enough of the held-out residuals."""
     mass = block.mass + 1e-12
     residual = residual - np.average(residual, weights=mass)
     predicted = predicted - np.average(predicted, weights=mass)
     products = mass * residual * predicted
     totals = np.bincount(np.unique(block.unit, return_inverse=True)[1], products)
     if not (spread := totals @ totals) > 0:
-        return 0.0, 0.0
+        return False
     explained = products.sum() ** 2 / (mass @ predicted**2) / (mass @ residual**2)
-    return float(products.sum() / np.sqrt(spread)), float(explained)
+    return bool(products.sum() >= SURE * np.sqrt(spread) and explained >= LEAST_GAIN)
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,6 +90,13 @@ class OutcomeBins:
         return special.ndtri(self.ranks)
 
     @property
+    def standard_scores(self) -> Array:
+        """The normal scores, with a mean of zero and a variance of one, as a column."""
+        scores = np.clip(self.normal_scores, -2.6, 2.6)
+        scores -= self.shares @ scores
+        return (scores / np.sqrt(self.shares @ scores**2))[:, None]
+
+    @property
     def large_atoms(self) -> Array:
         """Their bins."""
         return np.flatnonzero(self.atoms & (self.shares >= LARGE_ATOM))

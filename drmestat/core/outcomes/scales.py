@@ -11,19 +11,6 @@ from ..rows.blocks import Array
 from .bins import OutcomeBins
 from .cuts import even_bins
 
-#: The level is shared in these ratios, among the families that apply. Chosen by simulation.
-WEIGHTS = {
-    "wide": 0.02,
-    "middle": 0.09,
-    "narrow": 0.15,
-    "location": 0.23,
-    "spread": 0.12,
-    "skew": 0.12,
-    "tails": 0.14,
-    "far tails": 0.08,
-    "atoms": 0.15,
-    "ripples": 0.03,
-}
 TAIL_SHARES = np.array([0.01, 0.015, 0.02, 0.03, 0.04])
 FEWEST_IN_ATOM = 20
 
@@ -33,7 +20,6 @@ FEWEST_IN_TAIL = (40, 2)
 
 #: The narrow bumps' width and spacing, in even bins.
 NARROW_BINS = 1.5
-RIPPLES = 40
 
 #: Up to this many bins, each is reported by itself.
 FEW_LEVELS = 10
@@ -41,16 +27,13 @@ FEW_LEVELS = 10
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Functions of the bin, of which `count` are searched for; with no count, all are summed."""
+    """Functions of the bin, of which the best `count` are tested together."""
 
     name: str
     table: Array  #: by bin and function
-    count: int | None
+    count: int
     centers: Array | None = None  #: for bumps, which can be reported as locations: their bins
-
-    @property
-    def weight(self) -> float:
-        return WEIGHTS[self.name]
+    weight: float = 1.0  #: its share of the level, over that of the usual family
 
 
 def _bump(gaps: Array, width: float) -> Array:
@@ -119,9 +102,6 @@ def families(grid: OutcomeBins, count: int, row_weight: float) -> list[Family]:
         found.append(_tails("far tails", grid, far))
     atoms = grid.large_atoms[grid.counts[grid.large_atoms] >= FEWEST_IN_ATOM]
     found.append(Family("atoms", (bins == atoms) * 1.0, 1))
-    if np.count_nonzero(grid.counts) > RIPPLES:
-        waves = np.cos(np.pi * u[:, None] * np.arange(1, RIPPLES + 1))
-        found.append(Family("ripples", waves, None))
     return [family for family in found if np.ptp(family.table[grid.counts > 0], axis=0).any()]
 
 

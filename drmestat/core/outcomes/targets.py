@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, LocalSource
 from ..rows.columns import ColumnNames
 from ..rows.pilot import Scale
 from .bins import OutcomeBins, SubgroupBins
@@ -16,6 +16,8 @@ from .scales import Stepped
 
 #: The step of the central difference in Y, in units of `Targets.shift_unit`.
 STEP = 1e-4
+#: An outcome with no order is summed up by this many principal components.
+COMPONENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +144,18 @@ class Targets:
         vectors = vectors[:, kept] / np.sqrt(spectrum[kept])
         # Eigenvectors have arbitrary signs.
         return vectors * np.where(np.sqrt(np.arange(2, len(vectors) + 2)) @ vectors < 0, -1, 1)
+
+    def index(self, pilot: Block, rows: Block) -> Array:
+        """(m, 1 to 3): standardised functions of the outcome, which the first stages predict.
+
+        They are its normal score; or, where it has no order, its principal components.
+        """
+        if self.grids is not None:
+            return self.grids.look_up([grid.standard_scores for grid in self.grids.by_group], rows)
+        loadings, size = self.components(pilot, COMPONENTS), LocalSource.BLOCK_ROWS
+        pieces = (self(rows.take(slice(i, i + size))) for i in range(0, len(rows), size))
+        center = self(pilot)[:, self.tested].mean(axis=0) @ loadings
+        return np.vstack([piece[:, self.tested] @ loadings for piece in pieces]) - center
 
     def without_slope_columns(self, pilot: Array) -> Targets:
         """Halve the columns if the dictionary is dense enough to span the slopes, to 0.1%."""

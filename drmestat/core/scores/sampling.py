@@ -12,14 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..nuisances.models import Nuisances
-from ..outcomes.targets import Targets
+from ..outcomes.targets import COMPONENTS, Targets
 from ..rows.blocks import Array, Block
 from ..rows.comparison import of_own_arm
-
-COMPONENTS = 3
-
-#: A gap between the arms within this many standard errors counts as none; a larger one is shrunk.
-CHANCE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +57,11 @@ class Sampling:
 
 
 def _gaps(terms: Array, label: Array, weights: Array, arm: Array) -> Array:
-    """Each arm's least-squares coefficients less the control's, shrunk towards zero."""
-    fits, noises, residuals = [], [], []
+    """Each arm's least-squares coefficients less the control's."""
+    fits = []
     for rows in arm == np.arange(arm.max() + 1)[:, None]:
         x, w = terms[rows], weights[rows] / weights[rows].mean()
         # A penalty of one row holds the slope of a component that does not vary in this arm.
         penalty = np.diag(np.arange(x.shape[1]) > 0)
-        influence = np.linalg.solve((x.T * w) @ x + penalty, x.T * w)
-        fits.append(influence @ label[rows])
-        noises.append((influence**2).sum(axis=1))
-        residuals.append(label[rows] - x @ fits[-1])
-    gaps = np.array(fits) - fits[0]
-    variances = (np.array(noises) + noises[0]) * np.mean(np.concatenate(residuals) ** 2)
-    return gaps * np.maximum(1 - CHANCE**2 * variances / np.maximum(gaps**2, 1e-100), 0)
+        fits.append(np.linalg.solve((x.T * w) @ x + penalty, (x.T * w) @ label[rows]))
+    return np.array(fits) - fits[0]

@@ -179,7 +179,7 @@ def test_covariates_add_power():
     study = experiments.trial(((50, 50),), True, 1, 1, 3)
     study["outcome"] += 3 * study["covariates"][:, 0]
     adjusted = DRME(**study).fit(method="exact")
-    assert adjusted.pvalue < 0.05 < DRME(**{**study, "covariates": None}).fit().pvalue
+    assert adjusted.pvalue < min(0.05, DRME(**{**study, "covariates": None}).fit().pvalue / 3)
     assert adjusted.mean_effect()["pvalue"].item() < 0.01
     assert "Propensity: known" in flat(adjusted.summary())
 

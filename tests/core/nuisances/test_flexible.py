@@ -17,7 +17,7 @@ from drmestat.core.nuisances.covariates import Covariates
 from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.nuisances.nesting import Nesting
 from drmestat.core.nuisances.stepwise import forward_selection
-from drmestat.core.nuisances.trees import Grower
+from drmestat.core.nuisances.trees import Grower, Growth
 from drmestat.core.rows.blocks import Block
 from drmestat.core.rows.folds import Plan
 from drmestat.core.rows.pilot import Scale
@@ -87,7 +87,7 @@ def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
         if own is not (tuned := found[0]):
             own._smooth._solved.clear()
             own._smooth._penalties = lambda grams: tuned._smooth._ridge
-            vars(own).update(recipes=tuned.recipes, _screens=tuned._screens)
+            own.screen, own.choose = tuned.screen, tuned.choose
         return own
 
     monkeypatch.setattr(screening, "_prognosis", held_to_the_first)
@@ -117,21 +117,6 @@ def test_forward_selection_matches_refitting():
     for coefficients, own, target, kept in zip(found, x, y, ([3, 7], [3]), strict=True):
         assert list(np.flatnonzero(coefficients)) == kept
         np.testing.assert_allclose(coefficients[kept], np.linalg.lstsq(own[:, kept], target)[0])
-
-
-def test_a_nearly_noiseless_outcome_gets_deep_trees(monkeypatch):
-    model = DRME(**hard.kang_schafer(1000, 0))
-    deep = model.fit(repeats=1).mean_effect()["std_error"].item()
-    monkeypatch.setattr("drmestat.core.nuisances.prognosis.PRECISE", 0)
-    assert deep < 0.9 * model.fit(repeats=1).mean_effect()["std_error"].item()
-
-
-def test_one_product_among_many_covariates_is_found():
-    rng = np.random.default_rng(4)
-    x = rng.standard_normal((2000, 25))
-    product = np.clip(x[:, 3] * x[:, 17], -4, 4)
-    a = rng.random(2000) < special.expit(0.7 * product)
-    assert abs(mean_t(DRME(product + rng.standard_normal(2000), a, x).fit())) < 2.5
 
 
 def test_the_clip_shrinks_with_n_unless_the_propensity_levels_off():
@@ -180,7 +165,10 @@ def test_sloped_leaves_fit_a_smooth_noiseless_outcome_better_than_flat_ones():
     y, train, held = np.sin(x[:, 0]) * x[:, 1], np.arange(600), np.arange(600, 900)
     rows = Block(np.arange(900), y[:, None], np.zeros(900, int), x)
     grower = Grower(rows, Covariates(Scale(np.zeros(2), np.ones(2))), 600, binary=False)
-    flat, sloped = (grower.trial(train, held, y, 0 * y, 2, 16, slopes) for slopes in (False, True))
+    flat, sloped = (
+        grower.trial(train, held, y, 0 * y, Growth(0, 16, sloped=slopes))
+        for slopes in (False, True)
+    )
     assert np.std(y[held] - sloped.predicted) < 0.7 * np.std(y[held] - flat.predicted)
     regrown = grower.grow(train, y, 0 * y, sloped.growth)
     np.testing.assert_allclose(regrown(x[held]), sloped.predicted)

@@ -1,0 +1,201 @@
+"""Each heuristic of the nuisances, the variance and the families, and how to do without it.
+
+The calibration benchmark measures each on its design, and tests/core/test_heuristics.py checks on a
+few runs that it still helps there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from drmestat import DRME, simulate
+from drmestat.core.inference.adaptive import favoured
+from drmestat.core.nuisances.prognosis import rivals
+from drmestat.core.nuisances.propensity import Draft
+
+from . import experiments, hard, shapes, smooth, tails
+from .smooth import Arguments
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    purpose: str
+    without: dict[str, Any]  #: what to put in place of these names of the core
+    setting: str
+    design: Callable[[int], Arguments]
+    figure: str  #: one of those that `measure` gives
+    runs: int  #: in the benchmark
+    tested: range  #: the seeds in the test
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+
+def _rivals_but(dropped: Callable[[Any], bool]) -> dict[str, Any]:
+    return {"nuisances.prognosis.rivals": lambda *a: [k for k in rivals(*a) if not dropped(k)]}
+
+
+def _odds_alone(draft: Draft, scores: Any, settings: Any, plain: Any = Draft.with_scores) -> Draft:
+    return plain(draft, scores[:-1], settings)
+
+
+def _paper(effect: str, n: int, seed: int) -> Arguments:
+    return smooth.of_frame(simulate.scalar(n, effect, seed))
+
+
+CUT_OFFS = "cut-offs, 2,000 rows", partial(hard.thresholds, 2000)
+KANG = "Kang and Schafer, 1,000 rows", partial(hard.kang_schafer, 1000)
+ACIC = 'ACIC, `"att"`', hard.acic
+ATT, ONCE = {"estimand": "att"}, {"repeats": 1}
+
+HEURISTICS = {
+    "boosted prognostic scores": Heuristic(
+        "cut-offs and rules",
+        {"nuisances.trees.SURE": np.inf},
+        *(*CUT_OFFS, "bias", 40, range(1)),
+    ),
+    "trees that start from nothing": Heuristic(
+        "steps, which a smooth start blurs",
+        _rivals_but(lambda kind: True),
+        *(*CUT_OFFS, "bias", 40, range(2)),
+    ),
+    "sharpened leaves": Heuristic(
+        "cut-offs, which boosting blurs",
+        {"nuisances.trees.Grower._sharpen": lambda *a: None},
+        *(*CUT_OFFS, "bias", 40, range(3)),
+    ),
+    "deep trees": Heuristic(
+        "interactions, in large samples",
+        _rivals_but(lambda kind: not (kind.sharpened or kind.sloped)),
+        *(*ACIC, "error", 20, range(16, 17), ATT),
+    ),
+    "deep and sloped trees at any size": Heuristic(
+        "outcomes with little noise",
+        {"nuisances.prognosis.PRECISE": 0},
+        *(*KANG, "error", 30, range(1), ONCE),
+    ),
+    "boosted log-odds": Heuristic(
+        "treatment by rules",
+        {"nuisances.odds.Odds.scores": lambda *a: []},
+        *(*ACIC, "size", 20, range(8, 9), ATT),
+    ),
+    "prognostic scores in the propensity": Heuristic(
+        "balancing what predicts the outcome",
+        {"nuisances.propensity.Draft.with_scores": _odds_alone},
+        *(*KANG, "downward bias", 30, range(2), ONCE),
+    ),
+    "more bumps along a precise score": Heuristic(
+        "outcomes with little noise",
+        {"nuisances.bumps.MOST_BUMPS": 7},
+        *(*KANG, "share's error", 30, range(1), ONCE),
+    ),
+    "normal scores of covariates": Heuristic(
+        "skewed covariates",
+        {"nuisances.covariates.find_score_maps": lambda pilot: ()},
+        *(*KANG, "error", 30, range(2), ONCE),
+    ),
+    "stepwise powers and products": Heuristic(
+        "one product among many covariates",
+        {"nuisances.smooth.selection_bar": lambda candidates: 1e30},
+        *("25 covariates, 2,000 rows", hard.one_product, "bias", 30, range(1), ONCE),
+    ),
+    "a clip that shrinks": Heuristic(
+        "the bias of clipping",
+        {"nuisances.models.shrinking_clip": lambda nobs: 0.05},
+        "steep propensity, linear regression, 20,000 rows",
+        *(partial(hard.steep, 20_000), "bias", 40, range(2), {"regression": "linear"}),
+    ),
+    "a clip that rises again": Heuristic(
+        "propensities that level off",
+        {"nuisances.assignment.CLEAR_GAIN": np.inf},
+        *("the paper's null, 20,000 rows", partial(_paper, "null", 20_000), "error", 30, range(2)),
+    ),
+    "unshrunk linear terms": Heuristic(
+        "many weak confounders",
+        {"nuisances.regression._spare_linear_terms": lambda penalties, *a: penalties},
+        *("80 of them, 500 rows", partial(tails.dense, 500, 80, 1.0), "bias", 40, range(2), ONCE),
+    ),
+    "a penalised contrast": Heuristic(
+        "noise in small samples",
+        {"nuisances.regression.CONTRAST_PENALTY": 0.01},
+        *("the paper's null, 300 rows", partial(_paper, "null", 300), "error", 60, range(3), ONCE),
+    ),
+    "recalibrated learners": Heuristic(
+        "overconfident classifiers",
+        {"nuisances.calibration.LEVEL": -1},
+        *("boosting, 1,000 rows", partial(hard.diagonal, 1000), "error", 20, range(1)),
+        {"propensity": HistGradientBoostingClassifier(max_iter=40)},
+    ),
+    "the pooled variance": Heuristic(
+        "thin cells",
+        {"inference.variance.POOLED_SHARE": 0},
+        *("20 categories, 100 against 900", hard.categories, "size", 300, range(10)),
+        {"method": "crossfit", **ONCE},
+    ),
+    "pooling only what the effect explains": Heuristic(
+        "power",
+        {"inference.variance._due": lambda explained, moves: np.maximum(moves, 0)},
+        "a confounded notch, 1,200 rows",
+        *(partial(shapes.confounded, "notch", 1200), "power", 200, range(6), ONCE),
+    ),
+    "no pooling for well-filled kernels": Heuristic(
+        "power",
+        {"inference.one_kernel.THIN_ROWS": np.inf},
+        *("five columns, 600 rows", partial(smooth.vector, 5, True, 600), "power", 200, range(6)),
+        ONCE,
+    ),
+    "borrowed degrees of freedom": Heuristic(
+        "power with few treated clusters",
+        {"inference.adaptive.BORROWED": 1},
+        "10 against 100 clusters",
+        *(partial(experiments.few_clusters, (100, 10), 30, 0.1, 0, 0.45), "power", 150, range(3)),
+        ONCE,
+    ),
+    "moving a row's weight to the other arm": Heuristic(
+        "sampling that differs by arm",
+        {"scores.sampling.Sampling.of": lambda nuisances: None},
+        "sampled by outcome, 1,200 rows",
+        *(partial(smooth.sampled, "by outcome", 1200), "size", 300, range(8), ONCE),
+    ),
+    "more weight for the smooth families": Heuristic(
+        "power that covariates add",
+        {"inference.adaptive.SMOOTH": ()},
+        *("the paper's bump, 1,200 rows", partial(_paper, "bump", 1200), "power", 200, range(6)),
+        ONCE,
+    ),
+    "no such weight where covariates explain nearly all": Heuristic(
+        "small biases beside tiny errors",
+        {"inference.adaptive.favoured": lambda *a, exact: favoured(*a, exact=True)},
+        *(*ACIC, "size", 20, range(16, 17), ATT),
+    ),
+    "most of the level for the wide kernel": Heuristic(
+        "smooth effects on several columns",
+        {"inference.widths.SHARES": np.array([0.5, 0.5])},
+        *("five columns, 600 rows", partial(smooth.vector, 5, True, 600), "power", 200, range(6)),
+        ONCE,
+    ),
+}
+
+
+def measure(name: str, used: bool, seed: int) -> dict[str, float]:
+    """One fit on the heuristic's design, with it or without."""
+    own = HEURISTICS[name]
+    with ExitStack() as patches:
+        for target, value in ({} if used else own.without).items():
+            patches.enter_context(mock.patch(f"drmestat.core.{target}", value))
+        result = DRME(**own.design(seed)).fit(seed=seed, threads=1, draws=999, **own.keywords)
+    if own.figure in ("size", "power"):
+        return {own.figure: result.pvalue}
+    mean, cdf = result.mean_effect().iloc[0], result.cdf()
+    return {
+        "bias": mean["estimate"] / mean["std_error"],
+        "downward bias": -mean["estimate"] / mean["std_error"],
+        "error": mean["std_error"],
+        "share's error": cdf["std_error"][len(cdf) // 2],
+    }
