@@ -41,14 +41,15 @@ def check_design(options: Options, sample: Sample, design: StudyDesign) -> None:
         "variance='sample'": options.variance == "sample",
         "benchmark=": bool(options.benchmarks),
         "method='exact'": bool(options.exact),
+        "locations=": options.locations is not None,
+        "a kernel or bandwidth": options.adaptive is False and options.variance != "sample",
         "blocks=": sample.blocks is not None,
         "a propensity model or column": not (
             options.planned_shares or isinstance(options.propensity, Logistic)
         ),
     }
-    for option, remedy in design.refuses.items():
-        if asked.get(option):
-            raise InputError(f"{option} cannot be combined with {design.keyword}. {remedy}")
+    for option in filter(asked.get, design.refuses):
+        raise design.refusal(option)
     for (first, second), remedy in _REFUSED.items():
         if asked.get(first) and asked.get(second):
             raise InputError(f"{first} cannot be combined with {second}. {remedy}")

@@ -187,6 +187,18 @@ def _propensity(value: Any) -> Any:
     )
 
 
+def check_censoring(value: Any) -> bool:
+    """Check `censoring=`, and say whether it is the user's own learner."""
+    if value is None or (isinstance(value, str) and value in ("independent", "linear")):
+        return False
+    if not _is_estimator(value, "predict_proba"):
+        raise InputError(
+            "censoring must be 'independent', 'linear' or a scikit-learn classifier with "
+            f"predict_proba; got {value!r}."
+        )
+    return True
+
+
 def _regression(value: Any, search: Search) -> Any:
     if value is None:
         return KernelRidge(flexible=True)

@@ -25,9 +25,10 @@ from .data.columns.frames import is_dask
 from .data.inputs import Inputs
 from .data.locations import read_points
 from .data.model_spec import Request
+from .data.sample.designs import with_keywords
 from .data.sample.loading import Loaded
 from .exceptions import InputError
-from .keywords import check_benchmarks, check_keywords, check_planned_shares
+from .keywords import check_benchmarks, check_censoring, check_keywords, check_planned_shares
 from .progress import progress_bar
 from .results.comparisons import DRMEComparisons
 from .results.record import make_record
@@ -45,8 +46,12 @@ DATA_KEYWORDS = (
     "weights",
     "by",
     "instrument",
+    "cause",
     "context",
 )
+
+#: The keywords of `fit` that belong to a study design.
+DESIGN_KEYWORDS = ("cause", "horizon", "censoring")
 
 
 def raise_warnings(cautions: Iterable[Caution | Notice]) -> None:
@@ -62,12 +67,13 @@ def _formula_inputs(
     control: Any = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
+    cause: Any = None,
     **roles: Any,
 ) -> Inputs:
     if context is None:
         frame = user_frame()[0]
         context = ChainMap(dict(frame.f_locals), frame.f_globals)
-    request = Request(treated, control, missing)
+    request = Request(treated, control, missing, cause=cause)
     return Inputs.from_formula(formula, data, context, request, roles)
 
 
@@ -104,6 +110,11 @@ class DRME:
         A label for each row: up to 50 subgroups, fixed before treatment.
     instrument
         n values with two levels. The distributions are then those of the compliers.
+    event
+        n values that say how follow-up ended, where `outcome` is a right-censored time: 0 and 1,
+        Booleans, 1 and 2 as in R, or a category whose first level is "censored".
+    cause
+        With several kinds of event, the one whose cumulative incidence is compared.
     """
 
     def __init__(
@@ -120,10 +131,12 @@ class DRME:
         by: Any = None,
         instrument: Any = None,
         blocks: Any = None,
+        event: Any = None,
+        cause: Any = None,
     ) -> None:
-        request = Request(treated, control, missing)
+        request = Request(treated, control, missing, cause=cause)
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
-        roles["blocks"] = blocks
+        roles |= {"blocks": blocks, "event": event}
         self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, roles)
         self._loaded: Loaded | None = self._inputs.load()
 
@@ -148,6 +161,7 @@ class DRME:
         by: Any = None,
         instrument: Any = None,
         blocks: Any = None,
+        cause: Any = None,
         context: Mapping[str, Any] | None = None,
     ) -> DRME:
         """A model from `outcome ~ treatment | covariates`.
@@ -159,7 +173,9 @@ class DRME:
         """
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
         roles["blocks"] = blocks
-        model = cls._of(_formula_inputs(formula, data, treated, control, missing, context, **roles))
+        model = cls._of(
+            _formula_inputs(formula, data, treated, control, missing, context, cause, **roles)
+        )
         if not is_dask(data):
             model._loaded = model._inputs.load()
         return model
@@ -182,6 +198,9 @@ class DRME:
         calibrate: bool = True,
         variance: str | None = None,
         benchmark: Any = None,
+        cause: Any = None,
+        horizon: Any = None,
+        censoring: Any = None,
         clip: float | tuple[float, float] | None = None,
         folds: int = 5,
         repeats: int | None = None,
@@ -244,6 +263,15 @@ class DRME:
         benchmark
             Covariates whose strength as confounders `sensitivity()` reports: a name, or a list of
             names and of lists that count as one. Each costs a fit.
+        cause
+            For a censored outcome, as in `DRME`.
+        horizon
+            For a censored outcome, the last time compared. By default the latest at which every arm
+            keeps 5% of its rows at risk, and at least 10.
+        censoring
+            The model for censoring. By default it is as flexible as the events'. "independent"
+            depends on the arm alone, and "linear" is proportional hazards. A scikit-learn
+            classifier learns who is censored in each period.
         clip
             c, for propensities in [c, 1 - c], or (lower, upper). By default it shrinks as the
             rows grow, is less for an arm with under 40% of them, and is 0 for known propensities.
@@ -301,6 +329,9 @@ class DRME:
             keywords.pop("benchmark"),
             keywords["locations"],
         )
+        own = {name: keywords.pop(name) for name in DESIGN_KEYWORDS}
+        own["cause"] = self._inputs.request.cause if own["cause"] is None else own["cause"]
+        keywords["own_learner"] = check_censoring(own["censoring"])
         if propensity is None:
             keywords["propensity"] = Logistic(flexible=True)
         elif isinstance(propensity, Mapping):
@@ -337,7 +368,7 @@ class DRME:
         names = [variable.label for variable in coding.spec.covariates]
         options = replace(options, benchmarks=check_benchmarks(benchmark, coding.columns_of, names))
         check_design(options, loaded.sample, loaded.design)
-        return loaded, options
+        return replace(loaded, design=with_keywords(loaded.design, outcome, own)), options
 
 
 FIT_DEFAULTS = {
@@ -380,6 +411,7 @@ def drme(formula: str, data: Any, **keywords: Any) -> Any:
     formula
         `outcome ~ treatment | covariates`. The bar introduces confounders, not fixed effects.
         `y1 + y2` is one joint outcome; with no bar the treatment is taken as randomised.
+        `Surv(time, event)` is a right-censored time.
     data
         A pandas, polars, Arrow or Dask table, a record array, or a dict of columns.
     **keywords

@@ -1,6 +1,7 @@
 """Size, power and coverage with default settings. Writes the tables of docs/calibration.md."""
 
 from ..montecarlo import Simulator
+from .censoring import survival_bias, survival_power, survival_size
 from .confounding import acic, other_nulls, thresholds
 from .distributions import coverage, quantiles
 from .effects import (
@@ -33,6 +34,7 @@ PARTS = (
     *(many_confounders, sweep),
     *(exact_size, exact_power, few_clusters, small_studies),
     *(study_designs, split, planning, seeds, heuristics),
+    *(survival_size, survival_bias, survival_power),
 )
 
 #: Once a run has informed a default, its seed is spent: take the next.

@@ -161,6 +161,7 @@ class Options:
     benchmarks: tuple[tuple[str, tuple[int, ...]], ...] = ()  #: names, and covariate columns
     exact: bool | None = False
     exact_by_default: bool = False
+    own_learner: bool = False  #: the study design has been given a learner
 
     @property
     def planned_shares(self) -> tuple[float, ...]:
@@ -178,7 +179,9 @@ class Options:
     @property
     def uses_learners(self) -> bool:
         """Whether a nuisance model is the user's own estimator."""
-        return hasattr(self.propensity, "fit") or hasattr(self.regression, "fit")
+        return self.own_learner or any(
+            hasattr(m, "fit") for m in (self.propensity, self.regression)
+        )
 
     def adapts(self, model: Any) -> bool:
         """Whether a nuisance model is flexible, or is a learner that may be recalibrated."""

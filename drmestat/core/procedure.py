@@ -95,7 +95,7 @@ def conclude(
         tuple(contrasts),
         dependence.adjusted_pvalues(tested),
         _heterogeneity(contrasts, tallier, sums, study.options) if study.sample.groups else (),
-        (nuisances.describe(), scorer.regression.name if study.sample.covariates else "arm means"),
+        (nuisances.describe(), scorer.regression.name),
         nuisances.plan.repeats,
         study.sample.absorbed,
     )
@@ -113,7 +113,7 @@ def _finding(
 ) -> Finding:
     effects, scale = decision.effects, decision.scorer.targets.mean_scale
     means = None if scale is None else MeanLaw.of(effects, scale.unit)
-    facts, absorbed = design.facts(sums, effects), nuisances.study.sample.absorbed
+    facts, absorbed = design.facts(sums, decision.scorer, effects), nuisances.study.sample.absorbed
     own = design.cautions(facts, effects, None if place is None else place.laws)
     cautions = review(nuisances, overlap, decision, place, means, exact, own, design.remedies)
     if absorbed is not None and absorbed.factor is not None:

@@ -39,6 +39,15 @@ def _numeric(points: Any, outcome: OutcomeType, keyword: str) -> Array:
     return array.reshape(-1, width)
 
 
+def read_values(values: Any, outcome: OutcomeType, keyword: str) -> Array:
+    """One or more values of one numeric outcome, which may be dates or durations if it is."""
+    if not outcome.units and np.asarray(values).dtype.kind not in "iuf":
+        raise InputError(f"{keyword} must be numbers, in the units of {outcome.names[0]!r}.")
+    if not len(found := _numeric(np.ravel(values), outcome, keyword)[:, 0]):
+        raise InputError(f"{keyword} is empty. Give at least one value, or leave it out.")
+    return found
+
+
 def read_points(points: Any, outcome: OutcomeType, keyword: str) -> Array:
     """`locations=` or `candidates=`. The `locations` of an earlier result will do."""
     if isinstance(points, dict):

@@ -45,6 +45,7 @@ class ModelSpec:
     instrument: Variable | None = None
     by: Variable | None = None
     blocks: Variable | None = None
+    event: Variable | None = None  #: how follow-up ended, where the outcome is a censored time
     keeps_unobserved: bool = False  #: rows that lack only the outcome stay
     formula: str | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -69,6 +70,7 @@ class ModelSpec:
             self.instrument,
             self.by,
             self.blocks,
+            self.event,
         )
         yield from (variable for variable in others if variable is not None)
 
@@ -86,3 +88,4 @@ class Request:
     control: Any = None
     missing: str = "drop"
     dropped_before: int = 0  #: rows that the caller left out for missing values
+    cause: Any = None

@@ -1,7 +1,7 @@
 """Real data for examples.
 
-The columns are taken, values unchanged, from the causaldata package (Nick Huntington-Klein,
-MIT licence), which redistributes the sources credited below.
+The columns are taken, values unchanged but for the months of follow-up, from the causaldata package
+(Nick Huntington-Klein, MIT licence), which redistributes the sources credited below.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_cps", "load_nhefs", "load_nsw"]
+__all__ = ["load_cps", "load_nhefs", "load_nhefs_deaths", "load_nsw"]
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -30,6 +30,16 @@ def load_nhefs() -> pd.DataFrame:
     Statistics, as prepared for Hernan and Robins, *Causal Inference: What If* (2020).
     """
     return _read("nhefs")
+
+
+def load_nhefs_deaths() -> pd.DataFrame:
+    """Quitting smoking and survival: the smokers of `load_nhefs`, followed from 1983 to 1992.
+
+    `death` is 1 for the 318 who died. `months` is the month of death, counted from January 1983,
+    and 120 for those who were alive at the end. The other columns are those of `load_nhefs`, less
+    the weight gained. So is the source, a work of the US government.
+    """
+    return _read("nhefs_deaths").join(load_nhefs().drop(columns="wt82_71"))
 
 
 def load_nsw() -> pd.DataFrame:

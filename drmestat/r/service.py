@@ -24,7 +24,7 @@ _PRESETS = {"paper_settings": paper_settings, "legacy_settings": legacy_settings
 _METHODS = (
     *("tidy", "witness", "location_table", "mean_effect", "cdf", "quantile_effects", "regions"),
     *("sensitivity", "local_power", "power", "sample_size", "sample_size_interval", "save"),
-    "heterogeneity",
+    *("heterogeneity", "survival"),
 )
 
 

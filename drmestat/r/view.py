@@ -5,22 +5,33 @@ Every figure that R prints or plots is computed here, so a saved R object needs 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..results.comparisons import DRMEComparisons
-from ..results.distribution import PLOTTED_QUANTILES, has_regions, level_shares, rank_profile
+from ..results.distribution import has_regions, level_shares, plotted_quantiles, rank_profile
 from ..results.estimates import default_plot, law_of
 from ..results.planning import power_curve
 from ..results.robustness import clearest, equivalent, sensitivity_curve
 from ..results.single import DRMEResults
+from ..results.survival import curve_figure
 from ..results.wording import footer, joint_pvalue
 from ..storage import codec
+from ..storage.schema import Record
 
 #: Critical values are sent for these levels, so that R's confint() can do without Python.
 ALPHAS = np.arange(1, 1000) / 1000
+
+
+def _each(
+    result: DRMEResults | DRMEComparisons, table: Callable[[Record], pd.DataFrame]
+) -> pd.DataFrame:
+    if isinstance(result, DRMEResults):
+        return table(result.record)
+    return result.stacked(lambda one: table(one.record))
 
 
 def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, Any]:
@@ -32,12 +43,16 @@ def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, An
     if first.distribution is not None:
         found["cdf"] = result.cdf(alpha)
         found["deciles"] = result.quantile_effects(None, alpha)
-        found["quantiles"] = result.quantile_effects(PLOTTED_QUANTILES, alpha)
+        found["quantiles"] = _each(result, lambda record: plotted_quantiles(record, alpha))
+    if first.survival is not None:
+        found["survival"] = result.survival(None, alpha)
     if isinstance(result, DRMEComparisons):
         if result.record.heterogeneity:
             found["heterogeneity"] = result.heterogeneity()
         return {**found, "tidy": result.tidy(alpha)}
-    if (levels := level_shares(first, alpha)) is not None:
+    if first.survival is not None:
+        found["follow_up"] = curve_figure(first, alpha)
+    elif (levels := level_shares(first, alpha)) is not None:
         found["levels"] = levels
     elif first.distribution is not None:
         found |= zip(("cells", "ticks", "spans"), rank_profile(first, alpha), strict=True)
@@ -101,7 +116,7 @@ def _one(result: DRMEResults) -> dict[str, Any]:
             "pvalue": footer(record)["Omnibus p-value"],
             "smoothed": record.method.kernel not in ("indicator", "levels"),
             "histogram": record.overlap.histogram,
-            "power": power_curve(record, 0.05),
+            "power": None if record.survival else power_curve(record, 0.05),
             "units": _strings(outcome.units),
             "plot": default_plot(record),
         },

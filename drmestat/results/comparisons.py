@@ -101,7 +101,8 @@ class DRMEComparisons:
         """Every warning that the fit raised. One that is not common to all names its comparison."""
         return all_notices(self.record)
 
-    def _stacked(self, table: Callable[[DRMEResults], pd.DataFrame]) -> pd.DataFrame:
+    def stacked(self, table: Callable[[DRMEResults], pd.DataFrame]) -> pd.DataFrame:
+        """Any `table` of one comparison, for all of them, each paid for all."""
         tables = {key: table(result) for key, result in self.adjusted().items()}
         filled = {key: found for key, found in tables.items() if len(found)} or tables
         stacked = pd.concat(filled, names=["comparison", "term"])
@@ -110,25 +111,29 @@ class DRMEComparisons:
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each comparison and location, with broom's column names."""
-        return self._stacked(lambda result: result.tidy(alpha))
+        return self.stacked(lambda result: result.tidy(alpha))
 
     def regions(self, alpha: float = 0.05) -> pd.DataFrame:
         """`DRMEResults.regions`, for every comparison."""
-        return self._stacked(lambda result: result.regions(alpha))
+        return self.stacked(lambda result: result.regions(alpha))
 
-    def cdf(self, alpha: float = 0.05) -> pd.DataFrame:
+    def cdf(self, alpha: float = 0.05, times: Any = None) -> pd.DataFrame:
         """`DRMEResults.cdf`, for every comparison."""
-        return self._stacked(lambda result: result.cdf(alpha))
+        return self.stacked(lambda result: result.cdf(alpha, times))
+
+    def survival(self, times: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.survival`, for every comparison."""
+        return self.stacked(lambda result: result.survival(times, alpha))
 
     def quantile_effects(
         self, q: Any = None, alpha: float = 0.05, simultaneous: bool = True
     ) -> pd.DataFrame:
         """`DRMEResults.quantile_effects`, for every comparison."""
-        return self._stacked(lambda result: result.quantile_effects(q, alpha, simultaneous))
+        return self.stacked(lambda result: result.quantile_effects(q, alpha, simultaneous))
 
     def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
         """`DRMEResults.mean_effect`, for every comparison."""
-        return self._stacked(lambda result: result.mean_effect(alpha))
+        return self.stacked(lambda result: result.mean_effect(alpha))
 
     def sensitivity(
         self,
@@ -139,7 +144,7 @@ class DRMEComparisons:
         benchmark: Any = None,
     ) -> pd.DataFrame:
         """`DRMEResults.sensitivity`, for every comparison."""
-        return self._stacked(lambda result: result.sensitivity(cf_y, cf_d, rho, alpha, benchmark))
+        return self.stacked(lambda result: result.sensitivity(cf_y, cf_d, rho, alpha, benchmark))
 
     def glance(self) -> pd.DataFrame:
         """The joint test in one row, with broom's column names."""

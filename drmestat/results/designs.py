@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from ..core.designs.attrition import Attrition
 from ..core.designs.base import StudyDesign
+from ..core.designs.censoring.design import Censored
+from ..core.designs.censoring.models import BY_ARM
 from ..core.designs.instrument import Instrumented
-from ..exceptions import InputError
 from ..storage.schema import Record
 
 
 def design_of(record: Record) -> StudyDesign:
+    if (found := record.survival) is not None:
+        alone = "independent" if found.censoring == BY_ARM else None
+        return Censored(found.event, (found.censored, found.cause), censoring=alone)
     if record.instrument is not None:
         return Instrumented(record.instrument.name)
     return Attrition() if record.data.unobserved else StudyDesign()
@@ -17,5 +21,5 @@ def design_of(record: Record) -> StudyDesign:
 
 def refuse(record: Record, method: str) -> None:
     """Refuse a method of the results that has no meaning under their design."""
-    if remedy := (design := design_of(record)).refuses.get(method):
-        raise InputError(f"{method} cannot be combined with {design.keyword}. {remedy}")
+    if method in (design := design_of(record)).refuses:
+        raise design.refusal(method)

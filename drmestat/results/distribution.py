@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,42 +9,20 @@ import pandas as pd
 
 from .. import limits
 from ..checks import check_flag
-from ..core.inference.arm_law import ArmLaw
 from ..core.inference.laws import Laws
 from ..core.inference.quantiles import quantile_effects
 from ..core.inference.regions import ExactStretches, Stretches, all_stretches, find_regions
 from ..core.outcomes.scales import FEW_LEVELS
 from ..exceptions import InputError
-from ..storage.schema import Array, Distribution, Outcome, Record
-from .estimates import own_level, with_exact_pvalues, witness
+from ..storage.schema import Array, Outcome, Record
+from .estimates import laws_of, own_level, saved_laws, with_exact_pvalues, witness
 from .labels import as_values, shown
-
-#: The fields of `Laws` that the saved format calls otherwise.
-SAVED_NAMES = {"pooled_minus_sample": "shortfall", "row_weight": "grain"}
+from .survival import risk_table
 
 DECILES = np.arange(1, 10) / 10
 PLOTTED_QUANTILES = np.arange(1, 20) / 20
 MOST_QUANTILES = 1000
 REGION_COLUMNS = ["start", "end", "control", "treated", "estimate", "lower", "upper"]
-
-
-def saved_laws(record: Record, wanted: str) -> Distribution:
-    """The record's distribution, or an error that says why `wanted` cannot be had."""
-    if record.distribution is not None:
-        return record.distribution
-    outcome = record.data.outcome
-    if not (outcome.scalar or outcome.kind == "ordered"):
-        raise InputError(f"{wanted} needs one numeric or ordered outcome. See witness().")
-    raise InputError(
-        f"{wanted} is not in a baseline's results, nor in those of version 0.1. Fit again with "
-        "drme."
-    )
-
-
-def laws_of(record: Record, wanted: str) -> Laws:
-    saved = saved_laws(record, wanted)
-    kept = {f.name: getattr(saved, SAVED_NAMES.get(f.name, f.name)) for f in fields(Laws)}
-    return Laws(**{**kept, "arms": tuple(ArmLaw(**vars(arm)) for arm in saved.arms)})
 
 
 def stretches_of(record: Record, laws: Laws, level: float) -> Stretches:
@@ -55,8 +32,12 @@ def stretches_of(record: Record, laws: Laws, level: float) -> Stretches:
     return all_stretches(laws, scan, level, ExactStretches(**vars(exact)) if exact else None)
 
 
-def cdf(record: Record, alpha: float) -> pd.DataFrame:
+def cdf(record: Record, alpha: float, times: Any = None) -> pd.DataFrame:
     """See `DRMEResults.cdf`."""
+    if record.survival is not None or times is not None:
+        name = record.data.outcome.names[0]
+        table = risk_table(record, times, alpha).iloc[:, :7]
+        return table.rename(columns={"time": name + "_location" * (name in table.columns[1:])})
     laws, outcome = laws_of(record, "cdf()"), record.data.outcome
     error, lower, upper = laws.band(own_level(record, alpha))
     control, treated = laws.monotone
@@ -77,11 +58,25 @@ def quantile_table(record: Record, q: Any, alpha: float, simultaneous: bool) -> 
     if levels.ndim != 1 or not len(levels) or not ((levels > 0) & (levels < 1)).all():
         raise InputError(f"q must be numbers between 0 and 1, such as [0.25, 0.5]; got {q!r}.")
     limits.refuse_past(len(levels), MOST_QUANTILES, "Quantiles", "Ask for fewer.")
+    if not (reached := levels <= laws.reached + 1e-9).all() and q is not None:
+        raise InputError(
+            f"The quantile {levels[~reached].min():g} is not reached by the horizon, where the "
+            f"lower of the arms' risks is {laws.reached:.3f}. Ask for lower ones, or see "
+            "mean_effect()."
+        )
+    if not len(levels := levels[reached]):
+        return pd.DataFrame(columns=["quantile", *REGION_COLUMNS[2:]], dtype=float)
     found = quantile_effects(laws, levels, own_level(record, alpha), simultaneous)
     control, treated = found.arms
     arms = {"control": as_values(control, outcome), "treated": as_values(treated, outcome)}
     effect = {"estimate": treated - control, "lower": found.lower, "upper": found.upper}
     return pd.DataFrame({"quantile": levels, **arms, **effect})
+
+
+def plotted_quantiles(record: Record, alpha: float) -> pd.DataFrame:
+    """At every twentieth, as far as both arms reach."""
+    levels = PLOTTED_QUANTILES[laws_of(record, "quantile_effects()").reached >= PLOTTED_QUANTILES]
+    return quantile_table(record, levels if len(levels) else None, alpha, True)
 
 
 def _ends(laws: Laws, outcome: Outcome, start: int, stop: int) -> list[str]:
@@ -143,7 +138,7 @@ def level_shares(record: Record, alpha: float) -> pd.DataFrame | None:
         labels = [f"{outcome.names[0]} = {shown(point, outcome)}" for point in points]
         at, shares = as_values(points, outcome), table[["control", "treated"]].to_numpy().T
         return _shares(at, at, shares, np.diff(table[["lower", "estimate", "upper"]]).T, labels)
-    if record.distribution is None or len(record.distribution.low) > FEW_LEVELS:
+    if record.survival or record.distribution is None or len(record.distribution.low) > FEW_LEVELS:
         return None
     laws = laws_of(record, "regions()")
     return _stretch_frame(laws, outcome, stretches_of(record, laws, own_level(record, alpha)))

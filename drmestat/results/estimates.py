@@ -2,20 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..checks import check_level
+from ..core.inference.arm_law import ArmLaw
 from ..core.inference.joint import sidak
+from ..core.inference.laws import Laws
 from ..core.inference.means import MeanLaw
 from ..core.inference.null_law import MaxLaw, as_student
 from ..core.inference.regions import agreeing
 from ..exceptions import InputError
-from ..storage.schema import Array, Comparisons, Estimates, Law, Notice, Record
+from ..storage.schema import Array, Comparisons, Distribution, Estimates, Law, Notice, Record
 from .labels import as_frame, as_labels, as_values
+
+#: The fields of `Laws` that the saved format calls otherwise.
+SAVED_NAMES = {"pooled_minus_sample": "shortfall", "row_weight": "grain"}
+
+
+def saved_laws(record: Record, wanted: str) -> Distribution:
+    """The record's distribution, or an error that says why `wanted` cannot be had."""
+    if record.distribution is not None:
+        return record.distribution
+    outcome = record.data.outcome
+    if not (outcome.scalar or outcome.kind == "ordered"):
+        raise InputError(f"{wanted} needs one numeric or ordered outcome. See witness().")
+    raise InputError(
+        f"{wanted} is not in a baseline's results, nor in those of version 0.1. Fit again with "
+        "drme."
+    )
+
+
+def laws_of(record: Record, wanted: str) -> Laws:
+    saved = saved_laws(record, wanted)
+    kept = {f.name: getattr(saved, SAVED_NAMES.get(f.name, f.name)) for f in fields(Laws)}
+    return Laws(**{**kept, "arms": tuple(ArmLaw(**vars(arm)) for arm in saved.arms)})
 
 
 def law_of(saved: Law) -> MaxLaw:
@@ -131,13 +155,22 @@ def witness(record: Record, alpha: float) -> pd.DataFrame:
     return pd.concat([points, table], axis=1)
 
 
+def mean_names(record: Record) -> list[str]:
+    """The outcome's columns; or what stands for the mean of a censored one."""
+    if (found := record.survival) is None:
+        return list(record.data.outcome.names)
+    if not found.competing:
+        return ["restricted mean survival time"]
+    return [f"restricted mean time lost to {'cause ' * found.cause.isdigit()}{found.cause}"]
+
+
 def mean_effect(record: Record, alpha: float) -> pd.DataFrame:
     """See `DRMEResults.mean_effect`."""
     if record.means is None:
         raise InputError(
             "A mean effect needs a numeric outcome of at most 100 columns. See witness()."
         )
-    means, names = record.means, list(record.data.outcome.names)
+    means, names = record.means, mean_names(record)
     table = _table(record, means, _plain_mean_law(record), alpha, names)
     if record.mean_shape is not None:
         down, up = mean_margins(record, means, own_level(record, alpha))
@@ -219,6 +252,8 @@ def all_notices(comparisons: Comparisons) -> tuple[Notice, ...]:
 
 def default_plot(record: Record) -> str:
     outcome = record.data.outcome
+    if record.survival is not None:
+        return "survival"
     if is_adaptive(record):
         return "regions"
     return "locations" if outcome.euclidean and not outcome.scalar else "witness"

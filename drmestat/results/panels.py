@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..storage.schema import Data, Outcome, Record
+from ..storage.schema import Data, Outcome, Record, Survival
 from .designs import design_of
 from .distribution import has_regions, level_shares, regions
 from .estimates import (
@@ -19,7 +19,7 @@ from .estimates import (
     location_table,
     method_name,
 )
-from .labels import duration_unit, number, unit_of
+from .labels import duration_unit, number, shown, unit_of
 from .markup import Grid
 from .wording import (
     format_pvalue,
@@ -87,6 +87,19 @@ def _by_arm(name: str, total: int, counts: Sequence[int]) -> Pairs:
     return [(name, f"{total:,}"), *split]
 
 
+def _follow_up(found: Survival, outcome: Outcome, whole: bool) -> Pairs:
+    coding = [
+        ("Event", f"{found.event} = {found.cause}"),
+        ("Horizon", shown(found.horizon, outcome)),
+    ]
+    if whole:
+        return coding
+    censored, events, others = found.leaving.T
+    coding += _by_arm("Events by then", events.sum(), events)
+    coding += [("Competing events", f"{others.sum():,}")] * found.competing
+    return [*coding, (f"Censored ({found.censored})", f"{censored.sum():,}")]
+
+
 def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -> Grid:
     """`whole` leaves out what belongs to one of several comparisons."""
     data, method, names = record.data, record.method, record.data.outcome.names
@@ -101,6 +114,8 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
     left += _by_arm("Dropped, missing", data.dropped_missing, by_arm)
     if data.unobserved and not whole:
         left += _by_arm("Kept, no outcome", sum(data.unobserved), data.unobserved)
+    if (found := record.survival) is not None:
+        left += _follow_up(found, data.outcome, whole)
     if data.dropped_other_levels:
         left.append(("Dropped, other levels", f"{data.dropped_other_levels:,}"))
     left.append(("Covariate columns", str(len(data.covariates))))
@@ -125,6 +140,7 @@ def setting_panel(record: Record, arms: Pairs, nobs: int, whole: bool = False) -
             width = f"{number(method.bandwidth * factor)} {unit}"
         right.append(("Bandwidth", width + " per pixel" * (data.outcome.kind == "image")))
     right += [("Propensity", method.propensity), ("Regression", method.regression)]
+    right += [("Censoring", record.survival.censoring)] if record.survival else []
     if method.name != "split":
         right.append(("Folds x repeats", f"{method.folds} x {method.repeats}"))
     right.append(("Seed", str(method.seed)))
@@ -257,4 +273,9 @@ def where_panels(record: Record, alpha: float) -> Iterator[Grid]:
             record.method.draws * searched,
         )
     if has_regions(record) and record.test.pvalue <= alpha and len(found := regions(record, alpha)):
-        yield _shares("Where the adjusted shares differ", found.head(MOST_LEVELS_SHOWN), alpha)
+        title = (
+            "Periods in which the risk differs"
+            if record.survival
+            else "Where the adjusted shares differ"
+        )
+        yield _shares(title, found.head(MOST_LEVELS_SHOWN), alpha)

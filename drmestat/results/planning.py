@@ -16,6 +16,7 @@ from ..core.inference.null_law import MaxLaw, on_chi_square_scale
 from ..core.rows.blocks import Array
 from ..exceptions import InputError, WeakPilotWarning
 from ..storage.schema import Record
+from .designs import refuse
 
 #: A pilot is weak if the rows needed could be this many times its estimate.
 WEAK_PILOT = 4
@@ -77,6 +78,7 @@ def _chi_square_power(noncentrality: Array, count: int, alpha: float) -> Array:
 
 def local_power(record: Record, h: Any, drift: Any, alpha: float) -> pd.DataFrame:
     """See `DRMEResults.local_power`."""
+    refuse(record, "local_power()")
     check_level("alpha", alpha)
     sizes, vector = np.atleast_1d(_finite("h", h)), _drift(record, drift)
     strength = float(vector @ _whiten(record, vector, record.test.gamma))
@@ -92,6 +94,7 @@ def local_power(record: Record, h: Any, drift: Any, alpha: float) -> pd.DataFram
 
 def power(record: Record, nobs: Any, alpha: float) -> Any:
     """See `DRMEResults.power`."""
+    refuse(record, "power()")
     check_level("alpha", alpha)
     rows = _finite("nobs", nobs)
     if not (rows > 0).all():
@@ -113,6 +116,7 @@ def sample_size(record: Record, target: float, alpha: float) -> int:
 
 def _needed(record: Record, target: float, alpha: float) -> float:
     """The noncentrality that gives the power."""
+    refuse(record, "sample_size()")
     check_level("alpha", alpha)
     check_level("power", target)
     if target <= alpha:
@@ -169,6 +173,7 @@ def warn_if_weak(record: Record) -> None:
 
 def directional_test(record: Record, drift: Any) -> DirectionalTest:
     """See `DRMEResults.directional_test`."""
+    refuse(record, "directional_test()")
     test, vector, units = record.test, _drift(record, drift), record.location_law.units
     if not vector.any():
         raise InputError("drift is zero, so it has no direction. Give a non-zero vector.")

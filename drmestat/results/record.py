@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..core.designs.base import StudyDesign
+from ..core.designs.censoring.design import Censored
 from ..core.findings import Finding, Findings
 from ..core.inference.region_estimates import RegionEstimates
 from ..core.options import Options
@@ -39,9 +41,10 @@ from ..storage.schema import (
     Sensitivity,
     Steps,
     StretchTests,
+    Survival,
     Weighting,
 )
-from .distribution import SAVED_NAMES
+from .estimates import SAVED_NAMES
 
 T = TypeVar("T")
 
@@ -104,6 +107,15 @@ def _randomisation(finding: Finding) -> Randomisation | None:
     own = np.array([finding.decision.test.pvalue])  # Two values make all three tests one.
     return replace(
         saved, level_pvalues=own, mean_pvalues=None if exact.mean_pvalues is None else own
+    )
+
+
+def _survival(design: StudyDesign, finding: Finding) -> Survival | None:
+    if not isinstance(design, Censored):
+        return None
+    labels = {"censored": design.levels[0], "cause": design.levels[design.cause]}
+    return _saved(
+        Survival, finding.facts, event=design.name, competing=len(design.levels) > 2, **labels
     )
 
 
@@ -217,6 +229,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         else Instrument(instrument.label, loaded.arms.levels, *effects.divisor),
         mean_shape=None if plain_mean else _saved(MeanShape, finding.means),
         randomisation=_randomisation(finding),
+        survival=_survival(loaded.design, finding),
     )
 
 

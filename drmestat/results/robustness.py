@@ -13,8 +13,8 @@ from ..checks import check_number
 from ..exceptions import InputError
 from ..storage.schema import Array, Benchmark, Record, Sensitivity
 from .designs import refuse
-from .distribution import laws_of, stretch_label, stretches_of
-from .estimates import law_of, location_labels, mean_margins, own_level
+from .distribution import stretch_label, stretches_of
+from .estimates import law_of, laws_of, location_labels, mean_margins, mean_names, own_level
 
 #: A mean's correction for skew is left out below this share, so that its limits are DoubleML's.
 SLIGHT = 0.02
@@ -51,7 +51,7 @@ def _rows(record: Record, found: Sensitivity, level: float) -> tuple[list[str], 
             own = every.take(np.flatnonzero((every.start == start) & (every.stop == stop))[:1])
             critical.append(own.margins / own.error)
     if (means := record.means) is not None:
-        labels += [f"mean of {name}" for name in record.data.outcome.names]
+        labels += ["mean of " * (not record.survival) + name for name in mean_names(record)]
         critical.append(mean_margins(record, means, level) / np.maximum(means.std_error, 1e-300))
     return labels, np.hstack(critical)
 

@@ -15,7 +15,7 @@ import pandas as pd
 from ..core.rows.blocks import Array
 from ..storage import codec
 from ..storage.schema import Notice, Record, Selection
-from . import distribution, estimates, planning, robustness
+from . import distribution, estimates, planning, robustness, survival
 from .estimates import Diagnostics
 from .labels import as_frame
 from .planning import DirectionalTest
@@ -160,16 +160,28 @@ class DRMEResults:
     def mean_effect(self, alpha: float = 0.05) -> pd.DataFrame:
         """The doubly robust difference in means, for each numeric outcome column.
 
-        Its interval and p-value allow for skew, so the interval may be longer on one side.
+        Its interval and p-value allow for skew, so the interval may be longer on one side. For a
+        censored outcome it is the restricted mean survival time up to the horizon; or, with
+        competing events, the time lost to the cause.
         """
         return estimates.mean_effect(self.record, alpha)
 
-    def cdf(self, alpha: float = 0.05) -> pd.DataFrame:
+    def cdf(self, alpha: float = 0.05, times: Any = None) -> pd.DataFrame:
         """Both arms' adjusted distribution functions, over a grid of outcomes that occur.
 
-        `estimate` is treated minus control. `lower` and `upper` hold at all points at once.
+        `estimate` is treated minus control. `lower` and `upper` hold at all points at once. For
+        a censored outcome this is the risk by each time, and `times` may say which.
         """
-        return distribution.cdf(self.record, alpha)
+        return distribution.cdf(self.record, alpha, times)
+
+    def survival(self, times: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """For a censored outcome: both arms' adjusted survival at `times`, up to the horizon.
+
+        `estimate` is treated minus control, and `lower` and `upper` hold at all times at once. So
+        do each arm's own limits, such as `control_lower`. With competing events it is one minus
+        the cause's cumulative incidence.
+        """
+        return survival.survival_table(self.record, times, alpha)
 
     def quantile_effects(
         self, q: Any = None, alpha: float = 0.05, simultaneous: bool = True
@@ -178,6 +190,7 @@ class DRMEResults:
 
         The intervals hold for all `q` at once, unless `simultaneous` is False. A limit is infinite
         where a tail has too few rows to bound its quantile. Ordered levels differ in steps.
+        A censored outcome has only the quantiles that both arms reach by the horizon.
         """
         return distribution.quantile_table(self.record, q, alpha, simultaneous)
 
@@ -300,8 +313,8 @@ class DRMEResults:
         """Draw one kind of plot, and return the axes.
 
         The kinds are "regions", "cdf", "quantiles", "witness", "locations", "overlap", "balance",
-        "power" and "sensitivity". By default the regions after a test at several scales, the
-        locations for a vector or image outcome, and otherwise the witness.
+        "power", "sensitivity" and "survival". By default the regions after a test at several
+        scales, the locations for a vector or image outcome, and otherwise the witness.
         """
         from .plots import plot
 

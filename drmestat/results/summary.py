@@ -26,9 +26,11 @@ from .panels import (
     test_panel,
     where_panels,
 )
+from .survival import mean_outcome
 from .wording import (
     against_the_mean,
     assumptions,
+    at_the_horizon,
     format_pvalue,
     joint_pvalue,
     omnibus_pvalue,
@@ -82,13 +84,21 @@ def summarize(record: Record, alpha: float) -> SafeSummary:
         *where_panels(record, alpha),
     ]
     if record.means is not None:
-        means = in_units(mean_effect(record, alpha), data.outcome)
+        means = in_units(mean_effect(record, alpha), mean_outcome(record))
         title = "Mean effect, doubly robust" if record.method.baseline is None else "Mean effect"
         if len(means) > MOST_MEANS_SHOWN:
             title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
         title += _skew_flag(record.cautions)
         grids.append(estimates_panel(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p"))
-    notes = [" ".join([verdict(record, alpha), *against_the_mean(record, alpha)])]
+    notes = [
+        " ".join(
+            [
+                verdict(record, alpha),
+                *at_the_horizon(record, alpha),
+                *against_the_mean(record, alpha),
+            ]
+        )
+    ]
     notes += [f"{c.category}: {c.message}" for c in record.cautions]
     if data.among and record.paid_for == 1:
         notes.append(
@@ -132,7 +142,7 @@ def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary
         ),
     ]
     if first.means is not None and first.data.outcome.scalar:
-        means = pd.concat([in_units(mean_effect(r, alpha), r.data.outcome) for r in records])
+        means = pd.concat([in_units(mean_effect(r, alpha), mean_outcome(r)) for r in records])
         names = [f"{label}: {name}" for label, name in zip(labels, means.index, strict=True)]
         title = "Mean effect, doubly robust" + _skew_flag(all_notices(comparisons))
         grids.append(estimates_panel(title, means.set_axis(names), "effect", alpha, "adj. p"))

@@ -9,12 +9,13 @@ import numpy as np
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.inference.regions import MOST_REGIONS
 from ..exceptions import FewClustersWarning, SkewedMeanWarning, SmallSampleWarning
-from ..storage.schema import Comparisons, Data, Notice, Record
+from ..storage.schema import Comparisons, Data, Notice, Record, Survival
 from .designs import design_of
 from .distribution import has_regions, regions
-from .estimates import all_notices, is_binary, location_table, mean_effect, method_name
+from .estimates import all_notices, is_binary, laws_of, location_table, mean_effect, method_name
 from .labels import number
 from .robustness import clearest, sensitivity
+from .survival import event_name, period, risk_table
 
 FLAGS = {
     "OverlapWarning": "poor overlap",
@@ -79,6 +80,40 @@ def _listed(clauses: Sequence[str]) -> str:
     return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
 
 
+def _periods(record: Record, found: Survival, alpha: float) -> str:
+    """Where the risk of the event differs, and the risk by the horizon."""
+    first = laws_of(record, "").low[0]
+    clauses = [
+        "{} the risk of {} {} from {} to {}".format(
+            "raises" if row.estimate > 0 else "lowers",
+            "it" if j else event_name(found),
+            period(record, row.start, row.end, row.start == first),
+            *percentages(row.control, row.treated),
+        )
+        for j, row in enumerate(regions(record, alpha).itertuples())
+    ]
+    if not clauses:
+        return f"the curves for {event_name(found)} differ, though no one period is significant."
+    return f"the curves differ: treatment {_listed(clauses)}."
+
+
+def at_the_horizon(record: Record, alpha: float) -> list[str]:
+    """For a censored outcome: the two figures that a clinician would ask for."""
+    if (found := record.survival) is None:
+        return []
+    risk, mean = risk_table(record, found.horizon, alpha).iloc[0], mean_effect(record, alpha)
+    control, treated = percentages(risk["control"], risk["treated"])
+    unit = " days" * bool(record.data.outcome.units)
+    estimate, lower, upper = (
+        number(mean[name].item(), 3) for name in ("estimate", "lower", "upper")
+    )
+    return [
+        f"The risk {period(record, 0, found.horizon, True)} is {treated} with treatment and "
+        f"{control} without. Up to then, treatment changes the {mean.index[0]} by "
+        f"{estimate}{unit} ({100 * (1 - alpha):g}% interval {lower} to {upper})."
+    ]
+
+
 def _where(record: Record, alpha: float) -> str | None:
     """Only what is significant is named."""
     if has_regions(record) and len(found := regions(record, alpha)):
@@ -114,9 +149,12 @@ def verdict(record: Record, alpha: float) -> str:
         text = f"with {remedy}, no data could give a p-value as small as {alpha:g}."
     elif record.test.pvalue > alpha:
         text = (
-            f"at level {alpha:g} the test finds no difference between the distributions, which "
-            "does not show that they are equal."
+            f"at level {alpha:g} the test finds no difference between the "
+            f"{'curves' if record.survival else 'distributions'}, which does not show that they "
+            "are equal."
         )
+    elif record.survival is not None:
+        text = _periods(record, record.survival, alpha)
     elif where := _where(record, alpha):
         text = f"the distributions differ: {where}."
     else:
@@ -132,6 +170,7 @@ def against_the_mean(record: Record, alpha: float) -> list[str]:
     """A word on the mean effect, where it and the test disagree and neither is in doubt."""
     if (
         record.cautions
+        or record.survival
         or record.means is None
         or not record.data.outcome.scalar
         or is_binary(record)

@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .schema import ArmCells, Comparisons, Estimates, MeanShape, Outcome, Randomisation, Record
+from .schema import (
+    ArmCells,
+    Comparisons,
+    Distribution,
+    Estimates,
+    MeanShape,
+    Outcome,
+    Randomisation,
+    Record,
+    Survival,
+)
 
 _CHOICES = {
     "method": ("crossfit", "split", "fixed"),
@@ -35,9 +45,11 @@ def _is_table(estimates: Estimates, rows: int) -> bool:
     return bool(shaped and (estimates.std_error >= 0).all())
 
 
-def _is_law(cells: ArmCells) -> bool:
+def _is_law(cells: ArmCells, may_be_empty: bool) -> bool:
     columns = (cells.low, cells.high, cells.rows, cells.before, cells.after)
-    if {values.shape for values in columns} != {(len(cells.low),)} or not len(cells.low):
+    if {values.shape for values in columns} != {(len(cells.low),)} or not (
+        len(cells.low) or may_be_empty
+    ):
         return False
     ordered = (np.diff(np.column_stack([cells.low, cells.high]).ravel()) >= 0).all()
     return bool(ordered and cells.row_weight > 0 and (cells.rows > 0).all())
@@ -73,7 +85,8 @@ def _check_extras(record: Record, count: int) -> None:
                 "population": mass.shape == (bins,) and (mass >= 0).all(),
                 "clusters' variance": laws.cluster_pooled_minus_sample is None
                 or laws.cluster_pooled_minus_sample.shape == (bins, bins),
-                "arms' cells": len(laws.arms) in (0, 2) and all(map(_is_law, laws.arms)),
+                "arms' cells": len(laws.arms) in (0, 2)
+                and all(_is_law(arm, laws.horizon is not None) for arm in laws.arms),
             }
         )
     if found is not None:
@@ -95,6 +108,18 @@ def _check_extras(record: Record, count: int) -> None:
                 == {(rows,)}
             }
         )
+
+
+def _is_followed(found: Survival | None, laws: Distribution | None) -> bool:
+    if found is None:
+        return laws is None or laws.horizon is None
+    if laws is None or laws.row_weights is None or laws.horizon != found.horizon:
+        return False
+    shapes = found.at_risk.shape, found.leaving.shape, laws.row_weights.shape
+    if shapes != ((2, len(found.ticks)), (2, 3), (2, len(laws.low))) or len(laws.arms) != 2:
+        return False
+    least = min(found.at_risk.min(), found.leaving.min(), laws.row_weights.min())
+    return bool(least >= 0 and found.origin < found.horizon and len(laws.low) > 1)
 
 
 def _is_exact(exact: Randomisation, record: Record) -> bool:
@@ -145,6 +170,7 @@ def check_record(record: Record) -> None:
             "means' shape": record.mean_shape is None
             or _is_shape(record.mean_shape, len(outcome.names)),
             "exact test": record.randomisation is None or _is_exact(record.randomisation, record),
+            "follow-up": _is_followed(record.survival, record.distribution),
             "null laws": min(record.location_law.count, record.band_law.count) > 0,
             "balance": len(record.overlap.balance_before)
             == len(record.overlap.balance_after)

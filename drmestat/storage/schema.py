@@ -215,6 +215,8 @@ class Distribution:
     population: Array | None = None  #: its mass in each bin; the `counts` where there is none
     arms: tuple[ArmCells, ...] = ()
     cluster_pooled_minus_sample: Array | None = None  #: where whole clusters got an arm
+    horizon: float | None = None  #: if set, the last bin is all that has not happened by then
+    row_weights: Array | None = None  #: then, by arm and bin: the weight of one row at risk
 
 
 @dataclass(frozen=True)
@@ -247,6 +249,22 @@ class Instrument:
     levels: tuple[str, ...]
     first_stage: float
     std_error: float
+
+
+@dataclass(frozen=True)
+class Survival:
+    """The follow-up of a censored outcome. Arrays are by arm (control, treated)."""
+
+    event: str  #: the name of its status
+    censored: str  #: the label that means censored
+    cause: str  #: and that of the event which is compared
+    competing: bool  #: whether there are other kinds of event
+    horizon: float
+    origin: float
+    censoring: str  #: its model
+    ticks: Array
+    at_risk: Array  #: the rows, at each tick
+    leaving: Array  #: the rows that by the horizon are censored, have the cause, or have another
 
 
 @dataclass(frozen=True)
@@ -295,6 +313,7 @@ class Record:
     paid_for: int = 1  #: the comparisons that its p-values and intervals hold over
     mean_shape: MeanShape | None = None
     randomisation: Randomisation | None = None
+    survival: Survival | None = None
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ class Attrition(StudyDesign):
         parts = np.vstack([chances.response < RARE_RESPONSE, np.ones(len(block))]) * population
         return np.array([parts[:, rows].sum(axis=1) for rows in scorer.comparison.segments(block)])
 
-    def facts(self, sums: Array, effects: Effects) -> Array:
+    def facts(self, sums: Array, scorer: Scorer, effects: Effects) -> Array:
         """By arm (control, treated), the share of the population that would rarely respond."""
         own = sums[effects.contrast.group or 0]
         return own[[0, effects.contrast.arm]] / max(own[-1], 1e-300)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from ...exceptions import InputError
 from ..diagnostics.cautions import Caution, Remedies
 from ..inference.adaptive import Scales, rank_scales
 from ..inference.laws import Laws
@@ -34,6 +35,10 @@ class StudyDesign:
     keyword: ClassVar[str] = ""
     #: By option, as `combinations` spells it: the remedy.
     refuses: ClassVar[Mapping[str, str]] = {}
+
+    @classmethod
+    def refusal(cls, option: str) -> InputError:
+        return InputError(f"{option} cannot be combined with {cls.keyword}. {cls.refuses[option]}")
 
     # Its columns, which blocks hold in `extra`.
 
@@ -74,7 +79,7 @@ class StudyDesign:
         """The block's share of whatever its checks need. It must `merge`."""
         return None
 
-    def facts(self, sums: Any, effects: Effects) -> Any:
+    def facts(self, sums: Any, scorer: Scorer, effects: Effects) -> Any:
         """What it reports of one contrast, from those sums over all rows."""
         return None
 

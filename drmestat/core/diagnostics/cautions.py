@@ -53,6 +53,7 @@ class Remedies:
 
     overlap: str = ""
     misfit: str = ""
+    skew: str = ""
 
 
 def about_overlap(
@@ -118,15 +119,15 @@ def about_assignments(exact: Exact | None) -> Iterator[Caution]:
         )
 
 
-def about_skew(skewness: Array, names: Sequence[str]) -> Iterator[Caution]:
+def about_skew(skewness: Array, names: Sequence[str], advice: str) -> Iterator[Caution]:
     """Warn when a few rows decide a mean. `skewness` is by outcome column."""
     if skewness.max() > MOST_SKEW:
         yield Caution.of(
             SkewedMeanWarning,
             f"A few extreme rows decide the mean of {names[int(skewness.argmax())]!r}, so the "
             "mean effect's interval and p-value are rough. The test, the regions and the quantile "
-            "effects are not affected. Report those, or cap the outcome at a value fixed in "
-            "advance.",
+            "effects are not affected. "
+            + (advice or "Report those, or cap the outcome at a value fixed in advance."),
         )
 
 

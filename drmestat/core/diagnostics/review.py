@@ -33,8 +33,10 @@ def review(
     # Narrow kernels always have few rows, which the pooled variance allows for.
     if len(targets.candidates):
         near = share_near(study, lambda y: targets.kernel(y, targets.candidates)[:, chosen])
+    elif place is None or place.laws.horizon is not None:
+        near = 1.0
     else:
-        near = 1.0 if place is None else 1 - place.laws.counts.max() / place.laws.counts.sum()
+        near = 1 - place.laws.counts.max() / place.laws.counts.sum()
     tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
     estimand = nuisances.comparison.estimand
     clusters = sample.clusters and effects.units
@@ -51,5 +53,5 @@ def review(
         found.append(Caution.of(LearnerWarning, message))
     # With two values the mean is the test itself.
     if means is not None and (place is None or len(place.laws) > 2):
-        found += about_skew(means.skewness, sample.outcome.names)
+        found += about_skew(means.skewness, sample.outcome.names, remedies.skew)
     return tuple(sorted(found, key=lambda caution: caution.category != OverlapWarning.__name__))

@@ -62,6 +62,21 @@ class ArmLaw:
         """Whether each cell holds one value, several times."""
         return (self.low == self.high) & (self.rows > 1)
 
+    @property
+    def reached(self) -> float:
+        """The distribution function at the last of the arm's outcomes."""
+        return float(self._levels.max(initial=0))
+
+    def at(self, outcomes: Array) -> Array:
+        """The distribution function there. The rows inside a cell are taken as evenly spaced."""
+        if not len(self.low):
+            return np.zeros(len(outcomes))
+        cell = np.maximum(np.searchsorted(self.low, outcomes, side="right") - 1, 0)
+        low, high, rows = self.low[cell], self.high[cell], self.rows[cell]
+        inside = (np.clip(outcomes, low, high) - low) / np.maximum(high - low, 1e-300)
+        part = np.where(outcomes >= high, 1, (1 + (rows - 1) * inside) / rows)
+        return (outcomes >= low) * (self._levels[2 * cell] + part * self.shares[cell])
+
     def cell_of(self, levels: Array) -> Array:
         """The first cell whose end reaches each level."""
         return np.minimum(np.searchsorted(self._levels[1::2], levels - 1e-9), len(self.low) - 1)

@@ -141,8 +141,8 @@ def _of_levels(laws: Sequence[Laws]) -> _Intervals:
     return _Intervals(*map(np.array, zip(*found, strict=True)))
 
 
-def _of_quantiles(laws: Sequence[Laws]) -> list[_Intervals]:
-    q, alpha = np.tile(QUANTILES, len(CRITICAL)), 2 * special.ndtr(-CRITICAL).repeat(len(QUANTILES))
+def _of_quantiles(laws: Sequence[Laws], levels: Array) -> list[_Intervals]:
+    q, alpha = np.tile(levels, len(CRITICAL)), 2 * special.ndtr(-CRITICAL).repeat(len(levels))
     found = [quantile_effects(own, q, alpha, simultaneous=False) for own in laws]
     estimate, lower, upper = np.reshape(
         [
@@ -197,8 +197,9 @@ def compare_effects(
         columns = _of_means(np.array([own.means.value * unit for own in effects]), means)
         correlation = across.correlation("mean") if across and len(unit) == 1 else typical
         found.append(_clearest("mean", [_pvalue(c, correlation, len(unit) == 1) for c in columns]))
-    if max(map(len, laws), default=0) > 2:
-        tests = [_pvalue(intervals, typical, False) for intervals in _of_quantiles(laws)]
+    levels = QUANTILES[min((own.reached for own in laws), default=0) >= QUANTILES]
+    if len(levels) and max(map(len, laws)) > 2:
+        tests = [_pvalue(intervals, typical, False) for intervals in _of_quantiles(laws, levels)]
         found.append(_clearest("quantiles", tests))
     return tuple(found)
 

@@ -95,7 +95,10 @@ class CellInverse(BinInverse):
         inward = (1 - 2 * q) * np.maximum(critical**2 - 1, 0) * row_weight / 6
         level = q + side * np.maximum(margin + side * inward, margin / 2)
         limit, end = laws.arms[self.arm].limits(level, side, laws.tied), 0 if side < 0 else -1
-        if laws.atoms[end]:  # The outcome's range is taken to end in that atom.
+        # The outcome's range is taken to end in an atom. Times are not negative.
+        if laws.horizon is not None:
+            limit = np.maximum(limit, min(laws.low[0], 0))
+        elif laws.atoms[end]:
             limit = np.where(np.isinf(limit), laws.low[end], limit)
         return level, limit
 

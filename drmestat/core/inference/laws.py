@@ -37,9 +37,10 @@ class Laws:
     seed: int
     population: Array | None = None  #: its mass in each bin, whichever arm the rows are in
     arms: tuple[ArmLaw, ...] = ()  #: on finer cells
-    cluster_pooled_minus_sample: Array | None = (
-        None  #: of the covariance of the gap, where it is by cluster
-    )
+    #: Of the covariance of the gap, where it is by cluster.
+    cluster_pooled_minus_sample: Array | None = None
+    horizon: float | None = None  #: if set, the last bin is all that has not happened by then
+    row_weights: Array | None = None  #: then, by arm and bin: the weight of one row at risk
 
     @classmethod
     def of(cls, effects: Effects, units: float | None, seed: int) -> tuple[Laws, Array]:
@@ -73,11 +74,23 @@ class Laws:
             seen.weight[filled],
             tuple(ArmLaw.of(cells, high, cdf[arm]) for arm, cells in enumerate(effects.cells)),
             by_cluster,
+            grid.horizon,
+            None if grid.horizon is None else effects.design_effect[:, filled] / effects.rows,
         )
         return laws, filled
 
     def __len__(self) -> int:
         return len(self.low)
+
+    @property
+    def known(self) -> int:
+        """The bins whose outcomes are known: all, or all but the last."""
+        return len(self) - (self.horizon is not None)
+
+    @property
+    def reached(self) -> float:
+        """The level up to which both arms' quantiles are known."""
+        return 1.0 if self.horizon is None else min(arm.reached for arm in self.arms)
 
     @cached_property
     def covariance(self) -> Array:
@@ -147,6 +160,8 @@ class Laws:
         if not self.arms:
             return margins
         row_weights = np.array([[arm.row_weight] for arm in self.arms])
+        if self.row_weights is not None:
+            row_weights = self.row_weights[:, stop - 1]
         variances = np.maximum([self.arm_covariance(a, a, start, stop) for a in (0, 1)], 0)
         # Shares that hardly vary have a correlation that is only rounding error.
         spread = np.sqrt((variances + row_weights**2).prod(axis=0))

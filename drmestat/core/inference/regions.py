@@ -99,9 +99,19 @@ def largest_excess(draws: Array, start: Array, stop: Array, errors: Array, bar: 
     return maxima
 
 
+def stretches_in(laws: Laws) -> tuple[Array, Array, Array]:
+    """`stretch_grid`. Up to a horizon the stretches are periods, even if the bins are few."""
+    if laws.horizon is None:
+        return stretch_grid(laws.atoms, laws.ranks)
+    start, stop = np.triu_indices(len(laws), 1)
+    ranks = laws.ranks / max(laws.ranks[-2], 1e-300)
+    share = np.maximum(ranks[stop] - ranks[start], 1e-12)
+    return start, stop, np.sqrt(2 * (1 - np.log(share) * (start > 0)))
+
+
 def scan_maxima(laws: Laws) -> Array:
     """Sorted draws of the largest |t|, less its bar, over all stretches."""
-    start, stop, bar = stretch_grid(laws.atoms, laws.ranks)
+    start, stop, bar = stretches_in(laws)
     own = np.maximum(laws.stretches(start, stop)[1], laws.row_weight / 10)
     maxima = largest_excess(laws.gap_draws(SCAN_DRAWS), start, stop, own, bar)
     return np.sort(maxima).astype(float).round(4)
@@ -109,7 +119,7 @@ def scan_maxima(laws: Laws) -> Array:
 
 def scan_bound(laws: Laws) -> float:
     """Bonferroni's bound on the p-value of the clearest stretch."""
-    start, stop, _ = stretch_grid(laws.atoms, laws.ranks)
+    start, stop, _ = stretches_in(laws)
     shares, _, error = laws.stretches(start, stop)
     t = np.abs(shares[1] - shares[0]) / error
     return len(start) * float(student_pvalues(t.max(), laws.units))
@@ -130,7 +140,7 @@ def all_stretches(
 ) -> Stretches:
     """Every stretch, with margins that hold for all at once; or those of an `exact` test."""
     if exact is None:
-        start, stop, bar = stretch_grid(laws.atoms, laws.ranks)
+        start, stop, bar = stretches_in(laws)
     else:
         start, stop = exact.start, exact.stop
         bar = _bars(laws.atoms, laws.ranks, start, stop)
@@ -167,7 +177,7 @@ def _core(laws: Laws, clear: Stretches, whole: int, free: Array) -> int:
 def find_regions(laws: Laws, every: Stretches) -> Stretches:
     """A few disjoint stretches whose intervals leave out zero, the clearest first picked."""
     clear = every.take(np.flatnonzero(np.abs(every.estimate) > every.margin))
-    if len(laws) <= FEW_LEVELS:
+    if len(laws) <= FEW_LEVELS and laws.horizon is None:
         return clear
     strength, sign = (np.abs(clear.estimate) - clear.margin) / clear.error, np.sign(clear.estimate)
     picked: list[int] = []

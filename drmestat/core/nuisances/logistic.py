@@ -51,14 +51,17 @@ def derivatives_of(
 def newton(
     derivatives: Callable[[Array], tuple[Array, Array, Array]],
     start: Array,
-    penalty: float,
+    penalty: float | Array,
     tolerance: float,
 ) -> tuple[Array, Array, bool]:
     """Newton's method with step halving, for several models in step.
 
+    One `penalty` is for all terms but the first, which is the constant; or each has its own.
     Returns the coefficients, the penalised information, and whether all converged.
     """
-    ridge = np.r_[1e-9, np.full(start.shape[1] - 1, penalty)]
+    ridge = np.full(start.shape[1], penalty)
+    if not np.ndim(penalty):
+        ridge[0] = 1e-9
     best, lowest, trial = start.copy(), np.full(len(start), np.inf), start
     for _ in range(NEWTON_STEPS):
         loss, score, information = derivatives(trial)

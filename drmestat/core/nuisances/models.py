@@ -156,6 +156,7 @@ class Nuisances:
         if self.regressors is not None:
             boosted = model.flexible and model.prognostic and self.boosts_outcome
             name = f"{model.features} ridge{', by arm' * (not model.shared)}{', boosted' * boosted}"
+            name = name if study.sample.covariates else "arm means"
             return fit_ridge(
                 study.source, self.regressors, targets, model, study.design_effect, name, penalties
             )

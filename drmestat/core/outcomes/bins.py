@@ -34,6 +34,7 @@ class OutcomeBins:
     tied: bool  #: whether even the other bins hold many ties
     regressed: Array | None = None  #: the atoms in `shape`, where subgroups' grids must agree
     blind: OutcomeBins | None = None  #: the coarser grid that never saw the arms, if this one did
+    horizon: float | None = None  #: if set, the last bin is all that has not happened by then
 
     @classmethod
     def of(

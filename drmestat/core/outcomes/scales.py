@@ -36,7 +36,7 @@ class Family:
     weight: float = 1.0  #: its share of the level, over that of the usual family
 
 
-def _bump(gaps: Array, width: float) -> Array:
+def gaussian_bump(gaps: Array, width: float) -> Array:
     return np.exp(np.maximum(-0.5 * (gaps / width) ** 2, -50))
 
 
@@ -48,7 +48,7 @@ def _bumps(
     centers = filled[np.unique(np.abs(axis[filled, None] - points - 1e-9).argmin(axis=0))]
     if len(filled) <= FEW_LEVELS:
         centers = filled
-    table = _bump(axis[:, None] - axis[centers], width)
+    table = gaussian_bump(axis[:, None] - axis[centers], width)
     if name == "narrow" and len(filled) <= FEW_LEVELS:
         table = np.eye(len(grid))[:, centers]
     return Family(name, table, min(count, len(centers)), centers)
@@ -91,9 +91,11 @@ def families(grid: OutcomeBins, count: int, row_weight: float) -> list[Family]:
         _bumps("middle", grid, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
         _bumps("narrow", grid, u, narrow, narrow[1] - narrow[0], count),
         Family("location", special.ndtr(z)[:, None], 1),
-        Family("spread", _bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
+        Family("spread", gaussian_bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
         _all_of(
-            "skew", grid, np.column_stack([special.ndtr(z), _bump(z, 2.0), np.clip(z, -2.5, 2.5)])
+            "skew",
+            grid,
+            np.column_stack([special.ndtr(z), gaussian_bump(z, 2.0), np.clip(z, -2.5, 2.5)]),
         ),
     ]
     found.append(_tails("tails", grid, TAIL_SHARES))

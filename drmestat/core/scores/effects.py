@@ -26,7 +26,7 @@ class Histograms:
     cells: tuple[Cells, ...]  #: by arm, for one ordered outcome
 
     def __add__(self, other: Histograms) -> Histograms:
-        return Histograms(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
+        return type(self)(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ _INITIALS = {("n", "y"), ("f", "t"), ("c", "t")}
 _FILLERS = {"the", "group", "arm", "condition", "only", "groupe", "grupo"}
 
 
-def _words(level: str) -> str:
+def words_of(level: str) -> str:
     """The label's words, less a leading code such as "1." and fillers such as "group"."""
     words = re.findall(r"[^\W_]+", re.sub(r"^\W*\d+\W+(?=[^\W\d])", "", _plain(level)))
     return " ".join(word for word in words if word not in _FILLERS)
@@ -95,5 +95,5 @@ def _lean(words: str, other: str) -> int:
 
 def control_first(first: str, second: str) -> tuple[str, str]:
     """Two levels as (control, treated). Labels that say which is which decide; else the order."""
-    one, two = _words(first), _words(second)
+    one, two = words_of(first), words_of(second)
     return (second, first) if _lean(one, two) > _lean(two, one) else (first, second)

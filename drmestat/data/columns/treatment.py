@@ -18,21 +18,28 @@ from .variables import Values
 FEWEST_IN_ARM = 10
 
 
+def labelled(values: Values) -> Values:
+    """One column of numbers as levels; labels stay as they are."""
+    if values.labelled:
+        return values
+    codes, found = pd.factorize(values.data[:, 0])
+    levels = (found.astype(bool) if values.kind == "boolean" else found)[: limits.LEVELS + 1]
+    return Values(values.kind, np.minimum(codes, limits.LEVELS), tuple(map(label, levels)))
+
+
 def as_levels(values: Values, variable: Variable) -> Values:
     """The treatment as labelled levels."""
     name = variable.label
-    if values.labelled:
-        return values
-    if not values.numeric or values.data.shape[1] != 1:
+    if not (values.labelled or (values.numeric and values.data.shape[1] == 1)):
         raise InputError(f"Treatment {name!r} must be one column of numbers or labels.")
-    codes, found = pd.factorize(values.data[:, 0])
-    if len(found) > limits.LEVELS:
+    if len((found := labelled(values)).levels) > limits.LEVELS and not values.labelled:
+        distinct = np.unique(values.data)
         raise InputError(
-            f"Treatment {name!r} has {len(found):,} distinct values in {len(codes):,} rows, so it "
-            f"looks continuous. Define arms, as in I({variable.written} > {np.median(found):.3g})."
+            f"Treatment {name!r} has {len(distinct):,} distinct values in {len(found.data):,} "
+            f"rows, so it looks continuous. Define arms, as in I({variable.written} > "
+            f"{np.median(distinct):.3g})."
         )
-    levels = found.astype(bool) if values.kind == "boolean" else found
-    return Values(values.kind, codes, tuple(map(label, levels)))
+    return found
 
 
 def _find(keyword: str, wanted: Any, name: str, counts: Mapping[str, int]) -> str:

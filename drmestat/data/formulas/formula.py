@@ -20,6 +20,7 @@ from ...exceptions import FormulaError
 from ..model_spec import ModelSpec, Variable
 from .expansion import PARSER
 from .expressions import read_expression, unknown_column
+from .survival import SURV, time_and_event
 
 SYNTAX = (
     "Write 'outcome ~ treatment | covariates'. The bar introduces confounders to adjust for, "
@@ -44,8 +45,8 @@ def refuse_special(text: str, columns: Collection[str]) -> None:
         return
     if re.match(r"(survival::)?Surv\(", text):
         raise FormulaError(
-            f"{text!r} is a censored outcome, and censoring is not handled. Test an outcome that "
-            "is known for every row, such as survival past a time before any censoring."
+            f"{text!r} is a censored time, which can only be the whole outcome. Write "
+            "'Surv(time, event) ~ treatment | covariates'."
         )
     found = re.fullmatch(
         r"(?:survival::)?(?:cluster|frailty)\((.*)\)|\(?[^()|]*\|+\s*([\w.:/]+)\)?", text
@@ -90,6 +91,20 @@ class _Reader:
                 variables.append(self.variable(tokens[0]))
         return list(dict.fromkeys(variables))
 
+    def _argument(self, text: str) -> Variable:
+        name = text.strip("`")
+        if name in self.columns:
+            return Variable.of(name)
+        return read_expression(text, self.columns, self.context, self.needed)
+
+    def outcome(self, text: str) -> tuple[list[Variable], Variable | None]:
+        """Its columns; and, if it is a censored time, the event."""
+        found = SURV.fullmatch(text := text.strip())
+        if not found or len(_split(text, "+")) > 1:
+            return self.summands(text, "outcome"), None
+        time, event = time_and_event(text, _split(found[1], ","))
+        return [self._argument(time)], self._argument(event or f"({time}) == ({time})")
+
     def terms(self, text: str, dot: list[str]) -> tuple[tuple[Variable, ...], ...]:
         """The covariate terms; `dot` lists the columns that a dot stands for."""
         placeholders: dict[Variable, str] = {}
@@ -122,19 +137,20 @@ class _Reader:
 def check_roles(spec: ModelSpec) -> None:
     """An outcome may share a column with the covariates (a baseline), but not all of them."""
     adjusted = {column for variable in spec.covariates for column in variable.columns}
-    for role, variable in [("Treatment", spec.treatment), *(("Outcome", v) for v in spec.outcome)]:
+    outcomes = [*spec.outcome, *filter(None, [spec.event])]
+    for role, variable in [("Treatment", spec.treatment), *(("Outcome", v) for v in outcomes)]:
         if adjusted.issuperset(variable.columns):
             raise FormulaError(
                 f"{role} {variable.label!r} is also among the covariates. Remove it there. {SYNTAX}"
             )
     for role, other in (("instrument", spec.instrument), ("by", spec.by), ("blocks", spec.blocks)):
-        taken = {c for v in (spec.treatment, *spec.outcome) if v.code is None for c in v.columns}
+        taken = {c for v in (spec.treatment, *outcomes) if v.code is None for c in v.columns}
         if other and taken.union(adjusted if role == "instrument" else ()) & {
             other.label,
             *other.columns,
         }:
             raise FormulaError(f"{role}={other.label!r} is also in the formula. Remove it there.")
-    for variable in spec.outcome:
+    for variable in outcomes:
         if set(variable.columns) <= set(spec.treatment.columns):
             raise FormulaError(f"{variable.label!r} is both outcome and treatment. {SYNTAX}")
 
@@ -152,14 +168,18 @@ def read_formula(
         raise FormulaError(f"The formula {formula!r} {cause}. {SYNTAX}")
     reader = _Reader(columns, context)
     try:
-        outcome = reader.summands(sides[0], "outcome")
+        outcome, event = reader.outcome(sides[0])
         treatment, *others = reader.summands(parts[0], "treatment")
         if others:
             raise FormulaError(
                 f"{parts[0].strip()!r} names more than one treatment; covariates go after a "
                 f"bar. {SYNTAX}"
             )
-        taken = {*reserved, *treatment.columns, *(c for v in outcome for c in v.columns)}
+        taken = {
+            *reserved,
+            *treatment.columns,
+            *(c for v in [*outcome, event] if v for c in v.columns),
+        }
         dot = [column for column in columns if column not in taken]
         terms = reader.terms(parts[1], dot) if len(parts) == 2 else ()
         written = {token.token for token in tokenize(parts[-1])}
@@ -168,7 +188,13 @@ def read_formula(
         raise FormulaError(f"Cannot read the formula {formula!r}. {cause} {SYNTAX}") from None
     implied = tuple(c for c in dot if c not in written and (Variable.of(c),) in terms)
     spec = ModelSpec(
-        tuple(outcome), treatment, terms, formula=formula, context=reader.needed, implied=implied
+        tuple(outcome),
+        treatment,
+        terms,
+        event=event,
+        formula=formula,
+        context=reader.needed,
+        implied=implied,
     )
     check_roles(spec)
     return spec

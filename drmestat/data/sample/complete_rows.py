@@ -17,10 +17,11 @@ from ...core.diagnostics.cautions import Caution
 from ...core.rows.blocks import merge
 from ...exceptions import DataWarning, InputError
 from ...storage.schema import Array
+from ..columns.events import status_levels
 from ..columns.frames import Frame, count_rows, missing_rows, take_rows
 from ..columns.labels import listing
 from ..columns.summaries import Levels, ValueSummary, not_finite
-from ..columns.treatment import as_levels, choose_arms, instrument_arms
+from ..columns.treatment import as_levels, choose_arms, instrument_arms, labelled
 from ..columns.variables import Values, evaluate
 from ..model_spec import ModelSpec, Request, Variable, ticked
 
@@ -63,6 +64,14 @@ def levels_of(variable: Variable, frame: Frame, spec: ModelSpec, state: dict[str
     return as_levels(values, variable)
 
 
+def status_of(event: Variable, frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> Values:
+    """A censored outcome's event, as labelled levels."""
+    values = evaluate(event, frame, spec.context, state)
+    if not values.labelled and not (values.numeric and values.data.shape[1] == 1):
+        raise InputError(f"The event {event.label!r} must be one column of numbers or labels.")
+    return labelled(values)
+
+
 def positions_in(values: Values, levels: Sequence[str]) -> Array:
     """Each row's position in `levels`, or -1."""
     return pd.Index(levels).get_indexer(list(values.levels)).astype(np.int8)[values.data]
@@ -77,6 +86,7 @@ class RowCounts:
     missing: Counter[str]  #: by column
     assigned: Levels | None  #: in the complete rows
     uptake: Levels | None  #: the treatment's levels, if there is an instrument
+    status: Levels | None  #: the event's, if the outcome is censored
     dropped: Counter[str]  #: by arm, where that is known
     serials: dict[str, tuple[float, float]]  #: the range of each column that may number the rows
 
@@ -96,7 +106,7 @@ def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowC
     lacking = _lacking(frame, required(spec))
     kept = ~reduce(np.logical_or, lacking.values(), np.zeros(count_rows(frame), bool))
     missing = Counter({name: int(rows.sum()) for name, rows in lacking.items()})
-    assigned, uptake, dropped, serials = None, None, Counter[str](), {}
+    assigned, uptake, status, dropped, serials = None, None, None, Counter[str](), {}
     if kept.any():
         complete = rows_where(frame, kept)
         assigned, serials = (
@@ -105,13 +115,17 @@ def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowC
         )
         if spec.instrument is not None:
             uptake = Levels.of(levels_of(spec.treatment, complete, spec, state))
+        if spec.event is not None:
+            status = Levels.of(status_of(spec.event, complete, spec, state))
     if lacking and (known := ~any_missing(frame, [spec.assigned])).any():
         # A dropped row's arm is only for the report, so one that cannot be read is passed over.
         with suppress(InputError):
             own = rows_where({c: frame[c] for c in spec.assigned.columns}, known)
             arms = levels_of(spec.assigned, own, spec, deepcopy(state))
             dropped = Counter(replace(arms, data=arms.data[~kept[known]]).counts())
-    return RowCounts(len(kept), int(kept.sum()), missing, assigned, uptake, dropped, serials)
+    return RowCounts(
+        len(kept), int(kept.sum()), missing, assigned, uptake, status, dropped, serials
+    )
 
 
 @dataclass(frozen=True)
@@ -124,6 +138,7 @@ class Arms:
     dropped_missing: int
     dropped_by_arm: tuple[int, ...]
     dropped_other_levels: int
+    status: tuple[str, ...] = ()  #: a censored outcome's: the label for censored, then the events
 
 
 def _refuse_row_numbers(partition_counts: Sequence[RowCounts], spec: ModelSpec, rows: int) -> None:
@@ -177,7 +192,12 @@ def settle_arms(partition_counts: Sequence[RowCounts], spec: ModelSpec, request:
     sizes = tuple(counts[level] for level in levels)
     dropped = tuple(sum(c.dropped[level] for c in partition_counts) for level in levels)
     lost = rows - complete + request.dropped_before
-    return Arms(levels, sizes, uptake, lost, dropped, complete - sum(sizes))
+    status: tuple[str, ...] = ()
+    if spec.event is not None:
+        status = status_levels(
+            spec.event, reduce(merge, (c.status for c in partition_counts), None)
+        )
+    return Arms(levels, sizes, uptake, lost, dropped, complete - sum(sizes), status)
 
 
 def about_dropping(arms: Arms, spec: ModelSpec) -> Iterator[Caution]:

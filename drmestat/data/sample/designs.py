@@ -2,24 +2,87 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core.designs.attrition import Attrition
 from ...core.designs.base import StudyDesign
+from ...core.designs.censoring.design import Censored
 from ...core.designs.instrument import Instrumented
+from ...core.diagnostics.cautions import Caution
+from ...core.rows.sample import OutcomeType
+from ...exceptions import DataWarning, InputError, KeywordError
 from ...storage.schema import Array
+from ..columns.events import cause_code
 from ..columns.frames import Frame
-from ..model_spec import ModelSpec
-from .complete_rows import Arms, levels_of, positions_in
+from ..locations import read_values
+from ..model_spec import ModelSpec, Variable
+from .complete_rows import Arms, levels_of, positions_in, status_of
 
 
-def design_of(spec: ModelSpec, lacks_outcomes: bool) -> StudyDesign:
-    """Where two apply, the first refuses the second."""
+def _censored(
+    spec: ModelSpec, event: Variable, arms: Arms, outcome: OutcomeType, earliest: Array | None
+) -> Censored:
+    name = spec.outcome[0].label
+    if earliest is None or not outcome.scalar:
+        raise InputError(
+            f"The time {name!r} must be one column of numbers, durations or dates. Convert it."
+        )
+    if earliest[0] < 0 and outcome.units != ("date",):
+        raise InputError(
+            f"The time {name!r} has negative values, down to {earliest[0]:g}. Times are counted "
+            "from the start of follow-up; correct those rows, or drop them."
+        )
+    if spec.keeps_unobserved:
+        raise Censored.refusal("missing='adjust'")
+    origin = float(earliest[0]) if outcome.units == ("date",) else 0.0
+    return Censored(event.label, arms.status, origin)
+
+
+def design_of(
+    spec: ModelSpec, arms: Arms, outcome: OutcomeType, lowest: Array | None, lacks_outcomes: bool
+) -> StudyDesign:
+    """`lowest` is the outcome's least value. Where two designs apply, one refuses the other."""
+    if spec.event is not None:
+        if spec.instrument is not None:
+            raise Censored.refusal("instrument=")
+        return _censored(spec, spec.event, arms, outcome, lowest)
     if spec.instrument is not None:
         return Instrumented(spec.instrument.label)
     return Attrition() if lacks_outcomes else StudyDesign()
+
+
+def about_dates(design: StudyDesign, outcome: OutcomeType) -> Iterator[Caution]:
+    """Warn that a date is no time since entry."""
+    if isinstance(design, Censored) and outcome.units == ("date",):
+        yield Caution.of(
+            DataWarning,
+            f"The time {outcome.names[0]!r} is a date, so every row is taken to be at risk from "
+            "the earliest one. If rows entered on different dates, write Surv(end - entry, event).",
+        )
+
+
+def with_keywords(
+    design: StudyDesign, outcome: OutcomeType, given: Mapping[str, Any]
+) -> StudyDesign:
+    """The design, with the keywords of a fit that belong to it."""
+    if not isinstance(design, Censored):
+        for name in (name for name, value in given.items() if value is not None):
+            raise KeywordError(
+                f"{name}= is for a censored outcome. Write Surv(time, event) as the outcome, or "
+                "pass event= with arrays; or drop it."
+            )
+        return design
+    horizon = given["horizon"]
+    if horizon is not None:
+        horizon, *others = read_values(horizon, outcome, "horizon")
+        if others:
+            raise InputError("horizon must be one time. For several, pass times= to survival().")
+    cause = cause_code(design.name, design.levels, given["cause"])
+    return replace(design, cause=cause, horizon=horizon, censoring=given["censoring"])
 
 
 def _records(design: type[StudyDesign], *columns: Array) -> Array:
@@ -34,6 +97,9 @@ def design_columns(
     frame: Frame, spec: ModelSpec, arms: Arms, state: dict[str, Any]
 ) -> Array | None:
     """For the rows in use: a record array with the fields that `StudyDesign.columns` names."""
+    if spec.event is not None:
+        status = positions_in(status_of(spec.event, frame, spec, state), arms.status)
+        return _records(Censored, status)
     if spec.instrument is None:
         return None
     uptake = positions_in(levels_of(spec.treatment, frame, spec, state), arms.uptake)

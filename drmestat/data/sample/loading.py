@@ -19,7 +19,7 @@ from ..columns.frames import Frame
 from ..model_spec import ModelSpec, Request
 from .coding import ColumnCoding, about_labels
 from .complete_rows import Arms, about_dropping, count_complete, settle_arms
-from .designs import design_of
+from .designs import about_dates, design_of
 from .encoding import Encoder
 from .totals import SampleTotals, Table
 
@@ -86,8 +86,14 @@ def describe_sample(
         adjusted=coding.adjusted,
         weighted=coding.mean_weight is not None,
     )
-    cautions = (*about_dropping(arms, coding.spec), *about_labels(totals))
-    return Loaded(coding, arms, sample, design_of(coding.spec, coding.attrition), cautions, kept)
+    lowest = totals.summaries[coding.spec.outcome[0]].low
+    design = design_of(coding.spec, arms, coding.outcome, lowest, coding.attrition)
+    cautions = (
+        *about_dropping(arms, coding.spec),
+        *about_labels(totals),
+        *about_dates(design, coding.outcome),
+    )
+    return Loaded(coding, arms, sample, design, cautions, kept)
 
 
 def load_frame(frame: Frame, spec: ModelSpec, request: Request) -> Loaded:

@@ -18,6 +18,7 @@ from .checks import draw_balance, draw_overlap, draw_power, draw_sensitivity
 from .locations import draw_locations, draw_witness
 from .several import draw_curves, draw_forest
 from .shares import draw_cdf, draw_quantiles, draw_regions
+from .survival import draw_survival
 
 KINDS = {
     "regions": draw_regions,
@@ -29,6 +30,7 @@ KINDS = {
     "balance": draw_balance,
     "power": draw_power,
     "sensitivity": draw_sensitivity,
+    "survival": draw_survival,
 }
 JOINT_KINDS = {
     "regions": draw_forest,
@@ -46,7 +48,7 @@ def _canvas(kind: str, ax: Axes | None) -> Iterator[Axes]:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(
-            figsize=(6.4, 5.2 if kind in ("witness", "cdf") else 4.2), layout="tight"
+            figsize=(6.4, 5.2 if kind in ("witness", "cdf", "survival") else 4.2), layout="tight"
         )
     try:
         with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
@@ -62,6 +64,8 @@ def plot(record: Record, kind: str | None, ax: Axes | None, alpha: float) -> Axe
     kind = default_plot(record) if kind is None else kind
     check_choice("kind", kind, KINDS)
     check_level("alpha", alpha)
+    if kind == "regions" and record.survival is not None:
+        kind = "survival"  # It marks the periods.
     with _canvas(kind, ax) as canvas:
         KINDS[kind](record, canvas, alpha)
     return canvas

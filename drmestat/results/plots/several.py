@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...storage.schema import Comparisons
-from ..distribution import PLOTTED_QUANTILES, cdf, quantile_table, regions
+from ..distribution import cdf, plotted_quantiles, regions
 from ..estimates import location_table, paid_records
 from .shares import codes_of, effect_label, finite_band, zoom
 from .style import (
@@ -55,11 +55,7 @@ def draw_forest(comparisons: Comparisons, kind: str, ax: Axes, alpha: float) -> 
 def draw_curves(comparisons: Comparisons, kind: str, ax: Axes, alpha: float) -> None:
     records, outcome = paid_records(comparisons), comparisons.records[0].data.outcome
     for j, (label, record) in enumerate(zip(comparisons.labels, records, strict=True)):
-        table = (
-            cdf(record, alpha)
-            if kind == "cdf"
-            else quantile_table(record, PLOTTED_QUANTILES, alpha, True)
-        )
+        table = cdf(record, alpha) if kind == "cdf" else plotted_quantiles(record, alpha)
         x, (lower, upper, _), color = codes_of(table.iloc[:, 0]), finite_band(table), SERIES[j % 5]
         ax.fill_between(x, lower, upper, color=color, alpha=0.12, lw=0)
         ax.plot(x, table["estimate"], color=color, ls=DASHES[j % 4], label=as_text(f" {label}"))

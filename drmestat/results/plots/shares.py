@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...storage.schema import Array, Outcome, Record
-from ..distribution import PLOTTED_QUANTILES, cdf, level_shares, quantile_table, rank_profile
+from ..distribution import cdf, level_shares, plotted_quantiles, rank_profile
 from ..labels import shown
 from ..wording import percentages
 from .style import (
@@ -82,14 +82,14 @@ def effect_label(outcome: Outcome) -> str:
 
 
 def draw_quantiles(record: Record, ax: Axes, alpha: float) -> None:
-    table = quantile_table(record, PLOTTED_QUANTILES, alpha, True)
+    table = plotted_quantiles(record, alpha)
     lower, upper, edges = finite_band(table)
     ax.fill_between(
         table["quantile"], lower, upper, color=BAND, alpha=0.55, lw=0, label=band_label(alpha)
     )
     ax.plot(table["quantile"], table["estimate"], ".-", color=INK, label="Quantile effect")
     ax.axhline(0, color=INK, lw=0.6)
-    if record.means is not None:
+    if record.means is not None and record.survival is None:
         ax.axhline(record.means.estimate[0], color=SERIES[0], ls="--", label="Mean effect")
     ax.set(xlim=(0, 1), ylim=edges)
     dress(ax, "Quantile", effect_label(record.data.outcome))

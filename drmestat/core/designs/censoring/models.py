@@ -1,0 +1,139 @@
+"""Choosing and fitting the models of the events and of the censoring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...nuisances.estimators import Estimator
+from ...nuisances.models import Nuisances
+from ...nuisances.nesting import learning_sample
+from ...nuisances.propensity import FirstStageByModel
+from ...options import KernelRidge
+from ...rows.blocks import Array, Block
+from ...rows.comparison import usual_floors
+from ...rows.folds import Plan, hashed_uniform
+from ...rows.preparation import Study
+from .hazards import LARGEST_HAZARD, Hazard, Terms
+from .imputation import EventModels, running
+from .targets import EventTargets
+from .timeline import CENSORED
+
+#: Models with covariates learn from about this many rows at most.
+MOST_ROWS = 60_000
+#: Past this many covariates they enter only through the risk scores.
+MOST_COVARIATES = 100
+#: A user's classifier learns who is censored in each of this many periods.
+PERIODS = 5
+BY_ARM = "by arm"
+
+
+@dataclass(frozen=True, eq=False)
+class _LearntScore:
+    """A user's learner's out-of-fold predictions, as a `FirstStageByModel`."""
+
+    values: Array  #: by repeat and row
+    models: int
+
+    def held_out(self, block: Block) -> Array:
+        return self.values[:, block.row]
+
+    def by_model(self, block: Block) -> Array:
+        return np.repeat(self.held_out(block)[:, None], self.models, axis=1)
+
+
+def _event_score(study: Study, plan: Plan, residuals: Array) -> _LearntScore:
+    """The user's regressor, fitted to one event's martingale residuals."""
+    options, rows = study.options, study.rows
+    estimator = Estimator(options.regression, "regression", study.sample.covariates, options.seed)
+    values = np.zeros((plan.repeats, len(rows)))
+    for repeat, model in np.ndindex(plan.repeats, plan.folds):
+        if (held := plan.parts(rows)[repeat] == model).any():
+            fitted = estimator.fit(rows.take(~held), residuals[~held])
+            predicted = estimator.predict(fitted, "predict", rows.covariates[held])
+            values[repeat, rows.row[held]] = predicted[:, 0]
+    return _LearntScore(values, plan.folds)
+
+
+def _censoring_score(study: Study, plan: Plan, targets: EventTargets, learner: Any) -> _LearntScore:
+    """The user's classifier, fitted to a row for each period at risk; its mean log-odds."""
+    rows, lost = study.rows, targets.bins.leaving[CENSORED, :-1]
+    own, names = rows.cached(targets.follow_up), (*study.sample.covariates, "arm", "period")
+    periods = np.minimum(PERIODS * (np.cumsum(lost) - lost / 2) // lost.sum(), PERIODS - 1)
+    periods = np.unique(periods, return_inverse=True)[1]
+    last = np.r_[periods, periods[-1] + 1][own.bin]
+    row, period = np.indices((len(rows), periods[-1] + 1)).reshape(2, -1)
+    spells = rows.take(row)
+    spells = replace(spells, covariates=np.column_stack([spells.covariates, spells.arm, period]))
+    label = ((period == last[row]) & (own.way[row] == CENSORED)).astype(int)
+    estimator = Estimator(learner, "censoring", names, study.options.seed)
+    values = np.zeros((plan.repeats, len(rows)))
+    for repeat, model in np.ndindex(plan.repeats, plan.folds):
+        held = plan.parts(rows)[repeat] == model
+        train = ~held[row] & (period <= last[row])
+        if held.any() and np.ptp(label[train]):
+            fitted = estimator.fit(spells.take(train), label[train])
+            chances = estimator.predict(fitted, "predict_proba", spells.covariates[held[row]])[:, 1]
+            odds = special.logit(np.clip(chances, 1e-3, 1 - 1e-3)) - special.logit(
+                label[train].mean()
+            )
+            values[repeat, rows.row[held]] = odds.reshape(held.sum(), -1).mean(axis=1)
+    return _LearntScore(values, plan.folds)
+
+
+def _terms(nuisances: Nuisances, targets: EventTargets, way: int, model: Any) -> Terms:
+    """Those of one hazard, for the `model` that the user chose; None is the default."""
+    study, arms, at = nuisances.study, targets.arms, targets.modelled.index(way)
+    count, covariates = len(study.sample.covariates), study.scale.covariates
+    if not study.sample.adjusted or model == "independent":
+        return Terms((), None, 0, arms)
+    if model == "linear" or getattr(model, "features", None) == "linear":
+        return Terms((), covariates, count, arms, varies=False)
+    if hasattr(model, "fit") and way == CENSORED:
+        return Terms([(_censoring_score(study, nuisances.plan, targets, model), 1)], None, 0, arms)
+    if hasattr(model, "fit"):
+        residuals = targets.martingale_residuals(study.rows)[:, at] / targets.rates[at]
+        return Terms([(_event_score(study, nuisances.plan, residuals), 1)], None, 0, arms)
+    scores: list[tuple[FirstStageByModel, float]]
+    scores = list(zip(nuisances.watched.scores, targets.rates**-0.5, strict=True))
+    return (
+        Terms(scores, covariates, count, arms)
+        if count <= MOST_COVARIATES
+        else Terms(scores, None, 0, arms)
+    )
+
+
+def _name(nuisances: Nuisances, model: Any) -> str:
+    """In a few words, for the summary."""
+    if not nuisances.study.sample.adjusted or model == "independent":
+        return BY_ARM
+    if model == "linear" or getattr(model, "features", None) == "linear":
+        return "proportional hazards"
+    if model is None or isinstance(model, KernelRidge):
+        return "flexible hazards" + ", boosted" * nuisances.boosts_outcome
+    return type(model).__name__
+
+
+def fit_models(nuisances: Nuisances, targets: EventTargets, censoring: Any) -> EventModels:
+    """A hazard for each way of leaving, cross-fitted on the fit's own folds."""
+    study, plan, grid = nuisances.study, nuisances.plan, targets.bins
+    strata, rows = targets.arms * (study.sample.groups or 1), learning_sample(study)
+    if study.sample.adjusted and len(rows) > MOST_ROWS:
+        rows = rows.take(hashed_uniform(rows.row, 5) < MOST_ROWS / len(rows))
+    own, regression = targets.follow_up(rows), study.options.regression
+
+    def fit(way: int) -> Hazard:
+        terms = _terms(nuisances, targets, way, censoring if way == CENSORED else regression)
+        return Hazard.fit(plan, grid, rows, own, way, terms, strata)
+
+    hazards = dict(zip(targets.modelled, study.each(fit, targets.modelled), strict=True))
+    most = np.full((len(grid), strata), LARGEST_HAZARD)
+    if (lost := hazards.get(CENSORED)) is not None and lost.terms.names.width:
+        # As for a rare arm's propensity, the floor falls with the pooled chance.
+        pooled = np.exp(-np.minimum(running(lost.pooled), LARGEST_HAZARD))
+        most = -np.log(usual_floors(pooled, nuisances.clip))
+    censored = "none" if lost is None else _name(nuisances, censoring)
+    return EventModels(_name(nuisances, regression), censored, plan, targets, hazards, most)

@@ -1,0 +1,71 @@
+"""Both arms' distribution functions at any outcomes, with simultaneous bands.
+
+The bins' shares are doubly robust. Within a bin the arm's own weighted rows place the steps, and a
+band takes the wider of its margins at the bin's two ends.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rows.blocks import Array
+from .laws import BAND_DRAWS, Laws
+from .null_law import MaxLaw, normal_draws
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The last axis is that of the outcomes asked for."""
+
+    arms: Array  #: (2, m): control, treated
+    error: Array  #: of their difference
+    band: Array  #: (2, m): its lower and upper limits
+    arm_bands: Array  #: (2, 2, m): by arm, the same for that arm alone
+
+
+def _arm_margins(laws: Laws, arm: int, alpha: float) -> Array:
+    """(2, bins): how far one arm's band reaches down and up.
+
+    It is Nair's (1984) equal-precision band, with Wilson's interval at each bin. That reaches
+    one more row on each side, which allows for the steps and for weights that vary.
+    """
+    share, covariance = laws.monotone[arm], laws.covariance[arm, :, arm]
+    weight = laws.arms[arm].row_weight if laws.row_weights is None else laws.row_weights[arm]
+    variance = np.maximum(np.diag(covariance), 0)
+    draws = normal_draws(covariance, BAND_DRAWS, laws.seed, stream=8 + arm)
+    maxima = np.abs(draws / np.maximum(np.sqrt(variance), weight / 10)).max(axis=1)
+    critical = MaxLaw(np.sort(maxima).astype(float), len(laws), laws.units).critical(alpha)
+    spread = share * (1 - share)
+    pull = critical**2 * np.where(spread > weight, variance / np.maximum(spread, 1e-300), weight)
+    half = np.sqrt(pull * spread + pull**2 / 4) / (1 + pull)
+    shift = pull * (0.5 - share) / (1 + pull)
+    return np.array([half - shift, half + shift]) + weight
+
+
+def curves_at(laws: Laws, outcomes: Array, alpha: float) -> Curves:
+    """At `outcomes`, which must not lie past a horizon."""
+    # Each outcome lies between two edges of the bins. Edge 0 comes before every bin.
+    before = np.searchsorted(laws.high[: laws.known], outcomes, side="right")
+    after = np.searchsorted(laws.low[: laws.known], outcomes, side="right")
+    cdf = np.pad(laws.monotone, ((0, 0), (1, 0)))
+    arms = np.clip([arm.at(outcomes) for arm in laws.arms], cdf[:, before], cdf[:, after])
+    rise = (cdf[:, after] - cdf[:, before]).sum(axis=0)
+    part = (arms - cdf[:, before]).sum(axis=0) / np.maximum(rise, 1e-300)
+
+    def wider(margins: Array) -> Array:
+        padded = np.concatenate([margins[..., :1], margins], axis=-1)
+        return np.maximum(padded[..., before], padded[..., after]) * [[-1], [1]]
+
+    error, lower, upper = laws.band(alpha)
+    variance, gap = np.r_[0, error**2], laws.monotone[1] - laws.monotone[0]
+    own = np.array([_arm_margins(laws, arm, alpha) for arm in (0, 1)])
+    return Curves(
+        arms,
+        np.sqrt(
+            np.maximum((1 - part) * variance[before] + part * variance[after], laws.row_weight**2)
+        ),
+        np.clip(arms[1] - arms[0] + wider(np.array([gap - lower, upper - gap])), -1, 1),
+        np.clip(arms[:, None] + wider(own), 0, 1),
+    )

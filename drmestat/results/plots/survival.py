@@ -1,0 +1,53 @@
+"""Survival curves or cumulative incidences, with the numbers at risk beneath."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from mpl_toolkits.axes_grid1 import make_axes_locatable
+
+from ...storage.schema import Record
+from ..distribution import regions
+from ..survival import curve_figure, survival_of
+from .style import ARM_STYLES, INK, add_title, arm_label, as_text, band_label, dress, outcome_axis
+
+
+def _numbers_at_risk(record: Record, ax: Axes, at_risk: Any) -> None:
+    below = make_axes_locatable(ax).append_axes("bottom", size=0.45, pad=0.8)
+    for y, (arm, style) in enumerate(ARM_STYLES.items()):
+        for time, rows in zip(at_risk["time"], at_risk[arm], strict=True):
+            look = {"ha": "center", "va": "center", "fontsize": "small", "color": style["color"]}
+            below.text(time, y, f"{rows:,}", **look)
+    below.set(xlim=ax.get_xlim(), ylim=(1.5, -0.5), xticks=[])
+    below.set_yticks([0, 1], ["Control", "Treated"], fontsize="small")
+    below.tick_params(length=0, pad=14)
+    below.spines[:].set_visible(False)
+    below.set_title("Number at risk", loc="left", fontsize="small", pad=2)
+
+
+def draw_survival(record: Record, ax: Axes, alpha: float) -> None:
+    figure, found = curve_figure(record, alpha), survival_of(record, "")
+    table, outcome = figure["curves"], record.data.outcome
+    for arm, style in ARM_STYLES.items():
+        limits = table[f"{arm}_lower"], table[f"{arm}_upper"]
+        ax.fill_between(table["time"], *limits, step="post", color=style["color"], alpha=0.15, lw=0)
+        look: dict[str, Any] = {**style, "marker": "", "where": "post"}
+        ax.step(table["time"], table[arm], label=arm_label(record, arm), **look)
+    ax.fill_between([], [], color=INK, alpha=0.15, lw=0, label=f"{band_label(alpha)}s")
+    if record.test.pvalue <= alpha:
+        for j, span in enumerate(regions(record, alpha).itertuples()):
+            label = None if j else "Periods in which the risk differs"
+            ends = [span.start, span.end], [0.015] * 2
+            ax.plot(*ends, "|-", color=INK, transform=ax.get_xaxis_transform(), label=label)
+    room = 0.03 * (found.horizon - found.origin)
+    ax.set_xlim(found.origin - room, found.horizon + room)
+    ax.set_ylim(0, None if found.competing else 1.02)
+    outcome_axis(ax.xaxis, outcome)
+    ax.set_xticks(found.ticks)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{share * 100:.3g}%")
+    dress(ax, outcome.names[0], legend=False)
+    ax.set_ylabel(as_text(figure["label"]))
+    ax.legend(frameon=False, fontsize="small", loc="upper left" if found.competing else "best")
+    add_title(ax, record)
+    _numbers_at_risk(record, ax, figure["at_risk"])

@@ -1,0 +1,109 @@
+"""A censored outcome's curves at any times, and its words."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..core.inference.curves import curves_at
+from ..core.rows.sample import OutcomeType
+from ..data.locations import read_values
+from ..exceptions import InputError
+from ..storage.schema import Array, Outcome, Record, Survival
+from .estimates import laws_of, own_level
+from .labels import shown
+
+MOST_TIMES = 100_000
+
+
+def survival_of(record: Record, wanted: str) -> Survival:
+    """The record's follow-up, or an error that says why `wanted` cannot be had."""
+    if record.survival is None:
+        raise InputError(
+            f"{wanted} needs a censored outcome, as in 'Surv(time, event) ~ treatment'. See cdf()."
+        )
+    return record.survival
+
+
+def _times(record: Record, found: Survival, given: Any) -> Array:
+    laws = laws_of(record, "survival()")
+    if given is None:
+        return np.union1d(laws.high[: laws.known], [found.horizon])
+    times = read_values(given, OutcomeType(**vars(record.data.outcome)), "times")
+    limits.refuse_past(len(times), MOST_TIMES, "Times", "Ask for fewer.")
+    if times.max() > found.horizon or times.min() < min(found.origin, 0):
+        raise InputError(
+            f"times must lie from {found.origin:g} to the horizon, {found.horizon:g}; they run "
+            f"from {times.min():g} to {times.max():g}. For later times, fit again with a later "
+            "horizon=."
+        )
+    return times
+
+
+def risk_table(record: Record, times: Any, alpha: float) -> pd.DataFrame:
+    """Each arm's risk by those times, with simultaneous bands for both and for the difference."""
+    at = _times(record, survival_of(record, "times="), times)
+    found = curves_at(laws_of(record, "cdf()"), at, own_level(record, alpha))
+    control, treated = found.arms
+    columns = {"time": at, "control": control, "treated": treated, "estimate": treated - control}
+    columns |= {"std_error": found.error, "lower": found.band[0], "upper": found.band[1]}
+    for name, (lower, upper) in zip(("control", "treated"), found.arm_bands, strict=True):
+        columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
+    return pd.DataFrame(columns)
+
+
+def survival_table(record: Record, times: Any, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.survival`."""
+    survival_of(record, "survival()")
+    risk = risk_table(record, times, alpha)
+    flipped = {"estimate": -risk["estimate"], "lower": -risk["upper"], "upper": -risk["lower"]}
+    for arm in ("control", "treated"):
+        flipped[arm] = 1 - risk[arm]
+        flipped[f"{arm}_lower"] = 1 - risk[f"{arm}_upper"]
+        flipped[f"{arm}_upper"] = 1 - risk[f"{arm}_lower"]
+    return risk.assign(**flipped) + 0.0
+
+
+def event_name(found: Survival) -> str:
+    """Such as "the event", "relapse" or "cause 2"."""
+    if not found.competing:
+        return "the event"
+    return f"cause {found.cause}" if found.cause.isdigit() else found.cause
+
+
+def mean_outcome(record: Record) -> Outcome:
+    """The outcome as the mean effect has it: time that is lost is a duration, even among dates."""
+    outcome, found = record.data.outcome, record.survival
+    lost = found is not None and found.competing and outcome.units
+    return replace(outcome, units=("duration",)) if lost else outcome
+
+
+def period(record: Record, start: float, end: float, first: bool) -> str:
+    """Such as "by time 6", or "from time 6 to 12"."""
+    outcome = record.data.outcome
+    name = "" if outcome.units else "time "
+    low, high = (shown(value, outcome, 3) for value in (start, end))
+    if first:
+        return f"by {name}{high}"
+    return f"at {name}{high}" if low == high else f"from {name}{low} to {high}"
+
+
+def curve_figure(record: Record, alpha: float) -> dict[str, Any]:
+    """What the plot of the curves shows: survival; or, with competing events, the incidence."""
+    found = survival_of(record, 'plot("survival")')
+    laws = laws_of(record, "survival()")
+    # Every step of both arms, as far as the page can show them.
+    steps = np.unique(np.concatenate([arm.high for arm in laws.arms]))
+    times = np.unique(np.r_[found.origin, steps[:: 1 + len(steps) // 400], found.horizon])
+    label = f"Cumulative incidence of {event_name(found)}" if found.competing else "Survival"
+    return {
+        "curves": (risk_table if found.competing else survival_table)(record, times, alpha),
+        "at_risk": pd.DataFrame(
+            {"time": found.ticks, "control": found.at_risk[0], "treated": found.at_risk[1]}
+        ),
+        "label": label + ", adjusted" * bool(record.data.covariates),
+    }
