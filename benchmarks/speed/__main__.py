@@ -8,9 +8,11 @@ from .common import Run
 from .costs import features, overheads, widths
 from .peers import peers
 from .scaling import scaling
+from .survival import survival_peers, survival_time
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, features, scaling, overheads, widths, cluster)}
+    every = (peers, features, scaling, overheads, widths, cluster, survival_time, survival_peers)
+    parts = {part.__name__: part for part in every}
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"by default all of: {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="few rows, to check that it works")

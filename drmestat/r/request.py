@@ -119,9 +119,10 @@ def read_model(
         )
 
     def sources(key: str) -> Variable:
-        return Variable(key, tuple(described[key]["uses"]) or (key,))
+        name = roles["event"].name if key == "(event)" else key
+        return Variable(name, tuple(described[key]["uses"]) or (key,))
 
-    check_roles(spec(sources))
+    check_roles(spec(sources, event=sources("(event)") if "event" in roles else None))
     if "benchmark" in keywords:
         keywords["benchmark"] = _terms_using(keywords["benchmark"], spec(sources))
     for arm in ("treated", "control"):

@@ -6,10 +6,7 @@ plain_column <- function(x, label) {
     formula_error("Column '", label, "' is not in the data.")
   }
   if (inherits(x, "Surv")) {
-    formula_error(
-      "'", label, "' is a censored outcome, and censoring is not handled. Test an outcome that is ",
-      "known for every row, such as survival past a time before any censoring."
-    )
+    formula_error("'", label, "' is a censored time, which can only be the outcome.")
   }
   if (inherits(x, "haven_labelled")) {
     return(as.vector(unclass(without_missing_codes(x))))

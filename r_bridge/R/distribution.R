@@ -12,6 +12,7 @@
 #' @param fit The result of [drme()].
 #' @param level The confidence level.
 #' @param q The quantiles wanted; by default the deciles.
+#' @param times For a censored outcome, the times at which the risk is wanted.
 #' @param simultaneous Whether the intervals hold for all `q` at once.
 #' @return A data frame with `control`, `treated`, `estimate`, `lower` and `upper`, among others.
 #' @examplesIf drmestat_available()
@@ -26,8 +27,9 @@ regions <- function(fit, level = 0.95) {
 
 #' @rdname regions
 #' @export
-cdf <- function(fit, level = 0.95) {
-  stored_or(fit, "cdf", level == 0.95, "cdf", alpha = alpha_of(level))
+cdf <- function(fit, level = 0.95, times = NULL) {
+  stored_or(fit, "cdf", level == 0.95 && is.null(times), "cdf", alpha = alpha_of(level),
+            times = in_days(times))
 }
 
 #' @rdname regions
@@ -36,6 +38,31 @@ quantile_effects <- function(fit, q = NULL, level = 0.95, simultaneous = TRUE) {
   usual <- is.null(q) && level == 0.95 && isTRUE(simultaneous)
   stored_or(fit, "deciles", usual, "quantile_effects", q = q, alpha = alpha_of(level),
             simultaneous = simultaneous)
+}
+
+#' Adjusted survival curves
+#'
+#' For a censored outcome: both arms' doubly robust survival, and their difference. Every limit
+#' holds at all times at once. With competing events it is one minus the cumulative incidence of
+#' the `cause`. [cdf()] gives the risks, [mean_effect()] the restricted mean survival time, and
+#' [regions()] the periods that gained or lost events.
+#'
+#' @inheritParams regions
+#' @param times The times wanted, up to the horizon; by default those that were tested.
+#' @return A data frame with `time`, `control`, `treated`, `estimate`, `std_error`, `lower` and
+#'   `upper`, and each arm's own limits.
+#' @examplesIf drmestat_available() && requireNamespace("survival")
+#' fit <- drme(Surv(futime, death) ~ sex | age, survival::mgus2, treated = "M", horizon = 120)
+#' survival(fit, times = c(12, 60, 120))
+#' plot(fit)
+#' @export
+survival <- function(fit, times = NULL, level = 0.95) {
+  stored_or(fit, "survival", level == 0.95 && is.null(times), "survival", times = in_days(times),
+            alpha = alpha_of(level))
+}
+
+in_days <- function(x) {
+  if (nzchar(unit_of(x))) as_days(x) else x
 }
 
 #' Sensitivity to hidden confounding

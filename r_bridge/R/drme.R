@@ -6,8 +6,9 @@
 #'
 #' @param formula `outcome ~ treatment | covariates`, evaluated by R's own rules. The bar
 #'   introduces confounders, not fixed effects as in fixest. `y1 + y2` or `cbind(y1, y2)` is one
-#'   joint outcome, and an n-by-h-by-w array is an image outcome. With no bar the treatment is
-#'   taken as randomised. A dot after the bar stands for every column with no other role.
+#'   joint outcome, an n-by-h-by-w array is an image outcome, and `Surv(time, event)` is a
+#'   right-censored time. With no bar the treatment is taken as randomised. A dot after the bar
+#'   stands for every column with no other role.
 #' @param data A data frame, or a design from the survey package that has only weights and
 #'   clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
 #'   their numbers, so wrap codes in `factor()`. Dates count as days.
@@ -22,7 +23,8 @@
 #'   a scikit-learn classifier made with reticulate.
 #' @param ... Any keyword of the Python function, such as `treated`, `control`, `method`,
 #'   `estimand`, `n_locations`, `locations`, `candidates`, `search`, `kernel`, `bandwidth`,
-#'   `regression`, `missing`, `benchmark` and `seed`. `control` alone compares several arms with
+#'   `regression`, `missing`, `benchmark` and `seed`; for a censored outcome also `cause`,
+#'   `horizon` and `censoring`. `control` alone compares several arms with
 #'   that one, and `locations` may be an earlier fit. A named list stands for an options object:
 #'   `search = list(criterion = "raw")`, `kernel = list(name = "matern", nu = 2.5)`.
 #'   `kernel` may also be an R function of m outcomes and M locations that returns the m-by-M
@@ -117,7 +119,7 @@ are_shares <- function(propensity) {
 
 # Keywords whose R form Python does not read as it is.
 translate <- function(keywords) {
-  for (name in intersect(c("locations", "candidates"), names(keywords))) {
+  for (name in intersect(c("locations", "candidates", "horizon", "thresholds"), names(keywords))) {
     given <- keywords[[name]]
     if (inherits(given, c("drme", "drme_comparisons"))) {
       keywords[[name]] <- list(.record = given$record)

@@ -85,9 +85,9 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
     values <- lapply(expressions, evaluate, data, environment(formula))
     stats::setNames(values, vapply(expressions, label_of, ""))
   }
-  outcome <- values_of(roles$outcome)
-  lapply(Filter(function(x) inherits(x, "Surv"), outcome), plain_column, names(outcome)[[1]])
-  outcome <- do.call(c, unname(Map(spread_outcome, outcome, names(outcome))))
+  read <- read_outcome(roles$outcome, data, environment(formula))
+  outcome <- read$time
+  extras$event <- read$event
   treatment <- values_of(list(roles$treatment))
   labels <- treatment_labels(treatment[[1]], roles$treatment, data)
   treatment[[1]] <- with_labels(treatment[[1]], labels)
@@ -103,6 +103,7 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
 
   expressions <- c(roles$outcome, roles$treatment, roles$covariates)
   uses <- stats::setNames(lapply(expressions, variables_in), vapply(expressions, label_of, ""))
+  uses[c(names(read$uses), "(event)")] <- c(read$uses, list(read$event$uses))
   encoded <- Map(encode_column, complete, names(complete), uses[names(complete)], units)
   is_image <- length(outcome) == 1 && length(dim(outcome[[1]])) == 3
   description <- list(

@@ -9,7 +9,7 @@ draw_layer <- function(one) {
     polygon = graphics::polygon(d$x, d$y, col = one$colour, border = NA),
     segments = graphics::segments(d$x, d$y, d$x1, d$y1, col = one$colour, lwd = 1.5),
     rects = graphics::rect(d$x, d$y, d$x1, d$y1, col = one$colour, border = NA),
-    text = graphics::text(d$x, d$y, d$text, cex = 0.8)
+    text = graphics::text(d$x, d$y, d$text, cex = 0.8, col = one$colour)
   )
 }
 
@@ -55,7 +55,7 @@ draw_panel <- function(one, described, xlim, bottom) {
   draw_axis(2, one$yticks)
   if (!isTRUE(described$square)) graphics::box()
   graphics::title(xlab = if (bottom) described$xlab, line = 2.4, xpd = NA)
-  graphics::title(ylab = one$ylab, line = 3.2, xpd = NA)
+  graphics::title(ylab = one$ylab, line = if (one$height < 1) 4 else 3.2, xpd = NA)
   if (length(keyed)) draw_legend(keyed)
 }
 
@@ -76,7 +76,8 @@ draw_base <- function(described, settings) {
   }
   graphics::plot.new()
   whole <- graphics::par("plt")
-  edges <- seq(whole[[4]], whole[[3]], length.out = length(panels) + 1)
+  heights <- vapply(panels, `[[`, 1, "height")
+  edges <- whole[[4]] - (whole[[4]] - whole[[3]]) * c(0, cumsum(heights)) / sum(heights)
   for (j in seq_along(panels)) {
     if (length(panels) > 1) {
       graphics::par(plt = c(whole[1:2], edges[[j + 1]] + 0.03 * (j == 1), edges[[j]]), new = TRUE)

@@ -35,7 +35,8 @@ plot_balance <- function(fit, level, kind) {
 
 plot_power <- function(fit, level, kind) {
   alpha <- alpha_of(level)
-  curve <- if (level == 0.95) fit$display$power else call_method(fit, "power_curve", alpha = alpha)
+  curve <- if (level == 0.95) fit$display$power
+  if (is.null(curve)) curve <- call_method(fit, "power_curve", alpha = alpha)
   figure("Rows", panel(sprintf("Power at level %g", alpha), layer("line", curve$nobs, curve$power),
                        h = 0.8, ylim = 0:1))
 }

@@ -41,7 +41,28 @@ key_scales <- function(layers) {
   )
 }
 
+# Facets cannot have ticks or heights of their own, so a short panel of text moves to below the
+# axis of the one above it.
+with_table_inside <- function(described) {
+  if (length(described$panels) < 2 || described$panels[[2]]$height == 1) {
+    return(described)
+  }
+  above <- described$panels[[1]]
+  table <- described$panels[[2]]
+  moved <- function(y) above$ylim[[1]] + 0.07 * diff(above$ylim) * (y - 3.5)
+  above$layers <- c(above$layers, lapply(table$layers, function(one) {
+    one$data$y <- moved(one$data$y)
+    one
+  }))
+  above$yticks <- list(at = c(moved(table$yticks$at), above$yticks$at),
+                       label = c(paste(table$yticks$label, tolower(table$ylab)), above$yticks$label))
+  above$ylim[[1]] <- moved(1)
+  described$panels <- list(above)
+  described
+}
+
 draw_ggplot <- function(described) {
+  described <- with_table_inside(described)
   panels <- described$panels
   titles <- vapply(panels, function(one) as.character(one$ylab), "")
   facets <- factor(titles, titles)

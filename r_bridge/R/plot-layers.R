@@ -19,10 +19,11 @@ ribbon <- function(x, lower, upper, colour = band_colour, label = NA) {
   layer("polygon", c(x, rev(x)), c(lower, rev(upper)), colour = colour, label = label)
 }
 
-# `h` and `v` are where thin lines cross the panel. `yticks` has `at` and `label`.
-panel <- function(ylab, ..., h = NULL, v = NULL, ylim = NULL, yticks = NULL) {
+# `h` and `v` are where thin lines cross the panel. `yticks` has `at` and `label`. `height` is
+# relative to the other panels'.
+panel <- function(ylab, ..., h = NULL, v = NULL, ylim = NULL, yticks = NULL, height = 1) {
   layers <- Filter(Negate(is.null), list(...))
-  list(ylab = ylab, layers = layers, h = h, v = v, ylim = ylim, yticks = yticks)
+  list(ylab = ylab, layers = layers, h = h, v = v, ylim = ylim, yticks = yticks, height = height)
 }
 
 figure <- function(xlab, ..., xlim = NULL, xticks = NULL) {

@@ -9,7 +9,8 @@
 #'   smoothed distributions, above their difference. `"locations"`: the locations, as intervals,
 #'   profiles or images. `"overlap"`: the propensities. `"balance"`: the covariates before and
 #'   after weighting. `"power"`: a new study's power against its size. `"sensitivity"`: the clearest
-#'   effect's bounds against a confounder's strength. By default the regions after a test at several
+#'   effect's bounds against a confounder's strength. `"survival"`: a censored outcome's curves,
+#'   with the numbers at risk. By default the regions after a test at several
 #'   scales, the locations for a vector or image outcome, and otherwise the witness. Several
 #'   comparisons take `"regions"`, `"locations"`, `"cdf"` and `"quantiles"`.
 #' @param level The confidence level.
@@ -57,8 +58,9 @@ describe_plot <- function(fit, kind, level) {
     kinds <- list(
       regions = plot_regions, cdf = plot_cdf, quantiles = plot_quantiles, witness = plot_witness,
       locations = plot_locations, overlap = plot_overlap, balance = plot_balance,
-      power = plot_power, sensitivity = plot_sensitivity
+      power = plot_power, sensitivity = plot_sensitivity, survival = plot_survival
     )
+    if (!is.null(fit$figures$survival)) kinds$regions <- plot_survival
     several <- fit$display$kind %in% c("numeric", "image")
     usual <- c(fit$display$plot, if (several) "locations" else "witness")[[1]]
   }

@@ -43,7 +43,8 @@ autoplot.drme_comparisons(object, kind = NULL, level = 0.95, ...)
 smoothed distributions, above their difference. \code{"locations"}: the locations, as intervals,
 profiles or images. \code{"overlap"}: the propensities. \code{"balance"}: the covariates before and
 after weighting. \code{"power"}: a new study's power against its size. \code{"sensitivity"}: the clearest
-effect's bounds against a confounder's strength. By default the regions after a test at several
+effect's bounds against a confounder's strength. \code{"survival"}: a censored outcome's curves,
+with the numbers at risk. By default the regions after a test at several
 scales, the locations for a vector or image outcome, and otherwise the witness. Several
 comparisons take \code{"regions"}, \code{"locations"}, \code{"cdf"} and \code{"quantiles"}.}
 

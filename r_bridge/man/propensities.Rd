@@ -21,8 +21,9 @@ propensities(
 \arguments{
 \item{formula}{\code{outcome ~ treatment | covariates}, evaluated by R's own rules. The bar
 introduces confounders, not fixed effects as in fixest. \code{y1 + y2} or \code{cbind(y1, y2)} is one
-joint outcome, and an n-by-h-by-w array is an image outcome. With no bar the treatment is
-taken as randomised. A dot after the bar stands for every column with no other role.}
+joint outcome, an n-by-h-by-w array is an image outcome, and \code{Surv(time, event)} is a
+right-censored time. With no bar the treatment is taken as randomised. A dot after the bar
+stands for every column with no other role.}
 
 \item{data}{A data frame, or a design from the survey package that has only weights and
 clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
@@ -30,7 +31,8 @@ their numbers, so wrap codes in \code{factor()}. Dates count as days.}
 
 \item{...}{Any keyword of the Python function, such as \code{treated}, \code{control}, \code{method},
 \code{estimand}, \code{n_locations}, \code{locations}, \code{candidates}, \code{search}, \code{kernel}, \code{bandwidth},
-\code{regression}, \code{missing}, \code{benchmark} and \code{seed}. \code{control} alone compares several arms with
+\code{regression}, \code{missing}, \code{benchmark} and \code{seed}; for a censored outcome also \code{cause},
+\code{horizon} and \code{censoring}. \code{control} alone compares several arms with
 that one, and \code{locations} may be an earlier fit. A named list stands for an options object:
 \code{search = list(criterion = "raw")}, \code{kernel = list(name = "matern", nu = 2.5)}.
 \code{kernel} may also be an R function of m outcomes and M locations that returns the m-by-M

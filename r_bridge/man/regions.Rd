@@ -8,7 +8,7 @@
 \usage{
 regions(fit, level = 0.95)
 
-cdf(fit, level = 0.95)
+cdf(fit, level = 0.95, times = NULL)
 
 quantile_effects(fit, q = NULL, level = 0.95, simultaneous = TRUE)
 }
@@ -16,6 +16,8 @@ quantile_effects(fit, q = NULL, level = 0.95, simultaneous = TRUE)
 \item{fit}{The result of \code{\link[=drme]{drme()}}.}
 
 \item{level}{The confidence level.}
+
+\item{times}{For a censored outcome, the times at which the risk is wanted.}
 
 \item{q}{The quantiles wanted; by default the deciles.}
 

@@ -204,7 +204,7 @@ def test_remedies_work_when_pasted(frame, formula, column, remedy, mended):
     ("formula", "message"),
     [
         ("y ~ a | C(g, levels=['u', 'v', 'ww'])", "lacks 'w', and lists 'ww'"),
-        ("Surv(y, age) ~ a", "censoring is not handled"),
+        ("y ~ a | Surv(x1, age)", "can only be the whole outcome"),
         ("y ~ a | x1 + (1 | g)", 'cluster="g"'),
         ("y ~ a | x1 + cluster(g)", 'cluster="g"'),
     ],

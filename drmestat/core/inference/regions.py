@@ -121,6 +121,9 @@ def scan_bound(laws: Laws) -> float:
     """Bonferroni's bound on the p-value of the clearest stretch."""
     start, stop, _ = stretches_in(laws)
     shares, _, error = laws.stretches(start, stop)
+    if laws.row_weights is not None:
+        # Late rows weigh more than the error allows for, and one of them must not decide.
+        error = np.hypot(error, laws.row_weights[:, stop - 1].max(axis=0))
     t = np.abs(shares[1] - shares[0]) / error
     return len(start) * float(student_pvalues(t.max(), laws.units))
 

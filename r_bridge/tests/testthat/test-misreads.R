@@ -15,10 +15,10 @@ test_that("two columns are never added up as one role", {
               fit(y ~ a | x, d, weights = firm * year))
 })
 
-test_that("censoring and groupings are refused", {
+test_that("censored covariates and groupings are refused", {
   skip_if_not_installed("survival")
   d <- study()
-  refused(fit(survival::Surv(exp(y), k > 1) ~ a | x, d), "censoring is not handled")
+  refused(fit(y ~ a | survival::Surv(exp(x), k > 1), d), "can only be the outcome")
   for (formula in list(y ~ a | x + (1 | k), y ~ a | x + cluster(k), y ~ a | survival::cluster(k))) {
     refused(fit(formula, d), "cluster = ~k")
   }

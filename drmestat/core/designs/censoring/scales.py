@@ -27,17 +27,39 @@ def _orthonormal(functions: Array, variances: Array) -> Array:
     return functions @ (vectors[:, kept] / np.sqrt(spectrum[kept]))
 
 
+def _hazards(shares: Array) -> tuple[Array, Array]:
+    """From B + 1 shares, each of the first B bins' hazard, and the share that is left before it."""
+    free = np.maximum(shares[::-1].cumsum()[::-1], 1e-9)[:-1]
+    return shares[:-1] / free, free
+
+
+def common_law(laws: Array, weights: Array) -> Array:
+    """The shares under the arms' mean hazard, where each arm counts by its effective rows at risk.
+
+    Both arguments are by arm and bin.
+    """
+    hazard, free = np.array([_hazards(np.maximum(law, 0)) for law in laws]).swapaxes(0, 1)
+    mean = np.average(hazard, axis=0, weights=free / weights[:, :-1])
+    return np.r_[mean, 1] * np.r_[1, np.cumprod(1 - mean)]
+
+
+def greenwood(shares: Array, weights: Array) -> Array:
+    """The covariance of one arm's B + 1 shares, given the weight of a row at risk in each bin."""
+    shares = np.maximum(shares, 0)
+    hazard, free = _hazards(shares)
+    later = np.triu(np.tile(shares, (len(free), 1)), 1)
+    moves = np.eye(*later.shape) - later / np.maximum(later.sum(axis=1, keepdims=True), 1e-300)
+    return (moves.T * (hazard * (1 - hazard) * free * weights[:-1])) @ moves
+
+
 def hazard_scales(effects: Effects, count: int) -> Scales:
     """Proportional, linear, cubic, early and late effects; and bumps, which give the locations."""
-    grid, bins = effects.grid, effects.bins
-    if grid is None or bins is None or effects.seen is None:
+    if (grid := effects.grid) is None or (bins := effects.bins) is None:
         raise TypeError("The outcome has no bins.")
-    u, rows = grid.ranks[:-1, None], effects.design_effect[:, :-1]
-    shares = np.maximum(effects.seen.weight[:-1], 0) / effects.seen.weight.sum()
-    free = np.maximum(1 - np.cumsum(shares) + shares, 1e-6)
-    hazard, precision = shares / free, free / rows.sum(axis=0)
-
-    # (B + 1, B): from the shares to the hazards.
+    laws, u = np.array([bins.treated - bins.value, bins.treated]), grid.ranks[:-1, None]
+    hazard, free = _hazards(common_law(laws, effects.design_effect))
+    precision = free / effects.design_effect[:, :-1].sum(axis=0)
+    # (B + 1, B): from the changes in the shares to those in the hazards.
     to_hazards = (np.eye(len(grid), len(free)) + np.triu(np.tile(hazard, (len(grid), 1)), 1)) / free
     weighted, variances = to_hazards * precision, precision * hazard + 1e-12
 
@@ -57,7 +79,4 @@ def hazard_scales(effects: Effects, count: int) -> Scales:
         Family("ends", weighted @ (ends / np.sqrt(variances @ ends)), 1),
         Family("periods", bumps, min(count, len(centers)), centers),
     ]
-    # A bin's hazard has a variance in proportion to it, and more so in the arm with fewer at risk.
-    change = (bins.value @ to_hazards) * (rows[0] - rows[1]) / free
-    to_shares = np.linalg.inv(to_hazards[:-1]) @ grid.spread
-    return Scales(families, (to_shares.T * change) @ to_shares)
+    return Scales(families, bins.pooled_minus_sample)

@@ -13,6 +13,7 @@ from ...scores.layout import ScoreLayout
 from ...scores.scorer import Scorer
 from ...scores.tallies import Tallier
 from .imputation import EventModels
+from .scales import common_law, greenwood
 from .timeline import CAUSE
 
 
@@ -57,13 +58,22 @@ class EventReading(Reading):
             high=np.r_[seen.high[:-1], past],
         )
         cells = (replace(c, square=w) for c, w in zip(effects.cells, weights[:, 0], strict=True))
-        return replace(
+        effects = replace(
             effects,
             design_effect=weights * effects.rows,
             row_weight=float(weights[:, 0].max()),
             seen=seen,
             cells=tuple(cells),
         )
+        if effects.by_cluster or effects.bins is None:
+            return effects
+        # One arm's residuals cannot stand in for another's, which may be censored otherwise.
+        laws = np.array([effects.bins.treated - effects.bins.value, effects.bins.treated])
+        common = common_law(laws, effects.design_effect)
+        pooled = np.zeros((len(common), len(common)))
+        for law, own in zip(laws, effects.design_effect, strict=True):
+            pooled += greenwood(common, own) - greenwood(law, own)
+        return replace(effects, bins=replace(effects.bins, pooled_minus_sample=pooled))
 
 
 class EventTallier(Tallier):

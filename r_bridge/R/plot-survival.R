@@ -1,0 +1,31 @@
+# Survival curves or cumulative incidences, with the numbers at risk beneath.
+
+plot_survival <- function(fit, level, kind) {
+  found <- figures_at(fit, level, "follow_up", survival)
+  curves <- found$follow_up$curves
+  at_risk <- found$follow_up$at_risk
+  x <- step_x(curves$time)
+  bands <- Map(function(arm, colour) {
+    ribbon(x, step_y(curves[[paste0(arm, "_lower")]]), step_y(curves[[paste0(arm, "_upper")]]),
+           grDevices::adjustcolor(colour, 0.15))
+  }, c("control", "treated"), arm_colours)
+  lines <- arm_layers(fit, "line", x, step_y(curves$control), step_y(curves$treated))
+  periods <- if (fit$p.value <= 1 - level) found$regions
+  marks <- layer("segments", periods$start, 0, x1 = periods$end, y1 = 0,
+                 label = "Periods in which the risk differs")
+  top <- max(curves$control_upper, curves$treated_upper)
+  at <- pretty(c(0, top))
+  above <- do.call(panel, c(found$follow_up$label, unname(bands), lines, list(
+    marks, ylim = c(0, top), yticks = list(at = at, label = paste0(100 * at, "%"))
+  )))
+  counts <- Map(function(arm, y) {
+    layer("text", at_risk$time, y, text = format(at_risk[[arm]], big.mark = ",", trim = TRUE),
+          colour = arm_colours[[3 - y]])
+  }, c("control", "treated"), 2:1)
+  below <- panel("At risk", counts[[1]], counts[[2]], ylim = c(0.4, 2.6),
+                 yticks = list(at = 2:1, label = c("Control", "Treated")), height = 0.2)
+  ticks <- outcome_ticks(fit, at_risk$time)
+  if (is.null(ticks)) ticks <- list(at = at_risk$time, label = format(at_risk$time, trim = TRUE))
+  figure(fit$display$outcome, above, below, xticks = ticks,
+         xlim = grDevices::extendrange(curves$time, f = 0.02))
+}
