@@ -11,6 +11,7 @@ from typing import Any
 
 from .core.options import KernelRidge, Logistic, Search
 from .core.outcomes.kernels import Gaussian, Laplace, Matern, Spectrum
+from .data.replicates import Replicates
 from .exceptions import (
     DataWarning,
     DRMEWarning,
@@ -59,6 +60,7 @@ __all__ = [
     "Matern",
     "ModelWarning",
     "OverlapWarning",
+    "Replicates",
     "Search",
     "SizeLimitError",
     "SkewedMeanWarning",

@@ -10,6 +10,7 @@ from .exceptions import InputError
 _ONE_PAIR = "Compare two arms, with treated= and control=."
 
 
+SURVEY, IMPUTED = "a survey's strata or replicates", "multiple imputations"
 _REFUSED = {
     ("method='split'", "several arms"): f"Use method='crossfit'. Or: {_ONE_PAIR}",
     ("method='split'", "by="): "Use method='crossfit'.",
@@ -25,6 +26,10 @@ _REFUSED = {
         "The blocks' treated shares are the propensities. Drop propensity=."
     ),
     ("variance='sample'", "several arms"): "Drop variance=.",
+    ("method='exact'", SURVEY): "Its variance comes from the sampling. Drop method=.",
+    ("method='split'", SURVEY): "A split would break up the strata. Use method='crossfit'.",
+    ("method='exact'", IMPUTED): "Imputed values depend on the arms. Drop method=.",
+    ("method='split'", IMPUTED): "Use method='crossfit', or give locations=.",
 }
 
 
@@ -32,6 +37,8 @@ def check_design(options: Options, sample: Sample, design: StudyDesign) -> None:
     """Refuse the combinations of designs and options that are not valid, or not built."""
     asked = {
         "several arms": sample.arms > 2,
+        SURVEY: sample.survey is not None,
+        IMPUTED: sample.imputed,
         "by=": bool(sample.groups),
         "missing='adjust'": bool(sample.unobserved),
         "method='split'": options.method == "split",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -22,8 +22,9 @@ from .core.feasibility import refuse_undistributable
 from .core.options import Logistic, Options
 from .core.rows.blocks import Progress
 from .data.columns.frames import is_dask
+from .data.imputations import check_alike, tables_in
 from .data.inputs import Inputs
-from .data.locations import read_points
+from .data.locations import read_points, read_thresholds
 from .data.model_spec import Request
 from .data.sample.designs import with_keywords
 from .data.sample.loading import Loaded
@@ -46,6 +47,10 @@ DATA_KEYWORDS = (
     "weights",
     "by",
     "instrument",
+    "strata",
+    "replicates",
+    "subset",
+    "missing_covariates",
     "cause",
     "context",
 )
@@ -68,13 +73,15 @@ def _formula_inputs(
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     cause: Any = None,
+    missing_covariates: str = "drop",
     **roles: Any,
-) -> Inputs:
+) -> list[Inputs]:
+    """One for each imputation."""
     if context is None:
         frame = user_frame()[0]
         context = ChainMap(dict(frame.f_locals), frame.f_globals)
-    request = Request(treated, control, missing, cause=cause)
-    return Inputs.from_formula(formula, data, context, request, roles)
+    request = Request(treated, control, missing, 0, cause, missing_covariates)
+    return [Inputs.from_formula(formula, own, context, request, roles) for own in tables_in(data)]
 
 
 class DRME:
@@ -115,7 +122,27 @@ class DRME:
         Booleans, 1 and 2 as in R, or a category whose first level is "censored".
     cause
         With several kinds of event, the one whose cumulative incidence is compared.
+    strata
+        A label for each row: a survey's sampling strata. `cluster` then gives the primary sampling
+        units, which may be numbered within the strata.
+    replicates
+        A survey's replicate weights, as `Replicates`.
+    subset
+        True for the rows to use. The others still count towards a survey's design.
+    missing_covariates
+        "indicator" keeps the rows that lack only covariates, and shows the models what is missing.
+
+    Examples
+    --------
+    >>> from drmestat import DRME, datasets
+    >>> data = datasets.load_nhefs()
+    >>> model = DRME(data["wt82_71"], data["qsmk"], data[["age", "sex", "wt71"]])
+    >>> model.fit(estimand="att").estimand
+    'att'
     """
+
+    _imputations: Sequence[Inputs] = ()  #: those after the first
+    _kept: Any = None  #: which rows the last fit used
 
     def __init__(
         self,
@@ -133,18 +160,23 @@ class DRME:
         blocks: Any = None,
         event: Any = None,
         cause: Any = None,
+        strata: Any = None,
+        replicates: Any = None,
+        subset: Any = None,
+        missing_covariates: str = "drop",
     ) -> None:
-        request = Request(treated, control, missing, cause=cause)
+        request = Request(treated, control, missing, 0, cause, missing_covariates)
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
-        roles |= {"blocks": blocks, "event": event}
+        roles |= {"blocks": blocks, "event": event, "subset": subset}
+        roles |= {"strata": strata, "replicates": replicates}
         self._inputs = Inputs.from_arrays(outcome, treatment, covariates, request, roles)
         self._loaded: Loaded | None = self._inputs.load()
 
     @classmethod
-    def _of(cls, inputs: Inputs) -> DRME:
+    def _of(cls, inputs: Inputs, *imputations: Inputs) -> DRME:
         """A model whose data is loaded by its first fit."""
         model = cls.__new__(cls)
-        model._inputs, model._loaded = inputs, None
+        model._inputs, model._imputations, model._loaded = inputs, imputations, None
         return model
 
     @classmethod
@@ -162,21 +194,26 @@ class DRME:
         instrument: Any = None,
         blocks: Any = None,
         cause: Any = None,
+        strata: Any = None,
+        replicates: Any = None,
+        subset: Any = None,
+        missing_covariates: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> DRME:
         """A model from `outcome ~ treatment | covariates`.
 
         The bar introduces confounders, not fixed effects. `data` is a pandas, polars, Arrow
-        or Dask table, or a dict of columns. `cluster`, `blocks`, `weights`, `by` and `instrument`
-        may name columns. `context` holds the functions and constants that the formula uses; by
-        default, the caller's variables. The other keywords are as in `DRME`.
+        or Dask table, or a dict of columns; or a list of them, which are multiple imputations.
+        `cluster`, `blocks`, `weights`, `strata`, `by` and `instrument` may name columns, and
+        `subset` may be a condition such as "age >= 18". `context` holds the functions and constants
+        that the formula uses; by default, the caller's variables. The other keywords are as in
+        `DRME`.
         """
         roles = {"cluster": cluster, "weights": weights, "by": by, "instrument": instrument}
-        roles["blocks"] = blocks
-        model = cls._of(
-            _formula_inputs(formula, data, treated, control, missing, context, cause, **roles)
-        )
-        if not is_dask(data):
+        roles |= {"blocks": blocks, "strata": strata, "replicates": replicates, "subset": subset}
+        request = treated, control, missing, context, cause, missing_covariates
+        model = cls._of(*_formula_inputs(formula, data, *request, **roles))
+        if not is_dask(model._inputs.data):
             model._loaded = model._inputs.load()
         return model
 
@@ -198,6 +235,7 @@ class DRME:
         calibrate: bool = True,
         variance: str | None = None,
         benchmark: Any = None,
+        thresholds: Any = None,
         cause: Any = None,
         horizon: Any = None,
         censoring: Any = None,
@@ -263,6 +301,9 @@ class DRME:
         benchmark
             Covariates whose strength as confounders `sensitivity()` reports: a name, or a list of
             names and of lists that count as one. Each costs a fit.
+        thresholds
+            Outcomes that were fixed in advance, such as a poverty line. `cdf()` and `effects()`
+            give the share at or below each. For a censored outcome they are times.
         cause
             For a censored outcome, as in `DRME`.
         horizon
@@ -304,6 +345,8 @@ class DRME:
         propensities are moderate and fit again.
         """
         refuse_unknown(keywords, FIT_DEFAULTS)
+        if self._imputations:
+            raise InputError("Each imputation has its own propensities. Pass one of the tables.")
         if is_dask(self._inputs.data):
             raise InputError("propensities() returns every row, so it needs data.compute().")
         keywords = {**FIT_DEFAULTS, **keywords}
@@ -319,7 +362,7 @@ class DRME:
 
     def __getstate__(self) -> dict[str, Any]:
         """The data is checked again where it is unpickled, and not sent twice."""
-        return {**vars(self), "_loaded": None}
+        return {**vars(self), "_loaded": None, "_kept": None}
 
     def _settle(self, keywords: dict[str, Any], bar: Progress | None) -> tuple[Loaded, Options]:
         """Load the data and check the options. Mistakes that need no data are caught first."""
@@ -329,6 +372,7 @@ class DRME:
             keywords.pop("benchmark"),
             keywords["locations"],
         )
+        thresholds = keywords.pop("thresholds")
         own = {name: keywords.pop(name) for name in DESIGN_KEYWORDS}
         own["cause"] = self._inputs.request.cause if own["cause"] is None else own["cause"]
         keywords["own_learner"] = check_censoring(own["censoring"])
@@ -356,19 +400,32 @@ class DRME:
             loaded = self._loaded = self._loaded or self._inputs.load(None, bar)
         else:
             loaded = self._inputs.load(known, bar)
-        outcome, coding = loaded.sample.outcome, loaded.coding
+        outcome, coding, self._kept = loaded.sample.outcome, loaded.coding, loaded.kept
         if isinstance(earlier, DRMEResults):
             check_same_outcome(earlier.record, outcome)
         if isinstance(propensity, Mapping):
-            arms, others = loaded.arms.levels, bool(loaded.arms.dropped_other_levels)
-            keywords["propensity"] = check_planned_shares(propensity, arms, others)
+            arms, unused = loaded.arms.levels, bool(loaded.arms.dropped_other_levels)
+            keywords["propensity"] = check_planned_shares(propensity, arms, unused)
         if points or isinstance(propensity, Mapping):
             arrays = {name: read_points(given, outcome, name) for name, given in points.items()}
             options = check_keywords(**{**keywords, **arrays})
         names = [variable.label for variable in coding.spec.covariates]
-        options = replace(options, benchmarks=check_benchmarks(benchmark, coding.columns_of, names))
+        options = replace(
+            options,
+            benchmarks=check_benchmarks(benchmark, coding.columns_of, names),
+            thresholds=read_thresholds(thresholds, outcome),
+        )
+        check_alike(loaded, others := [inputs.load(known, bar) for inputs in self._imputations])
+        loaded, *others = (
+            replace(
+                one,
+                sample=replace(one.sample, imputed=bool(others)),
+                design=with_keywords(one.design, one.sample, options, own),
+            )
+            for one in (loaded, *others)
+        )
         check_design(options, loaded.sample, loaded.design)
-        return replace(loaded, design=with_keywords(loaded.design, outcome, own)), options
+        return replace(loaded, imputations=tuple(others)), options
 
 
 FIT_DEFAULTS = {
@@ -380,7 +437,8 @@ FIT_DEFAULTS = {
 
 def fit_loaded(loaded: Loaded, options: Options, bar: Progress | None) -> Any:
     """Run the test on loaded data, issue its warnings, and wrap up the results."""
-    findings = procedure.run(loaded.sample, loaded.design, options, bar)
+    others = [(other.sample, other.design) for other in loaded.imputations]
+    findings = procedure.run(loaded.sample, loaded.design, options, bar, others)
     results = results_of(make_record(loaded, options, findings))
     raise_warnings(results.warnings)
     return results
@@ -393,7 +451,7 @@ def model_and_keywords(
     refuse_unknown(keywords, [*DATA_KEYWORDS, *FIT_DEFAULTS])
     about_data = {k: v for k, v in keywords.items() if k in DATA_KEYWORDS}
     rest = {k: v for k, v in keywords.items() if k not in DATA_KEYWORDS}
-    return DRME._of(_formula_inputs(formula, data, **about_data)), rest
+    return DRME._of(*_formula_inputs(formula, data, **about_data)), rest
 
 
 def load_and_check(formula: str, data: Any, keywords: Mapping[str, Any]) -> tuple[Loaded, Options]:
@@ -413,14 +471,24 @@ def drme(formula: str, data: Any, **keywords: Any) -> Any:
         `y1 + y2` is one joint outcome; with no bar the treatment is taken as randomised.
         `Surv(time, event)` is a right-censored time.
     data
-        A pandas, polars, Arrow or Dask table, a record array, or a dict of columns.
+        A pandas, polars, Arrow or Dask table, a record array, or a dict of columns. A list of
+        them is multiple imputations of one data set.
     **keywords
         Any of those of `DRME.from_formula` and `DRME.fit`.
 
     Returns
     -------
     DRMEResults or DRMEComparisons
-        The latter for several arms, or for subgroups.
+        `DRMEResults` for two arms. Several arms, or subgroups, give `DRMEComparisons`.
+
+    Examples
+    --------
+    >>> from drmestat import datasets, drme
+    >>> result = drme("wt82_71 ~ qsmk | age + sex + wt71", datasets.load_nhefs())
+    >>> result.pvalue < 0.05
+    True
+    >>> list(result.effects().index)
+    ['mean', 'sd', 'median', 'iqr', 'superiority']
     """
     model, rest = model_and_keywords(formula, data, keywords)
     return model.fit(**rest)

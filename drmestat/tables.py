@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,11 @@ from .checks import check_choice
 from .results.comparisons import DRMEComparisons
 from .results.markup import Grid, SafeSummary, escape_html, escape_latex
 from .results.single import DRMEResults
+from .results.tidy import KINDS
 from .results.wording import footer
+
+#: Lines of the footer that a table of anything but the witness leaves out.
+WITNESS_ONLY = ("DR-ME statistic", "Bandwidth")
 
 _ESCAPES: dict[str, Callable[[str], str]] = {
     "html": escape_html,
@@ -39,34 +44,70 @@ def _columns(results: Sequence[DRMEResults | DRMEComparisons]) -> list[DRMEResul
     return columns
 
 
-def compare(results: Sequence[DRMEResults | DRMEComparisons], **keywords: Any) -> SafeSummary:
-    """statsmodels' `summary_col`, with names escaped in HTML and LaTeX.
+def _for_statsmodels(result: DRMEResults, what: str) -> SimpleNamespace:
+    """What `summary_col` reads of a fit."""
+    table = result.tidy(what).set_index("term").rename_axis(None)
+    return SimpleNamespace(
+        params=table["estimate"],
+        bse=table["std.error"],
+        tvalues=table["statistic"],
+        pvalues=table["p.value"],
+        conf_int=lambda alpha=0.05: table[["conf.low", "conf.high"]],
+        model=SimpleNamespace(endog_names=result.model.endog_names, exog_names=list(table.index)),
+    )
 
-    Results also go into `summary_col` directly, but it writes names into HTML as they are.
-    The keywords are `summary_col`'s.
+
+def compare(
+    results: Sequence[DRMEResults | DRMEComparisons], what: str = "witness", **keywords: Any
+) -> SafeSummary:
+    """Several fits side by side: their "witness", "effects", "regions" or "quantiles".
+
+    It is statsmodels' `summary_col`, whose keywords it takes, with names escaped in HTML and LaTeX.
+
+    Examples
+    --------
+    >>> from drmestat import datasets, drme, tables
+    >>> fits = [drme(f"re78 ~ treat{x}", datasets.load_nsw()) for x in ("", " | age + re75")]
+    >>> "median" in tables.compare(fits, what="effects").as_latex()
+    True
     """
-    made = summary_col(_columns(results), **keywords)
+    check_choice("what", what, KINDS)
+    columns = _columns(results)
+    if what == "witness":
+        made = summary_col(columns, **keywords)
+    else:
+        shown = [_for_statsmodels(result, what) for result in columns]
+        fits = {id(own): result for own, result in zip(shown, columns, strict=True)}
+
+        def of_fit(line: Callable[[DRMEResults], str]) -> Callable[[Any], str]:
+            return lambda own: line(fits[id(own)])
+
+        lines = keywords.get("info_dict") or columns[0].default_model_infos
+        info = {name: of_fit(line) for name, line in lines.items() if name not in WITNESS_ONLY}
+        order = list(dict.fromkeys(name for own in shown for name in own.params.index))
+        made = summary_col(shown, **{"regressor_order": order, **keywords, "info_dict": info})
     table = made.tables[0]
     rows = [[str(name), *map(str, cells)] for name, *cells in table.itertuples()]
     header = ["", *map(str, table.columns)]
-    grid = Grid("Witness at each fit's locations", rows, "l" + "r" * table.shape[1], header)
+    grid = Grid(KINDS[what][1], rows, "l" + "r" * table.shape[1], header)
     return SafeSummary([grid], made.extra_txt)
 
 
 class MaketablesAdapter:
     """One fit in maketables' plug-in format. It has no `params`, so that format is used."""
 
-    def __init__(self, result: DRMEResults, output: str) -> None:
-        self._result, self._escape = result, _ESCAPES[output]
+    def __init__(self, result: DRMEResults, output: str, what: str = "witness") -> None:
+        self._result, self._escape, self._what = result, _ESCAPES[output], what
         self._label = str if output == "html" and _html_labels_are_escaped() else self._escape
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        tidy, tidy90 = self._result.tidy(), self._result.tidy(0.1)
+        tidy = self._result.tidy(self._what)
+        tidy90 = self._result.tidy(self._what, 0.1).set_index("term").reindex(tidy["term"])
         names = {"estimate": "b", "std.error": "se", "statistic": "t", "p.value": "p"}
         table = tidy[list(names)].rename(columns=names)
         table[["ci95l", "ci95u"]] = tidy[["conf.low", "conf.high"]]
-        table[["ci90l", "ci90u"]] = tidy90[["conf.low", "conf.high"]]
+        table[["ci90l", "ci90u"]] = tidy90[["conf.low", "conf.high"]].to_numpy()
         return table.set_axis(pd.Index(map(self._label, tidy["term"]), name="Coefficient"))
 
     @property
@@ -83,7 +124,8 @@ class MaketablesAdapter:
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return list(footer(self._result.record))
+        left_out = WITNESS_ONLY * (self._what != "witness")
+        return [name for name in footer(self._result.record) if name not in left_out]
 
     def __maketables_stat__(self, key: str) -> str | None:
         value = footer(self._result.record).get(key)
@@ -91,12 +133,13 @@ class MaketablesAdapter:
 
 
 def for_maketables(
-    results: Sequence[DRMEResults | DRMEComparisons], output: str = "html"
+    results: Sequence[DRMEResults | DRMEComparisons], output: str = "html", what: str = "witness"
 ) -> list[MaketablesAdapter]:
     """Fits as `maketables.ETable` takes them.
 
     maketables writes names as they are, so they are escaped here for the `output` that you will
-    ask it for: "html", "latex" or "text" (Word and Typst).
+    ask it for: "html", "latex" or "text" (Word and Typst). `what` is as in `compare`.
     """
     check_choice("output", output, _ESCAPES)
-    return [MaketablesAdapter(result, output) for result in _columns(results)]
+    check_choice("what", what, KINDS)
+    return [MaketablesAdapter(result, output, what) for result in _columns(results)]

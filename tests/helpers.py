@@ -5,7 +5,7 @@ from drmestat.core import procedure
 from drmestat.core.runtime import single_threaded_blas
 from drmestat.core.scores.scorer import Scorer
 from drmestat.core.scores.tallies import Tallier
-from drmestat.core.scores.units import units_of
+from drmestat.core.scores.units import primary_units
 from drmestat.model import load_and_check
 
 SHORT = "y ~ a | x1 + x2"
@@ -32,7 +32,7 @@ def internals(formula, data, **keywords):
 
 
 def tallier_of(nuisances, scorer=None):
-    units = units_of(nuisances.study.sample, nuisances.study.options)
+    units = primary_units(nuisances.study.sample, nuisances.study.options)
     return Tallier.of(nuisances, scorer or Scorer.of(nuisances), units)
 
 

@@ -16,7 +16,8 @@ PACKAGE = Path(drmestat.__file__).parent
 ORDER = [
     *("exceptions", "limits", "checks", "caller", "storage", "core.options", "core.rows"),
     *("core.outcomes", "core.nuisances", "core.legacy", "core.nuisances.models", "core.scores"),
-    *("core.inference", "core.experiments", "core.diagnostics", "core.designs", "core"),
+    *("core.inference", "core.experiments", "core.diagnostics", "core.runtime"),
+    *("core.designs", "core"),
     *("data", "keywords", "combinations", "presets", "results", "progress", "model"),
     *("baselines", "tables", "simulate", "datasets", "r", "moved"),
 ]

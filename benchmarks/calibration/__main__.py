@@ -16,6 +16,7 @@ from .effects import (
 from .experiments import exact_power, exact_size, few_clusters, small_studies
 from .heuristics import heuristics
 from .nulls import clusters, placebos, seeds, size
+from .reported import reported_effects
 from .resolution import (
     common_effects,
     large_effects,
@@ -25,6 +26,7 @@ from .resolution import (
     tail_coverage,
 )
 from .study_designs import study_designs
+from .surveys import imputations, survey_size
 from .sweep import sweep
 
 PARTS = (
@@ -34,7 +36,7 @@ PARTS = (
     *(many_confounders, sweep),
     *(exact_size, exact_power, few_clusters, small_studies),
     *(study_designs, split, planning, seeds, heuristics),
-    *(survival_size, survival_bias, survival_power),
+    *(survival_size, survival_bias, survival_power, survey_size, imputations, reported_effects),
 )
 
 #: Once a run has informed a default, its seed is spent: take the next.

@@ -21,7 +21,7 @@ from drmestat.core.inference.adaptive import favoured
 from drmestat.core.nuisances.prognosis import rivals
 from drmestat.core.nuisances.propensity import Draft
 
-from . import experiments, hard, shapes, smooth, tails
+from . import censored, experiments, hard, shapes, smooth, tails
 from .smooth import Arguments
 
 
@@ -69,6 +69,12 @@ HEURISTICS = {
         "cut-offs, which boosting blurs",
         {"nuisances.trees.Grower._sharpen": lambda *a: None},
         *(*CUT_OFFS, "bias", 40, range(3)),
+    ),
+    "a score for the confounders": Heuristic(
+        "cut-offs that a censored time hardly shows",
+        {"designs.censoring.targets.EventTargets.noisy": False},
+        *("censored, with cut-offs, 1,000 rows", censored.Cohort(cut_offs=True)),
+        *("downward bias", 40, range(3)),
     ),
     "deep trees": Heuristic(
         "interactions, in large samples",

@@ -101,6 +101,8 @@ def load_two_arms(formula: str, data: Any, keywords: dict[str, Any]) -> tuple[Lo
         )
     if options.exact or sample.blocks:
         raise InputError("A baseline has no exact test and no blocks. Drop them, or use drme.")
+    if sample.survey or sample.imputed:
+        raise InputError("A baseline takes no survey design and no imputations. Use drme.")
     return loaded, replace(options, exact=False)
 
 

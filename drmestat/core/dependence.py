@@ -18,7 +18,8 @@ from .outcomes.space import OutcomeSpace
 from .rows.blocks import Array
 from .rows.preparation import Study
 from .scores.effects import Effects, Reading
-from .scores.units import Units, units_of
+from .scores.surveys import SurveyUnits
+from .scores.units import Units, primary_units
 
 Places = Sequence[RegionEstimates | None]
 
@@ -33,7 +34,11 @@ class Dependence:
 
     @classmethod
     def of(cls, study: Study) -> Dependence:
-        return cls(study, units_of(study.sample, study.options), Experiment.of(study))
+        sample = study.sample
+        units = primary_units(sample, study.options)
+        if sample.survey is not None:
+            units = SurveyUnits(units, sample.survey, sample.arms)
+        return cls(study, units, Experiment.of(study))
 
     def normal_draws(self, reading: Reading, effects: Sequence[Effects]) -> Sequence[Array | None]:
         """For several arms, draws by contrast that share the control's noise.
@@ -60,6 +65,6 @@ class Dependence:
         sample = self.study.sample
         return adjusted_pvalues(
             [decision.test for decision in decisions],
-            independent=sample.arms == 2 and not (sample.clusters or sample.blocks),
+            independent=sample.arms == 2 and not (sample.dependent or sample.blocks),
             shared_draws=not sample.groups and self.experiment is None,
         )

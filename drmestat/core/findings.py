@@ -10,8 +10,9 @@ from .diagnostics.cautions import Caution
 from .diagnostics.overlap import Overlap
 from .experiments.exact import Exact
 from .inference.decision import Decision
-from .inference.heterogeneity import Alike
+from .inference.heterogeneity import Alike, JointLaw
 from .inference.means import MeanLaw
+from .inference.pairs import ArmPair
 from .inference.region_estimates import RegionEstimates, Robustness
 from .rows.blocks import Array
 from .rows.sample import Absorbed
@@ -41,6 +42,8 @@ class Findings:
     models: tuple[str, str]
     repeats: int
     absorbed: Absorbed | None
+    pairs: tuple[ArmPair, ...]
+    joint: JointLaw | None  #: of subgroups whose estimates may be correlated
 
     def warned(self, first: Sequence[Caution] = (), last: Sequence[Caution] = ()) -> Findings:
         """With more warnings on every contrast."""

@@ -159,6 +159,7 @@ class Options:
     seed: int
     threads: int | None
     benchmarks: tuple[tuple[str, tuple[int, ...]], ...] = ()  #: names, and covariate columns
+    thresholds: tuple[float, ...] = ()  #: outcomes at which the bins are cut
     exact: bool | None = False
     exact_by_default: bool = False
     own_learner: bool = False  #: the study design has been given a learner

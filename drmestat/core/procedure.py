@@ -19,10 +19,12 @@ from .experiments.exact import Exact
 from .experiments.experiment import as_randomised
 from .feasibility import check_feasible
 from .findings import Finding, Findings
+from .imputations import pool_sums, with_freedom
 from .inference.contrasts import decide, read_effects
 from .inference.decision import Decision
 from .inference.heterogeneity import Alike, JointLaw, compare_effects, compare_witnesses
 from .inference.means import MeanLaw
+from .inference.pairs import arm_pairs
 from .inference.region_estimates import RegionEstimates, Robustness, assess
 from .nuisances.models import Nuisances
 from .options import Options
@@ -30,21 +32,59 @@ from .outcomes.space import OutcomeSpace
 from .rows.blocks import Array, Progress
 from .rows.preparation import Study
 from .rows.sample import Sample
-from .runtime import learner_warnings, single_threaded_blas, thread_count
-from .scores.effects import Sums
+from .runtime import learner_warnings, single_threaded_blas
+from .scores.effects import Effects, Reading, Sums
 from .scores.tallies import Tallier
 
 
 def run(
-    sample: Sample, design: StudyDesign, options: Options, progress: Progress | None = None
+    sample: Sample,
+    design: StudyDesign,
+    options: Options,
+    progress: Progress | None = None,
+    imputations: Sequence[tuple[Sample, StudyDesign]] = (),
 ) -> Findings:
-    """Run the test."""
+    """Run the test. `imputations` are those after the first, which is the `sample`."""
     with single_threaded_blas, learner_warnings(options.uses_learners) as raised:
         study, space = prepare(sample, design, options, progress)
-        dependence, nuisances = Dependence.of(study), design.nuisances(study, space.targets)
+        dependence = Dependence.of(study)
+        others = [
+            _sums_of(*own, replace(options, exact=False), study, space, dependence)
+            for own in imputations
+        ]
+        nuisances = design.nuisances(study, space.targets)
         tallier = design.tallier.of(nuisances, design.scorer(nuisances), dependence.units)
-        findings = conclude(design, dependence, nuisances, space, tallier)
+        findings = conclude(design, dependence, nuisances, space, tallier, others)
     return findings.warned(list(about_planned_shares(sample, options.planned_shares)), raised)
+
+
+def _sums_of(
+    sample: Sample,
+    design: StudyDesign,
+    options: Options,
+    first: Study,
+    space: OutcomeSpace,
+    dependence: Dependence,
+) -> Sums:
+    """Of a later imputation: with its own models, on the first one's functions of the outcome."""
+    study = design.study(sample, options, first.progress)
+    nuisances = design.nuisances(study, space.targets)
+    tallier = design.tallier.of(nuisances, design.scorer(nuisances), dependence.units)
+    return nuisances.plan.sum(study.source, "scores", tallier.sums)
+
+
+def _read(
+    study: Study, space: OutcomeSpace, tallier: Tallier, every: Sequence[Sums]
+) -> tuple[Sums, list[Reading], list[list[Effects]]]:
+    """The effects of one set of sums, or of several imputations'."""
+    sums, within = pool_sums(every) if every[1:] else (every[0], None)
+    readings = tallier.readings(sums)
+    effects = read_effects(study, space, tallier.scorer, readings)
+    if within is not None:
+        plain = read_effects(study, space, tallier.scorer, tallier.readings(within))
+        pairs = zip(effects, plain, strict=True)
+        effects = [[with_freedom(own[0], other[0], len(every))] for own, other in pairs]
+    return sums, readings, effects
 
 
 def prepare(
@@ -55,7 +95,7 @@ def prepare(
     Nothing is fitted yet.
     """
     options = as_randomised(sample, options, "method='exact'" not in design.refuses)
-    study = Study.open(sample, options, design.sketch, progress, thread_count(options))
+    study = design.study(sample, options, progress)
     space = design.space(study)
     layouts = design.tallier.layout_type.by_group(space.targets, sample.arms, sample.groups)
     return check_feasible(study, space, layouts), space
@@ -67,14 +107,15 @@ def conclude(
     nuisances: Nuisances,
     space: OutcomeSpace,
     tallier: Tallier,
+    others: Sequence[Sums] = (),
 ) -> Findings:
     """Score the rows; then test each contrast, say where its effect lies, and review the fit."""
     study, scorer, gauge = nuisances.study, tallier.scorer, Gauge.of(nuisances)
     sums, counts, own = nuisances.plan.sum(
         study.source, "scores", lambda b: (tallier.sums(b), gauge.sums(b), design.sums(scorer, b))
     )
-    overlaps, readings = gauge.finish(counts), tallier.readings(sums)
-    effects = read_effects(study, space, scorer, readings)
+    overlaps = gauge.finish(counts)
+    sums, readings, effects = _read(study, space, tallier, [sums, *others])
     noises = dependence.normal_draws(readings[0], [parts[0] for parts in effects])
     fewest = [overlap.effective_rows.min() for overlap in overlaps]
     decisions = decide(nuisances, space, tallier, design.scales, effects, noises, fewest)
@@ -98,6 +139,8 @@ def conclude(
         (nuisances.describe(), scorer.regression.name),
         nuisances.plan.repeats,
         study.sample.absorbed,
+        arm_pairs(readings[0], None if placed[0] is None else placed[0].filled),
+        None if sums.across_groups is None else JointLaw.of(sums.across_groups, tallier.compared),
     )
 
 

@@ -24,11 +24,15 @@ from .columns.frames import (
     read_columns,
 )
 from .columns.treatment import FEWEST_IN_ARM
-from .formulas.expressions import unknown_column
+from .formulas.expressions import read_expression, unknown_column
 from .formulas.formula import check_roles, read_formula
 from .model_spec import ModelSpec, Request, Variable
+from .replicates import Replicates
 from .sample.loading import Loaded, load_frame
-from .sample.totals import two_way_clustering
+from .sample.surveys import two_way_clustering
+
+#: The roles whose values are labels, so that "s:t" stands for the combinations of two columns.
+LABELS = ("cluster", "blocks", "strata", "by")
 
 
 def fixed_spec(spec: ModelSpec, taken: Collection[str]) -> ModelSpec:
@@ -54,6 +58,9 @@ class Inputs:
 
     def __post_init__(self) -> None:
         check_choice("missing", self.request.missing, ("drop", "raise", "adjust"))
+        check_choice("missing_covariates", self.request.missing_covariates, ("drop", "indicator"))
+        if self.roles.get("strata") is not None and self.roles.get("replicates") is not None:
+            raise InputError("Replicate weights already allow for the strata. Drop strata=.")
 
     @classmethod
     def from_formula(
@@ -84,7 +91,7 @@ class Inputs:
         return cls(frame, partial(fixed_spec, spec), request, roles, index, has_names=False)
 
     def _named(self, role: str, name: str, arrays: Frame) -> Variable:
-        """A column or a level of the index; for clusters and blocks, also a combination "s:t"."""
+        """A column or a level of the index; for labels, also a combination "s:t"."""
         if not self.has_names:
             raise InputError(
                 f"{role}={name!r} names a column, but there is no frame. Pass an array."
@@ -92,9 +99,14 @@ class Inputs:
         columns = column_keys(self.data)
         levels = [self.data.index.name] if is_dask(self.data) else getattr(self.index, "names", [])
         parts = [name]
-        if role in ("cluster", "blocks") and name not in columns and name not in levels:
+        if role == "subset" and name not in columns and name not in levels:
+            return read_expression(name, columns, {}, {})
+        if role in LABELS and name not in columns and name not in levels:
             if "+" in name and role == "cluster":
                 raise two_way_clustering([part.strip() for part in name.split("+")])
+            if "+" in name:
+                combined = ":".join(part.strip() for part in name.split("+"))
+                raise InputError(f"{role}= takes one column. For combinations, write {combined!r}.")
             parts = [part.strip() for part in re.split("[:^]", name)]
         for part in parts:
             if part not in columns and part not in levels:
@@ -111,6 +123,8 @@ class Inputs:
                 return self._named(role, value[0], arrays)
             if role == "cluster":
                 raise two_way_clustering(value)
+            if role in LABELS:
+                return self._named(role, "+".join(value), arrays)
             raise InputError(
                 f"{role}= takes one column. Combine {', '.join(value)} into one first."
             )
@@ -120,9 +134,32 @@ class Inputs:
         arrays[key] = as_column(value, role)
         return Variable.of(key, name if isinstance(name, str) and name else role)
 
+    def _replicate_columns(self, given: Any, arrays: Frame) -> Variable:
+        named = isinstance(given, list | tuple | pd.Index) and all(
+            isinstance(c, str) for c in given
+        )
+        if isinstance(given, str) and self.has_names:
+            pattern, named = given, True
+            try:
+                given = [name for name in column_keys(self.data) if re.match(pattern, name)]
+            except re.error:
+                given = []
+            weights = self.roles.get("weights")
+            if not (given := [c for c in given if not (isinstance(weights, str) and c == weights)]):
+                raise InputError(
+                    f"replicates: no column starts with {pattern!r}. List their names."
+                )
+        if not named:
+            return self._given("replicates", given, arrays)
+        columns = (self._named("replicates", name, arrays).columns[0] for name in given)
+        return Variable("replicates", tuple(columns))
+
     def load(self, propensity: Any = None, progress: Progress | None = None) -> Loaded:
         """Check the data, and return the sample."""
         given = {k: v for k, v in {**self.roles, "propensity": propensity}.items() if v is not None}
+        replication = None
+        if "replicates" in given:
+            replication = Replicates.read(given.pop("replicates"))
         check_aligned(
             {"the data": None if self.index is None else pd.DataFrame(index=self.index), **given}
         )
@@ -131,11 +168,24 @@ class Inputs:
             role: (self._named if isinstance(value, str) else self._given)(role, value, arrays)
             for role, value in given.items()
         }
-        taken = {name for v in roles.values() for name in (v.label, *v.columns)}
+        if replication is not None:
+            roles["replicates"] = self._replicate_columns(replication.columns, arrays)
+        placed = (v for role, v in roles.items() if role != "subset")
+        taken = {name for v in placed for name in (v.label, *v.columns)}
         if "by" in roles:
-            roles["by"] = replace(roles["by"], code="C(_c0)")
-        adjust = self.request.missing == "adjust"
-        spec = replace(self.read_spec(taken), keeps_unobserved=adjust, **roles)
+            columns = ", ".join(f"_c{j}" for j in range(len(roles["by"].columns)))
+            roles["by"] = replace(roles["by"], code=f"interaction({columns})")
+        if "strata" in roles and "cluster" in roles:
+            # Primary units are often numbered anew in each stratum.
+            within = dict.fromkeys((*roles["strata"].columns, *roles["cluster"].columns))
+            roles["cluster"] = replace(roles["cluster"], columns=tuple(within))
+        spec = replace(
+            self.read_spec(taken),
+            keeps_unobserved=self.request.missing == "adjust",
+            keeps_incomplete=self.request.missing_covariates == "indicator",
+            replication=replication and replace(replication, columns=None),
+            **roles,
+        )
         check_roles(spec)
         if is_dask(self.data):
             from .distributed.partitions import load_dask

@@ -82,3 +82,16 @@ def read_points(points: Any, outcome: OutcomeType, keyword: str) -> Array:
     if keyword == "locations" and len(distinct) < len(array):
         raise InputError("locations has the same point twice. Remove the repeat.")
     return distinct
+
+
+def read_thresholds(given: Any, outcome: OutcomeType) -> tuple[float, ...]:
+    """`thresholds=`, in increasing order."""
+    if given is None:
+        return ()
+    if not outcome.ordinal:
+        raise InputError("thresholds= needs one numeric or ordered outcome. Drop it.")
+    values = np.unique(
+        (read_points if outcome.levels else read_values)(given, outcome, "thresholds")
+    )
+    limits.refuse_past(len(values), limits.THRESHOLDS, "Thresholds", "See cdf() for a whole curve.")
+    return tuple(values.tolist())

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from .replicates import Replicates
+
 
 def ticked(name: str) -> str:
     """A column's name, in backticks if a formula needs them. R's expressions stay as they are."""
@@ -46,6 +48,12 @@ class ModelSpec:
     by: Variable | None = None
     blocks: Variable | None = None
     event: Variable | None = None  #: how follow-up ended, where the outcome is a censored time
+    strata: Variable | None = None
+    stratum_units: Variable | None = None  #: where the data is only a part of the survey
+    replicates: Variable | None = None
+    replication: Replicates | None = None  #: what kind those are
+    subset: Variable | None = None
+    keeps_incomplete: bool = False  #: rows that lack only covariates stay
     keeps_unobserved: bool = False  #: rows that lack only the outcome stay
     formula: str | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -61,18 +69,16 @@ class ModelSpec:
         """The variable whose levels are the arms."""
         return self.instrument or self.treatment
 
+    @property
+    def roles(self) -> list[Variable]:
+        """The variables that every row in use must have, whatever else it may lack."""
+        named = (self.cluster, self.weights, self.propensity, self.instrument, self.by, self.blocks)
+        survey = (self.strata, self.stratum_units, self.replicates)
+        return [self.treatment, *filter(None, (*named, self.event, *survey))]
+
     def variables(self) -> Iterator[Variable]:
-        yield from (*self.outcome, self.treatment, *self.covariates)
-        others = (
-            self.cluster,
-            self.weights,
-            self.propensity,
-            self.instrument,
-            self.by,
-            self.blocks,
-            self.event,
-        )
-        yield from (variable for variable in others if variable is not None)
+        yield from (*self.outcome, self.treatment, *self.covariates, *self.roles[1:])
+        yield from filter(None, [self.subset])
 
     @property
     def columns(self) -> list[str]:
@@ -89,3 +95,4 @@ class Request:
     missing: str = "drop"
     dropped_before: int = 0  #: rows that the caller left out for missing values
     cause: Any = None
+    missing_covariates: str = "drop"

@@ -98,7 +98,7 @@ def drme(formula: Any, data: Any, **keywords: Any) -> Any:
     """
     r, package = _interface(), _package()
     extras = {}
-    for role in ("cluster", "weights", "propensity", "by", "instrument"):
+    for role in ("cluster", "weights", "propensity", "by", "instrument", "blocks", "strata"):
         value = keywords.get(role)
         if isinstance(value, str | r.Sexp):
             extras[role] = keywords.pop(role)
@@ -110,8 +110,8 @@ def drme(formula: Any, data: Any, **keywords: Any) -> Any:
     model = json.loads(header)
     if "error" in model:
         raise InputError(model["error"])
-    fitted, rest = request.read_model(
-        model, buffers, {k: v for k, v in keywords.items() if v is not None}
+    fitted, rest = request.read_models(
+        [model], buffers, {k: v for k, v in keywords.items() if v is not None}
     )
     return fitted.fit(**rest)
 

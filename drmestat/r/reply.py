@@ -25,8 +25,8 @@ def to_wire(value: Any) -> Any:
             return [to_wire(item) for item in value]
         mode = {"f": "double", "i": "integer", "b": "logical"}.get(value.dtype.kind, "character")
         values = value.ravel("F").tolist()
-        if mode == "double" and np.isinf(value).any():
-            values = [repr(number) for number in values]  # JSON has no infinity; R reads these.
+        if mode == "double" and not np.isfinite(value).all():
+            values = [repr(number) for number in values]  # JSON lacks these; R reads them.
         return {".type": mode, "values": values, "dim": list(value.shape)}
     if isinstance(value, Mapping):
         return {str(key): to_wire(item) for key, item in value.items()}

@@ -10,6 +10,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,9 @@ from ..results.results import results_of
 from ..storage import codec
 
 _SETTINGS: dict[str, Any] = {"search": Search, "propensity": Logistic, "regression": KernelRidge}
-_ROLES = ("cluster", "weights", "by", "instrument", "blocks")
+_ROLES = ("cluster", "weights", "by", "instrument", "blocks", "strata", "replicates")
 _R_FLAGS = {"TRUE": "True", "FALSE": "False"}
-_ABOUT_DATA = ("treated", "control", "missing")
+_ABOUT_DATA = ("treated", "control", "missing", "missing_covariates")
 
 
 def _column(description: Mapping[str, Any], buffer: Any) -> Any:
@@ -95,17 +96,31 @@ def keywords_for_r(keywords: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_model(
-    model: Mapping[str, Any], buffers: Sequence[Any], keywords: Mapping[str, Any]
+def read_models(
+    models: Sequence[Mapping[str, Any]], buffers: Sequence[Any], keywords: Mapping[str, Any]
 ) -> tuple[DRME, dict[str, Any]]:
-    """A model that R has evaluated, and the keywords for its fit."""
+    """A model that R has evaluated on each imputation, and the keywords for its fit."""
     refuse_unknown(keywords, [*_ABOUT_DATA, *FIT_DEFAULTS, *_ROLES])
     keywords = {name: _keyword(name, value) for name, value in keywords.items()}
+    remaining = iter(buffers)
+    read = [
+        _read_model(model, list(islice(remaining, len(model["columns"]))), dict(keywords))
+        for model in models
+    ]
+    return DRME._of(*(inputs for inputs, _ in read)), read[0][1]
+
+
+def _read_model(
+    model: Mapping[str, Any], buffers: Sequence[Any], keywords: dict[str, Any]
+) -> tuple[Inputs, dict[str, Any]]:
     described = model["columns"]
     frame = {key: _column(described[key], b) for key, b in zip(described, buffers, strict=True)}
-    roles = {
-        role: frame.pop(f"({role})").rename(name) for role, name in dict(model["extras"]).items()
-    }
+    roles = {role: frame.pop(f"({role})") for role in dict(model["extras"])}
+    for role, name in dict(model["extras"]).items():
+        if role == "replicates":
+            roles[role] = {**keywords.pop(role), "columns": roles[role]}
+        else:
+            roles[role] = roles[role].rename(name)
 
     def spec(variable: Callable[[str], Variable], **others: Any) -> ModelSpec:
         return ModelSpec(
@@ -140,7 +155,7 @@ def read_model(
     )
     if "propensity" in roles:
         keywords["propensity"] = roles.pop("propensity")
-    return DRME._of(Inputs(frame, partial(fixed_spec, spec(Variable.of)), request, roles)), keywords
+    return Inputs(frame, partial(fixed_spec, spec(Variable.of)), request, roles), keywords
 
 
 def _terms_using(benchmark: Any, spec: ModelSpec) -> Any:

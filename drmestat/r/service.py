@@ -6,10 +6,14 @@ import json
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .. import datasets
+from ..checks import check_choice
 from ..exceptions import InputError
 from ..presets import legacy_settings, paper_settings
 from ..results import planning
@@ -17,14 +21,20 @@ from ..results.results import load, results_of
 from ..storage import codec
 from . import request
 from .reply import to_wire
-from .view import figures, view
+from .view import figures, locations_of, margin_of, panel, panels, summaries, view
 from .words import in_r_words
 
 _PRESETS = {"paper_settings": paper_settings, "legacy_settings": legacy_settings}
+_DATA = {
+    "nhefs": datasets.load_nhefs,
+    "nhefs_deaths": datasets.load_nhefs_deaths,
+    "nsw": datasets.load_nsw,
+    "cps": datasets.load_cps,
+}
 _METHODS = (
-    *("tidy", "witness", "location_table", "mean_effect", "cdf", "quantile_effects", "regions"),
+    *("tidy", "witness", "mean_effect", "cdf", "quantile_effects", "regions"),
     *("sensitivity", "local_power", "power", "sample_size", "sample_size_interval", "save"),
-    *("heterogeneity", "survival"),
+    *("heterogeneity", "survival", "effects", "report", "contrast"),
 )
 
 
@@ -35,24 +45,35 @@ def _answer(call: Mapping[str, Any], buffers: Sequence[Any], objects: Mapping[st
             arguments[keyword] = request.r_kernel(value) if keyword == "r_kernel" else value
         if "r_kernel" in arguments:
             arguments["kernel"] = arguments.pop("r_kernel")
-        model, keywords = request.read_model(call["model"], buffers, arguments)
+        model, keywords = request.read_models(call["models"], buffers, arguments)
         if name == "fit":
-            return view(model.fit(**keywords))
+            fields = view(model.fit(**keywords))
+            return {**fields, "unused": np.flatnonzero(~model._kept) + 1}
         found = pd.DataFrame(model.propensities(**keywords))
         return {"rows": found.index.to_numpy() + 1, "values": found.reset_index(drop=True)}
     if name == "load":
         return view(load(**arguments))
+    if name == "data":
+        check_choice("name", arguments["name"], _DATA)
+        return _DATA[arguments["name"]]()
     if name in _PRESETS:
         return request.keywords_for_r(_PRESETS[name]())
     result = results_of(codec.loads(call["record"]))
     if name == "heterogeneity" and not hasattr(result, name):
         raise InputError("heterogeneity() compares subgroups. Fit with by=.")
+    if name in ("contrast", "adjusted") and not hasattr(result, name):
+        raise InputError(f"{name}() needs several arms or subgroups. Fit with control= or by=.")
     if name in _METHODS and not hasattr(result, name):
         raise InputError(
             f"This needs one comparison. Pass fit[[{next(iter(result))!r}]], for instance."
         )
     methods: dict[str, Any] = {
-        "summary": lambda alpha: result.summary(alpha).as_text(),
+        "summary": partial(summaries, result),
+        "location_table": partial(locations_of, result),
+        "equivalence_margin": partial(margin_of, result),
+        "panels": partial(panels, result),
+        "densities": lambda alpha: panel(result.record, alpha),
+        "adjusted": lambda: {label: view(own) for label, own in result.adjusted().items()},
         "directional_test": lambda drift: vars(result.directional_test(drift)),
         "figures": lambda alpha: figures(result, alpha),
         "power_curve": lambda alpha: planning.power_curve(result.record, alpha),

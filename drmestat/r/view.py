@@ -12,13 +12,21 @@ import numpy as np
 import pandas as pd
 
 from ..results.comparisons import DRMEComparisons
-from ..results.distribution import has_regions, level_shares, plotted_quantiles, rank_profile
-from ..results.estimates import default_plot, law_of
+from ..results.densities import density_figure
+from ..results.distribution import (
+    has_regions,
+    level_shares,
+    plotted_quantiles,
+    rank_profile,
+    regions,
+)
+from ..results.effects import has_effects
+from ..results.estimates import default_plot, law_of, location_table, titles_of
 from ..results.planning import power_curve
 from ..results.robustness import clearest, equivalent, sensitivity_curve
 from ..results.single import DRMEResults
 from ..results.survival import curve_figure
-from ..results.wording import footer, joint_pvalue
+from ..results.wording import footer, joint_pvalue, verdict
 from ..storage import codec
 from ..storage.schema import Record
 
@@ -34,6 +42,32 @@ def _each(
     return result.stacked(lambda one: table(one.record))
 
 
+def panel(record: Record, alpha: float) -> dict[str, Any]:
+    """What the default plot of one comparison shows."""
+    if record.survival is None:
+        return density_figure(record, alpha)
+    periods = regions(record, alpha)[: None if record.test.pvalue <= alpha else 0]
+    return {**curve_figure(record, alpha), "periods": periods}
+
+
+def panels(result: DRMEComparisons, alpha: float) -> list[dict[str, Any]]:
+    return [panel(own.record, alpha) for own in result.adjusted().values()]
+
+
+def margin_of(result: DRMEResults | DRMEComparisons, alpha: float) -> Any:
+    margin = result.equivalence_margin(alpha)
+    return margin.to_dict() if isinstance(margin, pd.Series) else margin
+
+
+def locations_of(result: DRMEResults | DRMEComparisons, alpha: float) -> pd.DataFrame:
+    return _each(result, lambda record: location_table(record, alpha))
+
+
+def summaries(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, str]:
+    found = result.summary(alpha)
+    return {"summary": found.as_text(), "html": found.as_html(), "latex": found.as_latex()}
+
+
 def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, Any]:
     """The tables that depend on the level, where the result has them."""
     first = result.record if isinstance(result, DRMEResults) else result.record.records[0]
@@ -46,15 +80,22 @@ def figures(result: DRMEResults | DRMEComparisons, alpha: float) -> dict[str, An
         found["quantiles"] = _each(result, lambda record: plotted_quantiles(record, alpha))
     if first.survival is not None:
         found["survival"] = result.survival(None, alpha)
+    if has_effects(first):
+        found["effects"] = result.effects(alpha)
+    if has_regions(first):
+        found["margin"] = margin_of(result, alpha)
+    found["report"], found["locations"] = result.report(alpha), locations_of(result, alpha)
     if isinstance(result, DRMEComparisons):
+        if has_regions(first):
+            found["panels"] = panels(result, alpha)
         if result.record.heterogeneity:
             found["heterogeneity"] = result.heterogeneity()
         return {**found, "tidy": result.tidy(alpha)}
-    if first.survival is not None:
-        found["follow_up"] = curve_figure(first, alpha)
-    elif (levels := level_shares(first, alpha)) is not None:
-        found["levels"] = levels
-    elif first.distribution is not None:
+    if has_regions(first):
+        found["follow_up" if first.survival else "densities"] = panel(first, alpha)
+    if first.distribution is not None and not (
+        first.survival or level_shares(first, alpha) is not None
+    ):
         found |= zip(("cells", "ticks", "spans"), rank_profile(first, alpha), strict=True)
     if first.sensitivity is not None:
         row = clearest(first)
@@ -101,7 +142,7 @@ def _one(result: DRMEResults) -> dict[str, Any]:
         },
         "warnings": _strings(f"{c.category}: {c.message}" for c in result.warnings),
         "glance": result.glance(),
-        "summary": result.summary().as_text(),
+        **summaries(result, 0.05),
         "critical": pd.DataFrame(
             {
                 "alpha": ALPHAS,
@@ -113,6 +154,12 @@ def _one(result: DRMEResults) -> dict[str, Any]:
             "kind": "scalar" if outcome.scalar else outcome.kind,
             "outcome": _strings(outcome.names),
             "arms": _strings(f"{data.treatment} = {level}" for level in data.levels),
+            "assigned": record.instrument
+            and _strings(
+                f"{record.instrument.name} = {level}" for level in record.instrument.levels
+            ),
+            "instrument": record.instrument and record.instrument.name,
+            "verdict": verdict(record, 0.05),
             "pvalue": footer(record)["Omnibus p-value"],
             "smoothed": record.method.kernel not in ("indicator", "levels"),
             "histogram": record.overlap.histogram,
@@ -120,6 +167,7 @@ def _one(result: DRMEResults) -> dict[str, Any]:
             "units": _strings(outcome.units),
             "plot": default_plot(record),
         },
+        "missing_information": data.imputations and result.missing_information.to_dict(),
         "first_stage": result.first_stage.to_dict() if record.instrument else None,
         "figures": figures(result, 0.05),
         "record": codec.dumps(record),
@@ -141,8 +189,11 @@ def view(result: DRMEResults | DRMEComparisons) -> dict[str, Any]:
         "mean_effect": None if first.means is None else result.mean_effect(),
         "warnings": _strings(f"{c.category}: {c.message}" for c in result.warnings),
         "glance": result.glance(),
-        "summary": result.summary().as_text(),
-        "display": {"pvalue": joint_pvalue(result.record)},
+        **summaries(result, 0.05),
+        "display": {
+            "pvalue": joint_pvalue(result.record),
+            "titles": _strings(titles_of(result.record)),
+        },
         "figures": figures(result, 0.05),
         "record": codec.dumps(result.record),
     }

@@ -7,7 +7,10 @@ import re
 #: Remedies that are Python, and the R that does the same.
 _R_WORDS = {
     r"propensity=Logistic\((\w+)=(\w+)\)": r"propensity=list(\1=\2)",
-    r"\.str\.strip\(\)\.str\.lower\(\)": "tolower(trimws())",
+    r"\.str\.normalize\('NFKC'\)\S* '\)\.str\.lower\(\)": "tolower(trimws())",
+    r"replicates=Replicates\('repwt', 'BRR'\)": "replicates=list(columns='repwt', kind='BRR')",
+    r"combined=False": "combined=FALSE",
+    r"subset='age >= 18'": "subset=age >= 18",
     r"decimal=, thousands= and na_values=": "dec= and na.strings=",
     r"pandas\.to_numeric": "as.numeric()",
     r"pandas\.to_datetime or pandas\.to_timedelta": "as.Date(), as.POSIXct() or as.difftime()",

@@ -13,7 +13,9 @@ from ..data.columns.labels import label
 from ..exceptions import InputError
 from ..storage import codec
 from ..storage.schema import Comparisons, Notice
-from .estimates import all_notices, method_name, paid_records
+from .contrasts import contrast
+from .estimates import Diagnostics, all_notices, estimand_name, method_name, paid_records
+from .report import report_comparisons
 from .single import DRMEResults
 
 if TYPE_CHECKING:
@@ -109,9 +111,47 @@ class DRMEComparisons:
         named = not isinstance(next(iter(tables.values())).index, pd.RangeIndex)
         return (stacked.reset_index() if named else stacked.reset_index(0)).reset_index(drop=True)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row for each comparison and location, with broom's column names."""
-        return self.stacked(lambda result: result.tidy(alpha))
+    def tidy(self, what: Any = "witness", alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.tidy`, for every comparison."""
+        return self.stacked(lambda result: result.tidy(what, alpha))
+
+    def effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`DRMEResults.effects`, with each effect's intervals holding over all the comparisons."""
+        return self.stacked(lambda result: result.effects(alpha))
+
+    def equivalence_margin(self, alpha: float = 0.05) -> pd.Series:
+        """`DRMEResults.equivalence_margin`, for every comparison."""
+        margins = {key: own.equivalence_margin(alpha) for key, own in self.adjusted().items()}
+        return pd.Series(margins, name="equivalence_margin")
+
+    def contrast(self, first: Any, second: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """`effects()` of arm `first` against arm `second`; or one subgroup's less another's.
+
+        For subgroups, `treated` holds the first's effect and `control` the second's. The intervals
+        are pointwise, so choose the pair before looking at the results.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs(), by="sex")
+        >>> bool(result.contrast(1, 0).loc["mean", "pvalue"] > 0.05)
+        True
+        """
+        return contrast(self.record, first, second, alpha)
+
+    def report(self, alpha: float = 0.05) -> str:
+        """A paragraph for a paper: the estimand, models, test, findings and assumptions."""
+        return report_comparisons(self.record, alpha)
+
+    @property
+    def diagnostics(self) -> dict[str, Diagnostics]:
+        """Each comparison's overlap and balance."""
+        return {key: result.diagnostics for key, result in self.items()}
+
+    @property
+    def missing_information(self) -> pd.DataFrame:
+        """`DRMEResults.missing_information`, with a row for each comparison."""
+        return pd.DataFrame({key: result.missing_information for key, result in self.items()}).T
 
     def regions(self, alpha: float = 0.05) -> pd.DataFrame:
         """`DRMEResults.regions`, for every comparison."""
@@ -154,7 +194,7 @@ class DRMEComparisons:
             row["p.value.heterogeneity"] = self.heterogeneity_pvalue
         row |= {"comparisons": len(self), "nobs": self.nobs, "method": method_name(first)}
         raised = ", ".join(dict.fromkeys(notice.category for notice in self.warnings))
-        return pd.DataFrame([{**row, "estimand": first.method.estimand, "warnings": raised}])
+        return pd.DataFrame([{**row, "estimand": estimand_name(first), "warnings": raised}])
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """A statsmodels Summary, with `as_text()`, `as_html()` and `as_latex()`."""
@@ -163,7 +203,10 @@ class DRMEComparisons:
         return summarize_comparisons(self.record, alpha)
 
     def plot(self, kind: str | None = None, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
-        """Draw all comparisons' "regions", "locations", "cdf" or "quantiles"; return the axes."""
+        """Draw all the comparisons, and return the axes.
+
+        The kinds are "densities", "survival", "regions", "locations", "cdf" and "quantiles".
+        """
         from .plots import plot_comparisons
 
         return plot_comparisons(self.record, kind, ax, alpha)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +46,14 @@ def cdf(record: Record, alpha: float, times: Any = None) -> pd.DataFrame:
     columns = {"control": control, "treated": treated, "estimate": treated - control}
     columns |= {"std_error": error, "lower": lower, "upper": upper}
     name = outcome.names[0] + "_location" * (outcome.names[0] in columns)
-    return pd.DataFrame({name: as_values(laws.high, outcome), **columns})
+    # A threshold is an edge, so no outcome lies between it and the one before.
+    at = np.union1d(laws.high, record.method.thresholds)
+    rows = np.searchsorted(laws.high, at, "right") - 1
+    table = pd.DataFrame({own: values[np.maximum(rows, 0)] for own, values in columns.items()})
+    table.loc[rows < 0, ["control", "treated", "estimate"]] = 0.0
+    table.loc[rows < 0, "lower"], table.loc[rows < 0, "upper"] = min(lower[0], 0), max(upper[0], 0)
+    table.insert(0, name, as_values(at, outcome))
+    return table
 
 
 def quantile_table(record: Record, q: Any, alpha: float, simultaneous: bool) -> pd.DataFrame:
@@ -74,9 +83,21 @@ def quantile_table(record: Record, q: Any, alpha: float, simultaneous: bool) -> 
 
 
 def plotted_quantiles(record: Record, alpha: float) -> pd.DataFrame:
-    """At every twentieth, as far as both arms reach."""
-    levels = PLOTTED_QUANTILES[laws_of(record, "quantile_effects()").reached >= PLOTTED_QUANTILES]
+    """At twenty even steps, as far as both arms reach; and past a value that most rows have."""
+    laws = laws_of(record, "quantile_effects()")
+    start = laws.monotone[:, 0].min() * laws.atoms[0]
+    start = max(2 * start - 1, 0) if start < 1 and len(laws) > 2 else 0
+    levels = start + (1 - start) * PLOTTED_QUANTILES
+    levels = levels[levels <= laws.reached]
     return quantile_table(record, levels if len(levels) else None, alpha, True)
+
+
+def shown_range(x: Array, table: pd.DataFrame) -> Array:
+    """The outcomes of a `cdf` without their far tails, counted among those after the first."""
+    middle = table[["control", "treated"]].mean(axis=1).to_numpy()
+    tails = [0.01 * middle[-1], middle[0] + 0.98 * (middle[-1] - middle[0])]
+    ends = x[np.minimum(np.searchsorted(middle, tails), len(x) - 1)]
+    return ends if len(x) > 20 and ends[0] < ends[1] else x[[0, -1]]
 
 
 def _ends(laws: Laws, outcome: Outcome, start: int, stop: int) -> list[str]:
@@ -154,6 +175,24 @@ def regions(record: Record, alpha: float) -> pd.DataFrame:
         record.data.outcome,
         find_regions(laws, stretches_of(record, laws, own_level(record, alpha))),
     )
+
+
+def every_region(record: Record, alpha: float) -> tuple[Callable[[float], pd.DataFrame], Array]:
+    """For the regions at `alpha`: their table at any other level, and their standard errors."""
+    names = regions(record, alpha).index
+    if (levels := level_shares(record, alpha)) is not None and record.method.kernel == "indicator":
+        return partial(level_shares, record), record.witness.std_error[levels.index.isin(names)]
+    laws, outcome = laws_of(record, "regions()"), record.data.outcome
+    every = stretches_of(record, laws, own_level(record, alpha))
+    found = find_regions(laws, every)
+    ends = pd.MultiIndex.from_arrays([every.start, every.stop])
+    at = ends.get_indexer(pd.MultiIndex.from_arrays([found.start, found.stop]))
+
+    def table(level: float) -> pd.DataFrame:
+        own = stretches_of(record, laws, own_level(record, level)).take(at)
+        return _stretch_frame(laws, outcome, own)
+
+    return table, laws.stretches(found.start, found.stop)[1]
 
 
 def has_regions(record: Record) -> bool:

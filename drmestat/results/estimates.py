@@ -17,6 +17,7 @@ from ..core.inference.null_law import MaxLaw, as_student
 from ..core.inference.regions import agreeing
 from ..exceptions import InputError
 from ..storage.schema import Array, Comparisons, Distribution, Estimates, Law, Notice, Record
+from .designs import design_of
 from .labels import as_frame, as_labels, as_values
 
 #: The fields of `Laws` that the saved format calls otherwise.
@@ -67,6 +68,10 @@ def own_level(record: Record, alpha: float) -> float:
     if record.paid_for == 1 or record.randomisation is not None:
         return alpha / record.paid_for
     return float(-np.expm1(np.log1p(-alpha) / record.paid_for))
+
+
+def estimand_name(record: Record) -> str:
+    return design_of(record).population or record.method.estimand
 
 
 def method_name(record: Record) -> str:
@@ -184,7 +189,13 @@ def mean_effect(record: Record, alpha: float) -> pd.DataFrame:
 
 def _plain_mean_law(record: Record) -> MaxLaw:
     """A mean is not selected, so only clusters need a correction; two values get the test's."""
-    corrected = record.data.clusters or (is_binary(record) and record.distribution)
+    data = record.data
+    corrected = (
+        data.clusters
+        or data.survey
+        or data.imputations
+        or (is_binary(record) and record.distribution)
+    )
     return MaxLaw.pointwise(record.location_law.units if corrected else None)
 
 
@@ -210,20 +221,6 @@ def diagnostics(record: Record) -> Diagnostics:
     )
 
 
-def tidy(record: Record, alpha: float) -> pd.DataFrame:
-    """See `DRMEResults.tidy`."""
-    table = location_table(record, alpha)
-    columns = {
-        "estimate": table["estimate"],
-        "std.error": table["std_error"],
-        "statistic": table["estimate"] / table["std_error"],
-        "p.value": table["pvalue"],
-        "conf.low": table["lower"],
-        "conf.high": table["upper"],
-    }
-    return pd.DataFrame(columns).rename_axis("term").reset_index()
-
-
 def paid_records(comparisons: Comparisons) -> list[Record]:
     """The comparisons' records, each made to pay for all."""
     return [
@@ -234,6 +231,11 @@ def paid_records(comparisons: Comparisons) -> list[Record]:
         )
         for record, pvalue in zip(comparisons.records, comparisons.adjusted_pvalues, strict=True)
     ]
+
+
+def titles_of(comparisons: Comparisons) -> list[str]:
+    """Each comparison's name for a reader: an arm's label, or such as "sex = 1"."""
+    return [f"{comparisons.by} = " * bool(comparisons.by) + own for own in comparisons.labels]
 
 
 def all_notices(comparisons: Comparisons) -> tuple[Notice, ...]:
@@ -254,6 +256,6 @@ def default_plot(record: Record) -> str:
     outcome = record.data.outcome
     if record.survival is not None:
         return "survival"
-    if is_adaptive(record):
-        return "regions"
+    if record.distribution is not None or record.method.kernel == "indicator":
+        return "densities"
     return "locations" if outcome.euclidean and not outcome.scalar else "witness"

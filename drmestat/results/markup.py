@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,6 +38,12 @@ def escape_latex(text: str) -> str:
 def escape_html(text: str) -> str:
     """`text`, as HTML that shows it. Dollars are kept apart, or a notebook would typeset them."""
     return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _as_cell(text: str) -> str:
+    """A leading apostrophe keeps a label as text. Negative numbers stay numbers."""
+    formula = re.match(r"\s*[-=+@]", text) and not re.fullmatch(r"-[\d.,]*(e[-+]\d+)?|-inf", text)
+    return "'" * bool(formula) + text
 
 
 @dataclass(frozen=True)
@@ -87,9 +96,12 @@ class Grid:
 class SafeSummary(Summary):
     """A statsmodels Summary that escapes its cells and notes for each format."""
 
-    def __init__(self, grids: Sequence[Grid], notes: Sequence[str]) -> None:
+    def __init__(
+        self, grids: Sequence[Grid], notes: Sequence[str], lead: Sequence[str] = ()
+    ) -> None:
+        """The `lead` is a heading and then paragraphs, which come before the tables."""
         super().__init__()
-        self._grids = grids
+        self._grids, self._lead = grids, lead
         self._width = max(78, *(len(g.render().as_text().split("\n")[1]) for g in grids))
         self.tables = [grid.render(width=self._width) for grid in grids]
         self.extra_txt = "\n".join(notes)
@@ -99,28 +111,43 @@ class SafeSummary(Summary):
 
     def as_text(self) -> str:
         """Plain text."""
-        notes = (textwrap.fill(n, self._width, break_on_hyphens=False) for n in self._notes())
-        text = "\n\n".join([*(table.as_text() for table in self.tables), *notes])
+        lead, notes = (
+            [textwrap.fill(own, self._width, break_on_hyphens=False) for own in paragraphs]
+            for paragraphs in (self._lead, self._notes())
+        )
+        text = "\n\n".join([*lead, *(table.as_text() for table in self.tables), *notes])
         return "\n".join(line.rstrip() for line in text.split("\n"))
 
     def as_html(self) -> str:
         """An HTML fragment."""
         tables = (grid.render(escape_html).as_html() for grid in self._grids)
-        notes = (f'<p style="max-width: 50em">{escape_html(note)}</p>' for note in self._notes())
-        return "\n".join(
-            [
-                '<div class="drmestat tex2jax_ignore mathjax_ignore">',
-                _STYLE,
-                *tables,
-                *notes,
-                "</div>",
-            ]
+        lead = [f"<b>{escape_html(own)}</b>" for own in self._lead[:1]] + list(
+            map(escape_html, self._lead[1:])
         )
+        before, after = (
+            [f'<p style="max-width: 50em">{own}</p>' for own in paragraphs]
+            for paragraphs in (lead, map(escape_html, self._notes()))
+        )
+        opening = '<div class="drmestat tex2jax_ignore mathjax_ignore">'
+        return "\n".join([opening, _STYLE, *before, *tables, *after, "</div>"])
+
+    def as_csv(self) -> str:
+        """Comma-separated cells, none of which a spreadsheet takes for a formula."""
+        rows: list[Sequence[str]] = [[own] for own in self._lead]
+        for grid in self._grids:
+            rows += [[], [grid.title], *filter(None, [grid.header]), *grid.rows]
+        rows += [[], *([note] for note in self._notes())]
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+            map(_as_cell, row) for row in rows
+        )
+        return text.getvalue()
 
     def as_latex(self) -> str:
         """A LaTeX fragment; it needs the booktabs package."""
         tables = (grid.as_latex() for grid in self._grids)
-        return "\n\n".join([*tables, *map(escape_latex, self._notes())])
+        heading = (rf"\textbf{{{escape_latex(own)}}}" for own in self._lead[:1])
+        before, after = map(escape_latex, self._lead[1:]), map(escape_latex, self._notes())
+        return "\n\n".join([*heading, *before, *tables, *after])
 
 
 _STYLE = (

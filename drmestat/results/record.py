@@ -18,15 +18,18 @@ from ..core.outcomes.scales import Stepped
 from ..core.rows.comparison import Contrast
 from ..core.rows.sample import Absorbed
 from ..data.sample.loading import Loaded
+from ..exceptions import InputError
 from ..storage.schema import (
     Absorption,
     ArmCells,
+    ArmPair,
     Benchmark,
     Comparisons,
     Data,
     Distribution,
     Estimates,
     Heterogeneity,
+    Imputations,
     Instrument,
     Law,
     MeanShape,
@@ -41,6 +44,7 @@ from ..storage.schema import (
     Sensitivity,
     Steps,
     StretchTests,
+    SurveyDesign,
     Survival,
     Weighting,
 )
@@ -110,9 +114,15 @@ def _randomisation(finding: Finding) -> Randomisation | None:
     )
 
 
-def _survival(design: StudyDesign, finding: Finding) -> Survival | None:
+def _survival(design: StudyDesign, finding: Finding, times: Sequence[float]) -> Survival | None:
     if not isinstance(design, Censored):
         return None
+    first, last = min(finding.facts.origin, 0), finding.facts.horizon
+    if times and not first <= times[0] <= times[-1] <= last:
+        raise InputError(
+            f"thresholds= are times, and must lie from {first:g} to the horizon, {last:g}. Drop "
+            "the others, or pass a later horizon=."
+        )
     labels = {"censored": design.levels[0], "cause": design.levels[design.cause]}
     return _saved(
         Survival, finding.facts, event=design.name, competing=len(design.levels) > 2, **labels
@@ -124,6 +134,17 @@ def _absorption(absorbed: Absorbed | None, contrast: Contrast) -> Absorption | N
         return None
     left_out = absorbed.left_out[contrast.group or 0, [0, contrast.arm]].sum()
     return Absorption(absorbed.factor.name, len(absorbed.factor.columns), int(left_out))
+
+
+def _survey(loaded: Loaded) -> SurveyDesign | None:
+    survey, spec = loaded.sample.survey, loaded.coding.spec
+    if survey is None:
+        return None
+    if spec.strata is not None and (units := survey.stratum_units) is not None:
+        lonely = int((units == 1).sum())
+        return SurveyDesign(spec.strata.label, False, len(units), survey.freedom, lonely)
+    kind = spec.replication.kind if spec.replication else ""
+    return SurveyDesign(kind, True, np.asarray(survey.scales).size, survey.freedom, 0)
 
 
 def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
@@ -143,7 +164,10 @@ def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
     def of_pair(values: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(values[arm] for arm in pair) if values and not groups else ()
 
-    clusters, blocks = sample.clusters, sample.blocks
+    clusters, blocks, unobserved = sample.clusters, sample.blocks, of_pair(sample.unobserved)
+    if groups and sample.unobserved:
+        unobserved = tuple(loaded.totals.unobserved[groups[index], arm] for arm in pair)
+    information = finding.decision.effects.missing_information
     return Data(
         formula=spec.formula,
         outcome=_saved(Outcome, sample.outcome),
@@ -157,10 +181,17 @@ def _data(loaded: Loaded, findings: Findings, index: int) -> Data:
         clusters=finding.decision.effects.units if clusters and groups else clusters,
         weights=None if spec.weights is None else spec.weights.label,
         dropped_by_arm=of_pair(arms.dropped_by_arm),
-        unobserved=of_pair(sample.unobserved),
+        unobserved=unobserved,
         among=among,
         blocks=None if blocks is None else Absorption(blocks.name, len(blocks.rows), 0),
         absorbed=_absorption(findings.absorbed, finding.decision.effects.contrast),
+        survey=_survey(loaded),
+        imputations=None
+        if information is None
+        else Imputations(1 + len(loaded.imputations), information),
+        incomplete=loaded.totals.incomplete.rows,
+        subset=None if spec.subset is None else spec.subset.label,
+        guessed=arms.guessed,
     )
 
 
@@ -192,6 +223,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
             repeats=findings.repeats,
             draws=options.draws,
             seed=options.seed,
+            thresholds=options.thresholds,
         ),
         _saved(
             Omnibus,
@@ -229,7 +261,7 @@ def contrast_record(loaded: Loaded, options: Options, findings: Findings, index:
         else Instrument(instrument.label, loaded.arms.levels, *effects.divisor),
         mean_shape=None if plain_mean else _saved(MeanShape, finding.means),
         randomisation=_randomisation(finding),
-        survival=_survival(loaded.design, finding),
+        survival=_survival(loaded.design, finding, options.thresholds),
     )
 
 
@@ -241,6 +273,7 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record 
     if len(records) == 1:
         return records[0]
     by, alike = loaded.coding.spec.by, findings.heterogeneity
+    leading = "components" if records[0].means is None else "mean"
     return Comparisons(
         None if by is None else by.label,
         loaded.coding.groups or loaded.arms.levels[1:],
@@ -249,4 +282,7 @@ def make_record(loaded: Loaded, options: Options, findings: Findings) -> Record 
         min(len(alike) * min(test.pvalue for test in alike), 1.0) if alike else None,
         loaded.sample.nobs,
         tuple(_saved(Heterogeneity, test) for test in alike),
+        sum(loaded.sample.unobserved),
+        tuple(_saved(ArmPair, pair) for pair in findings.pairs),
+        None if findings.joint is None else findings.joint.correlation(leading),
     )

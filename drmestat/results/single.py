@@ -15,10 +15,12 @@ import pandas as pd
 from ..core.rows.blocks import Array
 from ..storage import codec
 from ..storage.schema import Notice, Record, Selection
-from . import distribution, estimates, planning, robustness, survival
+from . import distribution, effects, estimates, planning, robustness, survival
 from .estimates import Diagnostics
 from .labels import as_frame
 from .planning import DirectionalTest
+from .report import report
+from .tidy import tidy
 from .wording import footer
 
 if TYPE_CHECKING:
@@ -72,8 +74,8 @@ class DRMEResults:
 
     @property
     def estimand(self) -> str:
-        """The population whose two laws were compared."""
-        return self.record.method.estimand
+        """The population whose two laws were compared; with an instrument, "compliers"."""
+        return estimates.estimand_name(self.record)
 
     @property
     def bandwidth(self) -> float | None:
@@ -243,13 +245,59 @@ class DRMEResults:
         return pd.Series({"estimate": found.first_stage, "std_error": found.std_error, "F": f})
 
     @property
+    def missing_information(self) -> pd.Series:
+        """With imputations, Rubin's fraction: for the whole "distribution", and for each mean."""
+        if (found := self.record.data.imputations) is None:
+            raise AttributeError("The fit has no imputations.")
+        means = estimates.mean_names(self.record) if self.record.means else []
+        index = ["distribution", *(["mean"] if len(means) == 1 else means)]
+        return pd.Series(found.missing_information, index, name="missing_information", copy=True)
+
+    @property
     def diagnostics(self) -> Diagnostics:
         """The propensity's range, the share clipped, effective sample sizes and balance."""
         return estimates.diagnostics(self.record)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row for each location, with broom's column names."""
-        return estimates.tidy(self.record, alpha)
+    def effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects that a paper reports, each with its own interval and p-value.
+
+        The rows are "mean", "sd", "median", "iqr", "gini" (if no outcome is negative),
+        "superiority" and the share at or below each of the fit's `thresholds`. A binary outcome has
+        its risk as "mean", a category has each level's share, and a censored outcome has its
+        restricted mean, its median and its risks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate` is `treated` minus `control`, and `ratio` is one over the other; a ratio with
+            no meaning is left empty. The superiority's `estimate` is the chance that a treated
+            outcome exceeds an independent control one, with ties halved. It is tested against one
+            half, and its ratio is the win odds.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("re78 ~ treat", datasets.load_nsw(), thresholds=5000)
+        >>> result.effects().loc["share <= 5000", ["control", "treated"]].round(2).tolist()
+        [0.62, 0.56]
+        """
+        return effects.effects(self.record, alpha)
+
+    def equivalence_margin(self, alpha: float = 0.05) -> float:
+        """An upper confidence limit on the largest gap between the two distribution functions.
+
+        At 0.04, treatment moves the share at or below any outcome by at most 4 points. For a
+        category the limit is on the gap in any one level's share.
+        """
+        return effects.equivalence_margin(self.record, alpha)
+
+    def report(self, alpha: float = 0.05) -> str:
+        """A paragraph for a paper: the estimand, models, test, findings and assumptions."""
+        return report(self.record, alpha)
+
+    def tidy(self, what: Any = "witness", alpha: float = 0.05) -> pd.DataFrame:
+        """The "witness", "effects", "regions" or "quantiles", with broom's column names."""
+        return tidy(self.record, what, alpha)
 
     def glance(self) -> pd.DataFrame:
         """The omnibus test in one row, with broom's column names."""
@@ -312,9 +360,9 @@ class DRMEResults:
     def plot(self, kind: str | None = None, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
         """Draw one kind of plot, and return the axes.
 
-        The kinds are "regions", "cdf", "quantiles", "witness", "locations", "overlap", "balance",
-        "power", "sensitivity" and "survival". By default the regions after a test at several
-        scales, the locations for a vector or image outcome, and otherwise the witness.
+        The kinds are "densities", "regions", "cdf", "quantiles", "witness", "locations", "overlap",
+        "balance", "power", "sensitivity" and "survival". The default is "densities", "survival" for
+        a censored outcome, and "locations" for a vector or an image.
         """
         from .plots import plot
 

@@ -1,49 +1,51 @@
-"""The summaries: which panels, in which order, and the notes below them."""
+"""The summaries: the finding first, then its tables, how it was reached, and what it assumes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from ..checks import check_level
 from ..exceptions import SkewedMeanWarning
 from ..storage.schema import Comparisons, Notice, Record
-from .estimates import (
-    all_notices,
-    mean_effect,
-    paid_records,
-)
+from .assumptions import assumptions, guessed_arms
+from .effects import effects
+from .estimates import all_notices, is_adaptive, mean_effect, paid_records, titles_of
 from .markup import Grid, SafeSummary
-from .panels import (
+from .panels import estimates_panel, in_units, where_panels
+from .settings import (
+    BASELINES,
     Pairs,
-    estimates_panel,
-    in_units,
+    arms_of,
+    method_pairs,
     overlap_panel,
-    rows_of,
-    setting_panel,
+    row_pairs,
     side_by_side,
-    test_panel,
-    where_panels,
+    test_pairs,
 )
 from .survival import mean_outcome
 from .wording import (
     against_the_mean,
-    assumptions,
     at_the_horizon,
+    explained_robustness,
     format_pvalue,
     joint_pvalue,
     omnibus_pvalue,
     robustness_line,
+    ruled_out,
     verdict,
 )
 
 MOST_MEANS_SHOWN = 10
 
+#: Of several comparisons, this many of the clearest are put in words.
+MOST_VERDICTS = 4
+
 ALIKE = {
-    "mean": "same mean effect",
-    "quantiles": "same quantile effects",
-    "witness": "same witness",
+    "mean": "the same mean effect",
+    "quantiles": "the same quantile effects",
+    "witness": "the same witness",
 }
 
 
@@ -53,109 +55,168 @@ def _skew_flag(cautions: Sequence[Notice]) -> str:
     )
 
 
-def _alike(comparisons: Comparisons) -> Pairs:
-    """Results that hold only the p-value are of version 0.2, which compared the witnesses."""
-    if (pvalue := comparisons.heterogeneity_pvalue) is None:
-        return [("Comparisons", str(len(comparisons.labels)))]
-    if not (tests := comparisons.heterogeneity):
-        return [(f"P-value, {ALIKE['witness']}", format_pvalue(pvalue))]
-    parts = [(f"  {ALIKE[test.name]}", format_pvalue(test.pvalue)) for test in tests]
-    return [("P-value, all alike", format_pvalue(pvalue)), *parts]
+def _heading(record: Record) -> str:
+    data, names = record.data, record.data.outcome.names
+    outcome = " + ".join(names) if len(names) <= 4 else f"{names[0]} ... {names[-1]}"
+    test = "DR-ME test"
+    if record.method.baseline:
+        test = f"{BASELINES[record.method.baseline]} baseline, NOT A VALID TEST"
+    whose = "the compliers'" if record.instrument else "the"
+    return f"{test}: did {data.treatment} change {whose} distribution of {outcome}?"
+
+
+def _warnings(cautions: Sequence[Notice]) -> list[str]:
+    return [f"{notice.category}: {notice.message}" for notice in cautions]
+
+
+def _means(record: Record, alpha: float) -> Iterator[Grid]:
+    """The mean effects, and the shares at the thresholds."""
+    if record.means is not None:
+        means = in_units(mean_effect(record, alpha), mean_outcome(record))
+        title = "Mean effect" + ", doubly robust" * (
+            record.method.baseline is None and bool(record.data.covariates)
+        )
+        if len(means) > MOST_MEANS_SHOWN:
+            title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
+        title += _skew_flag(record.cautions)
+        yield estimates_panel(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p")
+    if (count := len(record.method.thresholds)) and record.distribution is not None:
+        shares = effects(record, alpha).tail(count).head(MOST_MEANS_SHOWN)
+        yield estimates_panel("At the thresholds", shares, "change", alpha, "p")
+
+
+def _about_the_search(record: Record) -> list[str]:
+    if is_adaptive(record):
+        return [
+            "The p-value combines tests at several scales, and it and the regions allow for the "
+            "search. The statistic and the noncentrality describe only the best locations, which "
+            "location_table() lists."
+        ]
+    return ["P-values and intervals allow for the search."] * (
+        record.method.name == "crossfit" and len(record.candidates) > 1
+    )
 
 
 def summarize(record: Record, alpha: float) -> SafeSummary:
     """The summary of one comparison."""
     check_level("alpha", alpha)
-    data, arms = record.data, rows_of(record.data, record.data.levels)
-    if (found := record.instrument) is not None:
-        offered = [
-            (f"With {found.name} = {level}", f"{rows:,} rows")
-            for level, rows in zip(found.levels, data.arm_rows, strict=True)
-        ]
-        arms = [
-            ("Treated", data.levels[1]),
-            ("Control", data.levels[0]),
-            ("Instrument", found.name),
-            *offered[::-1],
-        ]
+    data = record.data
+    finding = [
+        f"P-value: {omnibus_pvalue(record)}.",
+        verdict(record, alpha),
+        *ruled_out(record, alpha),
+        *at_the_horizon(record, alpha),
+        *against_the_mean(record, alpha),
+    ]
+    lead = [_heading(record), " ".join(finding), *_warnings(record.cautions), *guessed_arms(data)]
+    rows = [*arms_of(record), *row_pairs(record, sum(data.arm_rows))]
     grids = [
-        setting_panel(record, arms, sum(data.arm_rows)),
-        test_panel(record),
         *where_panels(record, alpha),
+        *_means(record, alpha),
+        side_by_side("The data and the test", rows, [*method_pairs(record), *test_pairs(record)]),
+        *overlap_panel([record]),
     ]
-    if record.means is not None:
-        means = in_units(mean_effect(record, alpha), mean_outcome(record))
-        title = "Mean effect, doubly robust" if record.method.baseline is None else "Mean effect"
-        if len(means) > MOST_MEANS_SHOWN:
-            title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"
-        title += _skew_flag(record.cautions)
-        grids.append(estimates_panel(title, means.head(MOST_MEANS_SHOWN), "effect", alpha, "p"))
-    notes = [
-        " ".join(
-            [
-                verdict(record, alpha),
-                *at_the_horizon(record, alpha),
-                *against_the_mean(record, alpha),
-            ]
-        )
-    ]
-    notes += [f"{c.category}: {c.message}" for c in record.cautions]
+    notes = [*_about_the_search(record), assumptions(record), *explained_robustness(record, alpha)]
     if data.among and record.paid_for == 1:
         notes.append(
             f"This is one of several comparisons ({data.among}). Its figures do not allow for the "
             "others."
         )
-    searched = "P-values and intervals allow for the search. " * (record.method.name == "crossfit")
-    notes.append(" ".join([searched + assumptions(record), *robustness_line(record, alpha)]))
-    return SafeSummary([*grids, overlap_panel(record)], notes)
+    return SafeSummary(grids, [" ".join(notes)], lead)
+
+
+def _alike(comparisons: Comparisons) -> list[str]:
+    """Results that hold only the p-value are of version 0.2, which compared the witnesses."""
+    if (pvalue := comparisons.heterogeneity_pvalue) is None:
+        return []
+    if not (tests := comparisons.heterogeneity):
+        return [f"P-value, {ALIKE['witness']} in all subgroups: {format_pvalue(pvalue)}."]
+    parts = "; ".join(f"{ALIKE[test.name]}: {format_pvalue(test.pvalue)}" for test in tests)
+    return [f"P-value, all alike: {format_pvalue(pvalue)} ({parts})."]
+
+
+def _verdicts(records: Sequence[Record], alpha: float) -> list[str]:
+    clear = [record for record in records if record.test.pvalue <= alpha]
+    if not clear:
+        return [
+            " ".join(
+                [
+                    f"At level {alpha:g} no comparison shows a difference, which does not show "
+                    "that there is none.",
+                    *ruled_out(records, alpha),
+                ]
+            )
+        ]
+    bar = sorted(record.test.pvalue for record in clear)[:MOST_VERDICTS][-1]
+    told = [record for record in clear if record.test.pvalue <= bar][:MOST_VERDICTS]
+    found = [
+        " ".join([f"For {r.data.among}:", verdict(r, alpha), *robustness_line(r, alpha)])
+        for r in told
+    ]
+    return found + [f"{len(clear) - len(told)} more differ too; see regions()."] * (
+        len(clear) > len(told)
+    )
+
+
+def _each(comparisons: Comparisons, records: Sequence[Record], alpha: float) -> Iterator[Grid]:
+    titles, first = titles_of(comparisons), records[0]
+    header = ["", "treated rows", "control rows", "noncentrality", "adj. p"]
+    rows = [
+        [
+            title,
+            *(f"{n:,}" for n in r.data.arm_rows[::-1]),
+            f"{r.test.noncentrality:.3g}",
+            omnibus_pvalue(r),
+        ]
+        for title, r in zip(titles, records, strict=True)
+    ]
+    if first.instrument is not None:
+        header[1:3] = (
+            f"{first.instrument.name} = {level}" for level in first.instrument.levels[::-1]
+        )
+    yield Grid("Each comparison's test of equal distributions", rows, "lrrrr", header)
+    if first.means is not None and first.data.outcome.scalar:
+        means = pd.concat([in_units(mean_effect(r, alpha), mean_outcome(r)) for r in records])
+        title = f"Mean effect: {means.index[0]}" + _skew_flag(all_notices(comparisons))
+        names = (
+            titles
+            if means.index.nunique() == 1
+            else list(map("{}: {}".format, titles, means.index))
+        )
+        yield estimates_panel(title, means.set_axis(names), "effect", alpha, "adj. p")
 
 
 def summarize_comparisons(comparisons: Comparisons, alpha: float) -> SafeSummary:
     """The summary of several arms, or of subgroups."""
     check_level("alpha", alpha)
-    records, labels = paid_records(comparisons), comparisons.labels
+    records, count = paid_records(comparisons), len(comparisons.labels)
     first, levels = records[0], records[0].data.levels
-    arms = [("Control", levels[0]), ("Other arms", str(len(labels)))]
+    arms: Pairs = [("Control", levels[0]), ("Other arms", str(count))]
     if comparisons.by is not None:
         arms = [
             ("Treated", levels[1]),
             ("Control", levels[0]),
-            ("Subgroups", f"{len(labels)} ({comparisons.by})"),
+            ("Subgroups", f"{count} ({comparisons.by})"),
         ]
-    joint = [("P-value, no effect in any", joint_pvalue(comparisons))]
-    joint.append(("Null law", "large-sample" if first.randomisation is None else "exact"))
-    header = ["", "treated rows", "control rows", "statistic", "adj. p"]
-    rows = [
-        [
-            label,
-            *(f"{n:,}" for n in r.data.arm_rows[::-1]),
-            f"{r.test.statistic:.2f}",
-            omnibus_pvalue(r),
-        ]
-        for label, r in zip(labels, records, strict=True)
+    arms += [("Instrument", first.instrument.name)] if first.instrument else []
+    joint = [f"P-value, no effect in any: {joint_pvalue(comparisons)}.", *_alike(comparisons)]
+    lead = [
+        _heading(first),
+        " ".join(joint),
+        *_verdicts(records, alpha),
+        *_warnings(all_notices(comparisons)),
+        *guessed_arms(first.data),
     ]
-    grids = [
-        setting_panel(first, arms, comparisons.nobs, whole=True),
-        side_by_side("Joint test", joint, _alike(comparisons)),
-        Grid(
-            "H0, for each: the treated and control distributions are equal", rows, "lrrrr", header
-        ),
-    ]
-    if first.means is not None and first.data.outcome.scalar:
-        means = pd.concat([in_units(mean_effect(r, alpha), mean_outcome(r)) for r in records])
-        names = [f"{label}: {name}" for label, name in zip(labels, means.index, strict=True)]
-        title = "Mean effect, doubly robust" + _skew_flag(all_notices(comparisons))
-        grids.append(estimates_panel(title, means.set_axis(names), "effect", alpha, "adj. p"))
-    notes = [
-        " ".join([f"For {r.data.among}:", verdict(r, alpha), *robustness_line(r, alpha)])
-        for r in records
-        if r.test.pvalue <= alpha
-    ] or [
-        f"At level {alpha:g} no comparison shows a difference, which does not show that there is "
-        "none."
-    ]
-    notes += [f"{c.category}: {c.message}" for c in all_notices(comparisons)]
-    notes.append(
-        f"P-values and intervals hold over all {len(labels)} comparisons. {assumptions(first)}"
+    rows = [*arms, *row_pairs(first, comparisons.nobs, whole=True)]
+    rows += [("Kept, no outcome", f"{comparisons.unobserved:,}")] * bool(comparisons.unobserved)
+    law = (
+        "P-value from",
+        "large-sample law" if first.randomisation is None else "randomising again",
     )
-    return SafeSummary(grids, notes)
+    grids = [
+        *_each(comparisons, records, alpha),
+        side_by_side("The data and the test", rows, [*method_pairs(first), law]),
+        *overlap_panel(records),
+    ]
+    note = f"P-values and intervals hold over all {count} comparisons. {assumptions(first)}"
+    return SafeSummary(grids, [note], lead)

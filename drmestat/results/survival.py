@@ -32,7 +32,7 @@ def survival_of(record: Record, wanted: str) -> Survival:
 def _times(record: Record, found: Survival, given: Any) -> Array:
     laws = laws_of(record, "survival()")
     if given is None:
-        return np.union1d(laws.high[: laws.known], [found.horizon])
+        return np.union1d(laws.high[: laws.known], [found.horizon, *record.method.thresholds])
     times = read_values(given, OutcomeType(**vars(record.data.outcome)), "times")
     limits.refuse_past(len(times), MOST_TIMES, "Times", "Ask for fewer.")
     if times.max() > found.horizon or times.min() < min(found.origin, 0):

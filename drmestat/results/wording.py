@@ -9,10 +9,19 @@ import numpy as np
 from ..core.inference.null_law import SMALLEST_PVALUE
 from ..core.inference.regions import MOST_REGIONS
 from ..exceptions import FewClustersWarning, SkewedMeanWarning, SmallSampleWarning
-from ..storage.schema import Comparisons, Data, Notice, Record, Survival
+from ..storage.schema import Comparisons, Notice, Record, Survival
 from .designs import design_of
 from .distribution import has_regions, regions
-from .estimates import all_notices, is_binary, laws_of, location_table, mean_effect, method_name
+from .effects import equivalence_margin
+from .estimates import (
+    all_notices,
+    is_adaptive,
+    is_binary,
+    laws_of,
+    location_table,
+    mean_effect,
+    method_name,
+)
 from .labels import number
 from .robustness import clearest, sensitivity
 from .survival import event_name, period, risk_table
@@ -76,8 +85,9 @@ def percentages(first: float, second: float) -> tuple[str, str]:
     return f"{first:.{places}%}", f"{second:.{places}%}"
 
 
-def _listed(clauses: Sequence[str]) -> str:
-    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+def listed(clauses: Sequence[str]) -> str:
+    last = ", and " if len(clauses) > 2 or " " in clauses[0] else " and "
+    return last.join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
 
 
 def _periods(record: Record, found: Survival, alpha: float) -> str:
@@ -94,7 +104,7 @@ def _periods(record: Record, found: Survival, alpha: float) -> str:
     ]
     if not clauses:
         return f"the curves for {event_name(found)} differ, though no one period is significant."
-    return f"the curves differ: treatment {_listed(clauses)}."
+    return f"the curves differ: treatment {listed(clauses)}."
 
 
 def at_the_horizon(record: Record, alpha: float) -> list[str]:
@@ -129,7 +139,7 @@ def _where(record: Record, alpha: float) -> str | None:
             for row in largest.itertuples()
         ]
         who = design_of(record).population
-        return f"among {who}, " * bool(who) + f"treatment {_listed(clauses)}"
+        return f"among {who}, " * bool(who) + f"treatment {listed(clauses)}"
     table = location_table(record, alpha)
     clear = table[table["pvalue"] <= alpha]
     sides = {
@@ -137,7 +147,7 @@ def _where(record: Record, alpha: float) -> str | None:
         "less": clear.index[clear["estimate"] <= 0],
     }
     places = [f"{side} mass near {' and '.join(at)}" for side, at in sides.items() if len(at)]
-    return f"the treated have {_listed(places)}" if places else None
+    return f"the treated have {listed(places)}" if places else None
 
 
 def verdict(record: Record, alpha: float) -> str:
@@ -162,8 +172,27 @@ def verdict(record: Record, alpha: float) -> str:
             "the distributions differ, though no one part of the outcome is significant by itself."
         )
     if about_the_test(record.cautions, record):
-        return f"If the warnings below can be set aside, {text}"
+        return f"If the warnings can be set aside, {text}"
     return text[0].upper() + text[1:]
+
+
+def ruled_out(found: Record | Sequence[Record], alpha: float) -> list[str]:
+    """Where no test finds a difference: how large a one the data rules out."""
+    records = [found] if isinstance(found, Record) else found
+    if not all(has_regions(own) and own.test.pvalue > alpha for own in records):
+        return []
+    margin, first = max(equivalence_margin(own, alpha) for own in records), records[0]
+    what = "the risk by any time" if first.survival else "the share at or below any outcome"
+    if first.distribution is None or is_binary(first):
+        what = "any level's share"
+    if margin >= 1:
+        return ["The data is too little to rule out any difference."]
+    places = 1 + (margin < 0.005)
+    points = np.ceil(margin * 10 ** (2 + places)) / 10**places
+    return [
+        f"A change of more than {points:.{places}f} percentage points in {what} is ruled out, with "
+        f"{100 * (1 - alpha):g}% confidence."
+    ]
 
 
 def against_the_mean(record: Record, alpha: float) -> list[str]:
@@ -196,32 +225,19 @@ def is_observational(record: Record) -> bool:
 
 def robustness_line(record: Record, alpha: float) -> list[str]:
     """How strong a hidden confounder would have to be, for the clearest difference."""
-    if record.sensitivity is None or not is_observational(record):
+    if record.sensitivity is None or not is_observational(record) or record.test.pvalue > alpha:
         return []
+    if is_adaptive(record) and not len(record.sensitivity.regions):
+        return []  # The clearest difference would be at a location that no table shows.
     row = sensitivity(record, 0, 0, 1, alpha).iloc[clearest(record)]
     value, at_level = row["robustness_value"], row["robustness_value_alpha"]
     return [f"Robustness value for {row.name}: {value:.1%} ({at_level:.1%} at level {alpha:g})."]
 
 
-def _randomised(data: Data) -> str:
-    design = f" by {data.cluster}" if data.cluster else ""
-    design += f" within {data.blocks.name}" if data.blocks else ""
-    start = "A" if data.covariates or data.blocks else "No covariates were given: a"
-    return (
-        f"{start} causal reading assumes random assignment{design}. Under it, the p-values of the "
-        "test, the regions and the mean are exact if no one was affected. The intervals are "
-        "approximate."
+def explained_robustness(record: Record, alpha: float) -> list[str]:
+    """`robustness_line`, and what it means."""
+    meaning = (
+        "A hidden confounder would have to explain that much of what is left of both treatment and "
+        "outcome to erase the difference (or its significance)."
     )
-
-
-def assumptions(record: Record) -> str:
-    """What a causal reading rests on."""
-    text = "A causal reading assumes no unmeasured confounding, which is not tested."
-    if record.randomisation is not None:
-        text = _randomised(record.data)
-    elif not record.data.covariates and record.method.propensity != "known":
-        text = "No covariates were given: a causal reading assumes random assignment."
-    text = design_of(record).assumptions(text, bool(record.data.covariates))
-    if (absorbed := record.data.absorbed) is not None:
-        text += f" The results are about the levels of {absorbed.name} that have every arm."
-    return text
+    return [own for line in robustness_line(record, alpha) for own in (line, meaning)]

@@ -78,6 +78,25 @@ class Absorption:
 
 
 @dataclass(frozen=True)
+class SurveyDesign:
+    """A survey's strata, or its replicate weights."""
+
+    name: str  #: of the strata's column, or the kind of replicates
+    replicated: bool
+    count: int  #: of the strata, or of the replicates
+    freedom: int  #: the design's degrees of freedom
+    lonely: int  #: the strata with one primary unit
+
+
+@dataclass(frozen=True)
+class Imputations:
+    """Rubin's fraction of missing information, for the distribution and then for each mean."""
+
+    count: int
+    missing_information: Array
+
+
+@dataclass(frozen=True)
 class Data:
     """The rows used. Pairs are (control, treated)."""
 
@@ -97,6 +116,11 @@ class Data:
     among: str | None = None  #: which of several comparisons this is
     absorbed: Absorption | None = None
     blocks: Absorption | None = None
+    survey: SurveyDesign | None = None
+    imputations: Imputations | None = None
+    incomplete: int = 0  #: rows that were kept although they lack a covariate
+    subset: str | None = None
+    guessed: bool = False  #: only the labels' order says which arm is treated
 
 
 @dataclass(frozen=True)
@@ -117,6 +141,7 @@ class Method:
     repeats: int
     draws: int
     seed: int
+    thresholds: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -193,6 +218,8 @@ class ArmCells:
     before: Array  #: just below `low`
     after: Array  #: at `high`
     row_weight: float
+    #: By cell: its outcomes' mean and standard deviation, and the sum of its squared weights.
+    moments: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -327,6 +354,17 @@ class Heterogeneity:
 
 
 @dataclass(frozen=True)
+class ArmPair:
+    """Of two comparisons with the control, by their positions."""
+
+    first: int
+    second: int
+    means: Array  #: by column, the variance of the difference between the two arms' means
+    levels: Array  #: the same for each level's share, where the outcome is a category
+    across: Array | None  #: the covariance of their distribution functions, times the rows
+
+
+@dataclass(frozen=True)
 class Comparisons:
     """Several arms against one control, or the subgroups of the column `by`."""
 
@@ -337,3 +375,6 @@ class Comparisons:
     heterogeneity_pvalue: float | None
     nobs: int
     heterogeneity: tuple[Heterogeneity, ...] = ()  #: without it, the p-value is the witness's
+    unobserved: int = 0  #: rows kept without an outcome
+    pairs: tuple[ArmPair, ...] = ()
+    correlation: Array | None = None  #: between the subgroups' effects, where clusters link them

@@ -16,3 +16,14 @@ formula_error <- function(...) {
 python_error <- function(...) {
   stop(new_condition(paste0(...), c("drmestat_python_error", "drmestat_error"), "error"))
 }
+
+# An argument that a method would ignore is an error. Other packages, such as mice and modelsummary,
+# pass the same arguments to every model, so theirs are let through.
+refuse_dots <- function(...) {
+  caller <- environmentName(topenv(parent.frame(2)))
+  if (...length() && caller %in% c("R_GlobalEnv", "base", "drmestat")) {
+    names <- c(...names(), "")[seq_len(...length())]
+    input_error("Unused argument: ", toString(ifelse(nzchar(names), names, "(unnamed)")),
+                ". See the help page for those that it takes, such as level.")
+  }
+}

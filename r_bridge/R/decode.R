@@ -21,6 +21,7 @@ decode <- function(x) {
     return(factor(as.character(unlist(x$values)), unlist(x$levels), ordered = x$ordered))
   }
   values <- as.vector(unlist(lapply(x$values, as.vector, type)), type)
+  if (type == "double") values[is.nan(values)] <- NA
   if (length(x$dim) > 1) array(values, unlist(x$dim)) else values
 }
 
@@ -31,6 +32,7 @@ new_drme <- function(fields) {
     return(structure(fields, class = "drme_comparisons"))
   }
   fields$first_stage <- unlist(fields$first_stage)
+  fields$missing_information <- unlist(fields$missing_information)
   terms <- fields$coefficients$term
   dimnames(fields$vcov) <- list(terms, terms)
   fields$diagnostics$effective_sample_size <- unlist(fields$diagnostics$effective_sample_size)

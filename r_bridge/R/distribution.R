@@ -16,7 +16,7 @@
 #' @param simultaneous Whether the intervals hold for all `q` at once.
 #' @return A data frame with `control`, `treated`, `estimate`, `lower` and `upper`, among others.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 #' regions(fit)
 #' head(cdf(fit))
 #' quantile_effects(fit, c(0.25, 0.5, 0.75))
@@ -79,7 +79,7 @@ in_days <- function(x) {
 #' @return A data frame. `robustness_value` is the strength `cf_y = cf_d` at which a bound reaches
 #'   zero, and `robustness_value_alpha` that at which its confidence limit does.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month + Wind, airquality, benchmark = "Wind")
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"), benchmark = "age")
 #' sensitivity(fit)
 #' @export
 sensitivity <- function(fit, cf_y = 0.03, cf_d = 0.03, rho = 1, level = 0.95) {

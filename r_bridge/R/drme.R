@@ -9,9 +9,13 @@
 #'   joint outcome, an n-by-h-by-w array is an image outcome, and `Surv(time, event)` is a
 #'   right-censored time. With no bar the treatment is taken as randomised. A dot after the bar
 #'   stands for every column with no other role.
-#' @param data A data frame, or a design from the survey package that has only weights and
-#'   clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
-#'   their numbers, so wrap codes in `factor()`. Dates count as days.
+#' @param data A data frame; a design from the survey package; or multiple imputations, as a `mids`
+#'   or a list of frames or designs. A labelled (haven) treatment is read by its labels. Other
+#'   labelled columns count as their numbers, so wrap codes in `factor()`. Dates count as days.
+#' @param strata A survey's sampling strata; given like `cluster`, which then names the primary
+#'   sampling units.
+#' @param replicates A survey's replicate weights, as `list(columns = "repwt", kind = "BRR")`. The
+#'   list may also hold `rho`, `scale`, `df` and `combined`.
 #' @param subset,na.action As in [stats::lm()].
 #' @param cluster,weights Cluster labels, and sampling weights: a column's name (bare, quoted,
 #'   or as `~name`), or a value for each row. `cluster = ~s:t` is the combinations of two.
@@ -23,7 +27,7 @@
 #'   a scikit-learn classifier made with reticulate.
 #' @param ... Any keyword of the Python function, such as `treated`, `control`, `method`,
 #'   `estimand`, `n_locations`, `locations`, `candidates`, `search`, `kernel`, `bandwidth`,
-#'   `regression`, `missing`, `benchmark` and `seed`; for a censored outcome also `cause`,
+#'   `regression`, `thresholds`, `missing`, `missing_covariates`, `benchmark` and `seed`; for a censored outcome also `cause`,
 #'   `horizon` and `censoring`. `control` alone compares several arms with
 #'   that one, and `locations` may be an earlier fit. A named list stands for an options object:
 #'   `search = list(criterion = "raw")`, `kernel = list(name = "matern", nu = 2.5)`.
@@ -48,8 +52,10 @@
 drme <- function(formula, data = NULL, ..., subset = NULL,
                  na.action = getOption("na.action"), # nolint: object_name_linter.
                  cluster = NULL, weights = NULL, propensity = NULL, by = NULL, instrument = NULL,
-                 blocks = NULL) {
-  fit <- new_drme(send_model("fit", environment(), parent.frame())$reply)
+                 blocks = NULL, strata = NULL, replicates = NULL) {
+  sent <- send_model("fit", environment(), parent.frame())
+  fit <- new_drme(sent$reply[names(sent$reply) != "unused"])
+  fit$weights <- sent$weights[setdiff(seq_along(sent$weights), sent$reply$unused)]
   fit$call <- match.call()
   fit
 }
@@ -62,12 +68,12 @@ drme <- function(formula, data = NULL, ..., subset = NULL,
 #' @inheritParams drme
 #' @return A vector named by the rows used; for several arms, a matrix with a column for each.
 #' @examplesIf drmestat_available()
-#' summary(propensities(Ozone ~ I(Temp > 78) | Month, airquality))
+#' summary(propensities(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs")))
 #' @export
 propensities <- function(formula, data = NULL, ..., subset = NULL,
                          na.action = getOption("na.action"), # nolint: object_name_linter.
                          cluster = NULL, weights = NULL, propensity = NULL, by = NULL,
-                         instrument = NULL, blocks = NULL) {
+                         instrument = NULL, blocks = NULL, strata = NULL, replicates = NULL) {
   sent <- send_model("propensities", environment(), parent.frame())
   rows <- sent$rows[sent$reply$rows]
   values <- as.matrix(sent$reply$values)
@@ -142,16 +148,20 @@ send_model <- function(name, frame, caller) {
   }
   written <- Map(function(role) eval(call("substitute", as.name(role)), frame),
                  c(role_names, "subset"))
-  given <- Map(argument_value, names(written), written, list(plain_data(frame$data)), list(frame))
-  if (are_shares(given$propensity)) {
-    given$propensity <- list(.shares = as.list(given$propensity))
-  }
-  if (is_model(given$propensity)) {
-    keywords$propensity <- given$propensity
-    given$propensity <- NULL
-  }
-  na_action <- if (!isTRUE(keywords[["missing"]] %in% c("raise", "adjust"))) frame$na.action
-  model <- read_call(formula, frame$data, given, written, na_action)
+  keeps <- isTRUE(keywords[["missing"]] %in% c("raise", "adjust")) ||
+    identical(keywords[["missing_covariates"]], "indicator")
+  models <- lapply(imputations_in(frame$data), function(data) {
+    given <- Map(argument_value, names(written), written, list(plain_data(data)), list(frame))
+    given$replicates <- frame$replicates
+    if (are_shares(given$propensity)) {
+      given$propensity <- list(.shares = as.list(given$propensity))
+    }
+    learner <- if (is_model(given$propensity)) given$propensity
+    if (!is.null(learner)) given$propensity <- NULL
+    c(read_call(formula, data, given, written, if (!keeps) frame$na.action), list(learner = learner))
+  })
+  keywords$propensity <- models[[1]]$learner
+  keywords$replicates <- models[[1]]$replicates
   objects <- Filter(is_python, keywords)
   keywords <- Filter(Negate(is_python), keywords)
   if (is.function(keywords[["kernel"]])) {
@@ -159,9 +169,10 @@ send_model <- function(name, frame, caller) {
     keywords$kernel <- NULL
   }
   reply <- call_python(
-    name, keywords, model = model$description, buffers = model$buffers, objects = objects
+    name, keywords, models = lapply(models, `[[`, "description"),
+    buffers = do.call(c, lapply(models, `[[`, "buffers")), objects = objects
   )
-  list(reply = reply, rows = model$rows)
+  list(reply = reply, rows = models[[1]]$rows, weights = models[[1]]$weights)
 }
 
 #' The paper's settings, and those of version 0.1
@@ -191,7 +202,7 @@ legacy_settings <- function() {
 #' @return `read_drme()` returns a `"drme"` object; `write_drme()` returns `fit`, invisibly.
 #' @examplesIf drmestat_available()
 #' path <- tempfile(fileext = ".json")
-#' write_drme(drme(len ~ supp | dose, ToothGrowth), path)
+#' write_drme(drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs")), path)
 #' read_drme(path)
 #' @export
 write_drme <- function(fit, path) {

@@ -104,6 +104,12 @@ read_formula <- function(formula, columns) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     formula_error("The formula is incomplete. ", syntax_hint)
   }
+  if (calls_to(formula[[2]], "~")) {
+    formula_error(
+      "The formula names an instrument as fixest does. Write outcome ~ treatment | covariates, and ",
+      "pass instrument = ", deparse1(formula[[3]]), "."
+    )
+  }
   parts <- c(right_parts(formula[[3]]), 1)
   if (calls_to(parts[[1]], "|")) {
     formula_error("The formula has more than one bar. ", syntax_hint)

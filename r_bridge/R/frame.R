@@ -96,7 +96,12 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
   columns <- columns[!duplicated(names(columns))]
   units <- lapply(columns, unit_of)
   frame <- as_frame(Map(plain_column, columns, names(columns)))
-  if (!is.null(subset)) {
+  if (!is.null(subset) && !is.null(extras$strata)) {
+    # A domain keeps the whole design, so Python must see the other rows too.
+    frame[["(subset)"]] <- seq_len(nrow(frame)) %in% selected_rows(subset, nrow(frame))
+    extras$subset <- list(label = "subset")
+    units[["(subset)"]] <- ""
+  } else if (!is.null(subset)) {
     frame <- frame[selected_rows(subset, nrow(frame)), , drop = FALSE]
   }
   complete <- drop_missing(frame, na_action)
@@ -121,7 +126,8 @@ build_model <- function(formula, data, extras, subset = NULL, na_action = NULL) 
   list(
     description = description,
     buffers = unname(lapply(encoded, `[[`, "bytes")),
-    rows = attr(complete, "row.names")
+    rows = attr(complete, "row.names"),
+    weights = complete[["(weights)"]]
   )
 }
 

@@ -24,6 +24,8 @@ install_drmestat <- function(source, python = NULL, envdir = NULL) {
     input_error("'", envdir, "' holds other files. Give envdir an empty or new folder.")
   }
   run <- function(command, arguments, remedy, shown = FALSE) {
+    restore <- hide_r_libraries()
+    on.exit(restore())
     if (shown && interactive()) {
       return(if (system2(command, shQuote(arguments)) != 0) python_error(remedy))
     }
@@ -35,7 +37,7 @@ install_drmestat <- function(source, python = NULL, envdir = NULL) {
   message("Making a Python environment in ", envdir, " ...")
   run(python, c("-m", "venv", envdir), "Install Python's venv module (python3-venv on Debian).")
   pip <- c("-m", "pip", "install", "--disable-pip-version-check")
-  remedy <- "pip could not install drmestat. Check the source and the network."
+  remedy <- "pip could not install drmestat. Its own output, above, gives the cause."
   message("Installing drmestat and what it needs. That takes a few minutes ...")
   run(python_in(envdir), c(pip, target), remedy, shown = TRUE)
   # pip keeps an installed copy of the same version, even if the source has changed.

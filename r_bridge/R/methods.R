@@ -9,22 +9,45 @@
 #' @param parm The locations wanted, by name or number. By default all.
 #' @param level,conf.level The confidence level.
 #' @param conf.int Whether to add `conf.low` and `conf.high`.
-#' @param ... Ignored.
+#' @param what For `tidy()`: the `"witness"`, or the `"effects"`, `"regions"` or `"quantiles"`.
+#' @param type For `format()` of a summary: `"text"`, `"html"` or `"latex"`.
+#' @param ... Not used; an argument that would be ignored is an error.
 #' @return What the generic usually returns. `tidy()` has a row for each location, and `glance()`
-#'   one for the omnibus test.
+#'   one for the omnibus test. `weights()` gives the sampling weights of the rows used.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 #' coef(fit)
 #' confint(fit, level = 0.9)
 #' glance(fit)
 #' @export
 summary.drme <- function(object, level = 0.95, ...) {
-  alpha <- alpha_of(level)
-  text <- if (level == 0.95) object$summary else call_method(object, "summary", alpha = alpha)
+  refuse_dots(...)
   table <- as.matrix(object$coefficients[c("estimate", "std.error", "statistic", "p.value")])
   dimnames(table) <- list(object$coefficients$term, c("Estimate", "Std. Error", "t value", "Pr"))
   fields <- object[c("statistic", "p.value", "df", "nobs", "mean_effect", "warnings")]
-  structure(c(fields, list(coefficients = table, text = text)), class = "summary.drme")
+  structure(c(fields, list(coefficients = table), summary_forms(object, level)), class = "summary.drme")
+}
+
+summary_forms <- function(fit, level) {
+  alpha <- alpha_of(level)
+  found <- if (level == 0.95) fit else call_method(fit, "summary", alpha = alpha)
+  list(text = found$summary, html = found$html, latex = found$latex)
+}
+
+#' @rdname summary.drme
+#' @export
+format.summary.drme <- function(x, type = c("text", "html", "latex"), ...) {
+  refuse_dots(...)
+  found <- x[[match.arg(type)]]
+  if (is.null(found)) input_error("This fit was saved with its summary as text only. Fit it again.")
+  found
+}
+
+#' @rdname summary.drme
+#' @importFrom utils toLatex
+#' @export
+toLatex.summary.drme <- function(object, ...) {
+  structure(strsplit(format.summary.drme(object, "latex"), "\n")[[1]], class = "Latex")
 }
 
 #' @export
@@ -38,17 +61,19 @@ print.summary.drme <- function(x, ...) {
 print.drme <- function(x, ...) {
   cat("DR-ME test of a distributional treatment effect\n")
   writeLines(c(x$formula, paste(c("Control:", "Treated:"), x$display$arms)))
-  cat(sprintf(
-    "\nstatistic = %.3f, p-value %s, n = %d, method = %s\n\nWitness, treated minus control:\n",
-    x$statistic, sub("^([^<])", "= \\1", x$display$pvalue), x$nobs, x$method
-  ))
+  if (!is.null(x$display$instrument)) {
+    cat("Instrument: ", x$display$instrument, ". The distributions are the compliers'.\n", sep = "")
+  }
+  cat(sprintf("\nstatistic = %.3f, p-value %s, n = %d, method = %s\n\n", x$statistic,
+              sub("^([^<])", "= \\1", x$display$pvalue), x$nobs, x$method))
+  writeLines(c(strwrap(x$display$verdict), "", "Witness, treated minus control:"))
   print(coef.drme(x), digits = 3)
   for (raised in x$warnings) writeLines(c("", strwrap(raised)))
   invisible(x)
 }
 
 #' @rdname summary.drme
-#' @importFrom stats coef confint nobs vcov
+#' @importFrom stats coef confint nobs vcov weights
 #' @export
 coef.drme <- function(object, ...) {
   stats::setNames(object$coefficients$estimate, object$coefficients$term)
@@ -57,6 +82,7 @@ coef.drme <- function(object, ...) {
 #' @rdname summary.drme
 #' @export
 vcov.drme <- function(object, ...) {
+  if (called_by("MIcombine") || called_by("MIextract")) refuse_pooling(object)
   object$vcov
 }
 
@@ -68,8 +94,19 @@ nobs.drme <- function(object, ...) {
 
 #' @rdname summary.drme
 #' @export
+weights.drme <- function(object, ...) {
+  refuse_dots(...)
+  if (is.null(object$weights)) rep(1, object$nobs) else object$weights
+}
+
+#' @rdname summary.drme
+#' @export
 confint.drme <- function(object, parm, level = 0.95, ...) {
-  table <- tidy.drme(object, conf.level = level)
+  refuse_dots(...)
+  limits_of(tidy.drme(object, conf.level = level), parm, level)
+}
+
+limits_of <- function(table, parm, level) {
   bounds <- cbind(table$conf.low, table$conf.high)
   percent <- format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 4, scientific = FALSE)
   dimnames(bounds) <- list(table$term, paste(percent, "%"))
@@ -78,18 +115,15 @@ confint.drme <- function(object, parm, level = 0.95, ...) {
 
 #' @rdname summary.drme
 #' @export
-tidy.drme <- function(x, conf.int = TRUE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+tidy.drme <- function(x, conf.int = TRUE, conf.level = level, ..., # nolint: object_name_linter.
+                      what = "witness", level = 0.95) {
+  refuse_dots(...)
   # Only mice's pool() passes this argument.
-  if ("parametric" %in% names(list(...)) && x$method != "fixed") {
-    input_error(
-      "Each imputation chose its own locations, so their estimates cannot be pooled. Fix them ",
-      "first: give every fit the same locations = and bandwidth =."
-    )
-  }
+  if ("parametric" %in% ...names()) refuse_pooling(x)
   table <- x$coefficients
-  critical <- stored_critical(x, conf.level, "locations")
+  critical <- if (identical(what, "witness")) stored_critical(x, conf.level, "locations")
   if (is.null(critical)) {
-    table <- call_method(x, "tidy", alpha = alpha_of(conf.level))
+    table <- call_method(x, "tidy", what = what, alpha = alpha_of(conf.level))
   } else {
     table$conf.low <- table$estimate - critical * table$std.error
     table$conf.high <- table$estimate + critical * table$std.error
@@ -108,7 +142,12 @@ glance.drme <- function(x, ...) {
 #' @export
 as.data.frame.drme <- function(x, row.names = NULL, # nolint: object_name_linter.
                                optional = FALSE, ...) {
-  structure(tidy.drme(x, ...), class = "data.frame")
+  as_plain_frame(tidy.drme, x, ...)
+}
+
+# data.frame() passes arguments of its own to as.data.frame().
+as_plain_frame <- function(tidier, x, ..., stringsAsFactors = FALSE) { # nolint: object_name_linter.
+  structure(tidier(x, ...), class = "data.frame")
 }
 
 as_tibble <- function(frame) {
@@ -138,7 +177,7 @@ stored_critical <- function(fit, level, law) {
 #' @return A data frame with `estimate`, `std_error`, `lower`, `upper`, `pvalue`, and each arm's
 #'   level in `control` and `treated`.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 #' head(witness(fit))
 #' mean_effect(fit)
 #' @export
@@ -167,5 +206,5 @@ mean_effect <- function(fit, level = 0.95) {
 #' @rdname witness
 #' @export
 location_table <- function(fit, level = 0.95) {
-  call_method(fit, "location_table", alpha = alpha_of(level))
+  stored_or(fit, "locations", level == 0.95, "location_table", alpha = alpha_of(level))
 }

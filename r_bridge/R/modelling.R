@@ -12,8 +12,8 @@
 #' @param parm,level As in [confint()].
 #' @return What the generic usually returns.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
-#' formula(update(fit, . ~ . + Wind, seed = 2))
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
+#' formula(update(fit, . ~ . + sex, seed = 2))
 #' @importFrom stats formula update
 #' @export
 update.drme <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.

@@ -20,9 +20,9 @@
 #' @return A data frame with `h`, `noncentrality`, `power` and `directional_power`; a power for
 #'   each `nobs`; a number of rows, or two; or an `"htest"`.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
-#' local_power(fit, h = c(0, 100, 200))
-#' study_power(fit, nobs = 40)
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
+#' local_power(fit, h = c(0, 30, 60))
+#' study_power(fit, nobs = 400)
 #' sample_size(fit, power = 0.9)
 #' sample_size_interval(fit, power = 0.9)
 #' directional_test(fit)

@@ -3,7 +3,7 @@
 draw_layer <- function(one) {
   d <- one$data
   switch(one$type,
-    line = graphics::lines(d$x, d$y, col = one$colour, lty = one$style, lwd = 2),
+    line = graphics::lines(d$x, d$y, col = one$colour, lty = one$style, lwd = one$width),
     points = graphics::points(d$x, d$y, col = one$colour, pch = one$style,
                               cex = if (one$style == 18) 1.8 else 1),
     polygon = graphics::polygon(d$x, d$y, col = one$colour, border = NA),
@@ -13,6 +13,11 @@ draw_layer <- function(one) {
   )
 }
 
+legend_columns <- function(layers) {
+  widths <- graphics::strwidth(vapply(layers, `[[`, "", "label"), "inches", cex = 0.8)
+  if (length(layers) > 1 && 2 * (max(widths) + 0.6) < graphics::par("pin")[[1]]) 2 else 1
+}
+
 draw_legend <- function(layers) {
   of <- function(name) unlist(lapply(layers, `[[`, name))
   lined <- of("type") %in% c("line", "segments")
@@ -20,15 +25,22 @@ draw_legend <- function(layers) {
     "top", paste0(of("label"), "    "), col = of("colour"),
     lty = ifelse(lined, of("style"), NA), lwd = 2,
     pch = ifelse(lined, NA, ifelse(of("type") == "points", of("style"), 15)), pt.cex = 1.3,
-    bty = "n", cex = 0.8, ncol = min(length(layers), 2)
+    bty = "n", cex = 0.8, ncol = legend_columns(layers)
   )
 }
 
-draw_axis <- function(side, ticks, labelled = TRUE) {
+# Ticks stop at `top`, above which the legend stands.
+draw_axis <- function(side, ticks, labelled = TRUE, top = Inf) {
   if (is.null(ticks)) {
-    graphics::axis(side, labels = labelled)
+    at <- graphics::axTicks(side)
+    graphics::axis(side, at[at <= top], labels = labelled)
   } else if (length(ticks)) {
-    graphics::axis(side, ticks$at, if (labelled) ticks$label else FALSE, cex.axis = 0.8)
+    kept <- ticks$at <= top
+    room <- graphics::par("pin")[[2]] / graphics::par("csi") / length(ticks$at)
+    graphics::axis(side, ticks$at[kept], if (labelled) ticks$label[kept] else FALSE,
+                   cex.axis = if (side == 2) min(0.8, 1.1 * room) else 0.8, gap.axis = -1,
+                   las = 1 + isTRUE(ticks$turned), padj = if (side == 1 && !isTRUE(ticks$turned)) 1 else NA,
+                   mgp = c(3, if (side == 1 && !isTRUE(ticks$turned)) 0.2 else 0.7, 0))
   }
 }
 
@@ -45,17 +57,20 @@ draw_panel <- function(one, described, xlim, bottom) {
   keyed <- Filter(function(layer) !is.na(layer$label), one$layers)
   ylim <- one$ylim
   if (is.null(ylim)) ylim <- extent(one$layers, "y", one$h)
-  legend_share <- 0.8 * graphics::par("csi") * (ceiling(length(keyed) / 2) + 0.6) /
-    graphics::par("pin")[[2]]
-  if (length(keyed)) ylim[[2]] <- ylim[[2]] + diff(ylim) * min(legend_share, 0.4) * 1.3
+  top <- ylim[[2]] + 0.04 * diff(ylim)
+  if (length(keyed)) {
+    lines <- ceiling(length(keyed) / legend_columns(keyed)) + 0.6
+    share <- min(0.8 * graphics::par("csi") * lines / graphics::par("pin")[[2]], 0.5)
+    ylim[[2]] <- ylim[[2]] + diff(ylim) * share / (1 - share)
+  }
   graphics::plot.window(xlim, ylim, asp = if (isTRUE(described$square)) 1 else NA)
   lapply(one$layers, draw_layer)
   graphics::abline(h = one$h, v = one$v, lwd = 0.6, lty = 3)
   draw_axis(1, described$xticks, bottom)
-  draw_axis(2, one$yticks)
+  draw_axis(2, one$yticks, top = top)
   if (!isTRUE(described$square)) graphics::box()
-  graphics::title(xlab = if (bottom) described$xlab, line = 2.4, xpd = NA)
-  graphics::title(ylab = one$ylab, line = if (one$height < 1) 4 else 3.2, xpd = NA)
+  graphics::title(xlab = if (bottom) described$xlab, line = graphics::par("mar")[[1]] - 1.6, xpd = NA)
+  graphics::title(ylab = one$ylab, line = if (one$height < 1) 4 else 3.8, xpd = NA)
   if (length(keyed)) draw_legend(keyed)
 }
 
@@ -69,6 +84,12 @@ draw_base <- function(described, settings) {
     panels[[1]]$yticks$label <- labels
     lines <- max(graphics::strwidth(labels, "inches", cex = 0.8)) / graphics::par("csi")
     graphics::par(mar = replace(graphics::par("mar"), 2, lines + 1.5))
+  }
+  if (length(described$xticks)) {
+    ticks <- described$xticks <- fitted_ticks(described$xticks, 12 * graphics::par("pin")[[1]])
+    size <- if (isTRUE(ticks$turned)) graphics::strwidth else graphics::strheight
+    lines <- min(max(size(ticks$label, "inches", cex = 0.8)) / graphics::par("csi"), 7)
+    graphics::par(mar = graphics::par("mar") + c(max(lines - 0.8, 0), 0, 0, 0))
   }
   xlim <- described$xlim
   if (is.null(xlim)) {

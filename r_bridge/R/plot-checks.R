@@ -6,10 +6,11 @@ plot_overlap <- function(fit, level, kind) {
   bars <- lapply(1:2, function(arm) {
     layer("rects", edges[-length(edges)], 0, x1 = edges[-1], y1 = shares[arm, ],
           colour = arm_colours[[arm]],
-          label = paste0(arm_labels(fit)[[arm]], c(", below", ", above")[[arm]]))
+          label = paste0(assigned_labels(fit)[[arm]], c(", below", ", above")[[arm]]))
   })
   at <- pretty(shares)
-  figure("Propensity", xlim = 0:1, panel(
+  xlab <- if (is.null(fit$display$instrument)) "Propensity" else "Propensity of the instrument"
+  figure(xlab, xlim = 0:1, panel(
     "Share of the arm", bars[[1]], bars[[2]], v = setdiff(fit$diagnostics$clip, 0:1),
     yticks = list(at = at, label = paste0(abs(at), "%"))
   ))

@@ -11,7 +11,8 @@ as_geom <- function(one, panel) {
   painted <- if (one$type %in% c("polygon", "rects")) "fill" else "colour"
   keyed <- !is.na(one$label)
   form <- switch(one$type,
-    line = list(ggplot2::geom_path, c(x = "x", y = "y"), linetype = one$style),
+    line = list(ggplot2::geom_path, c(x = "x", y = "y"), linetype = one$style,
+                linewidth = one$width / 3),
     points = list(ggplot2::geom_point, c(x = "x", y = "y"), shape = one$style, size = 2.5),
     polygon = list(ggplot2::geom_polygon, c(x = "x", y = "y")),
     segments = list(ggplot2::geom_segment, c(x = "x", y = "y", xend = "x1", yend = "y1")),
@@ -33,10 +34,13 @@ key_scales <- function(layers) {
   look <- list(linetype = ifelse(points, 0, of(drawn, "style")),
                shape = ifelse(points, of(drawn, "style"), NA))
   list(
-    if (any(filled)) ggplot2::scale_fill_manual(NULL, values = values(keyed[filled])),
+    if (any(filled)) {
+      ggplot2::scale_fill_manual(NULL, values = values(keyed[filled]), breaks = of(keyed[filled], "label"),
+                                 guide = ggplot2::guide_legend(ncol = 2))
+    },
     if (length(drawn)) {
       ggplot2::scale_colour_manual(NULL, values = values(drawn), breaks = of(drawn, "label"),
-                                   guide = ggplot2::guide_legend(override.aes = look))
+                                   guide = ggplot2::guide_legend(ncol = 2, override.aes = look))
     }
   )
 }
@@ -63,6 +67,7 @@ with_table_inside <- function(described) {
 
 draw_ggplot <- function(described) {
   described <- with_table_inside(described)
+  described$xticks <- fitted_ticks(described$xticks, 70)
   panels <- described$panels
   titles <- vapply(panels, function(one) as.character(one$ylab), "")
   facets <- factor(titles, titles)
@@ -84,6 +89,13 @@ draw_ggplot <- function(described) {
       view(xlim = described$xlim, ylim = if (single) panels[[1]]$ylim),
       ggplot2::labs(title = described$main, x = described$xlab, y = if (single) titles),
       ggplot2::theme_minimal(),
-      ggplot2::theme(legend.position = "top", strip.placement = "outside")
+      ggplot2::theme(legend.position = "top", legend.box = "vertical", strip.placement = "outside",
+                     legend.margin = ggplot2::margin(), legend.spacing.y = ggplot2::unit(1, "pt")),
+      if (isTRUE(described$xticks$turned)) {
+        ggplot2::theme(axis.text.x = ggplot2::element_text(angle = 45, hjust = 1))
+      },
+      if (length(panels[[1]]$yticks$at) > most_rows_shown) {
+        ggplot2::theme(axis.text.y = ggplot2::element_text(size = 6))
+      }
     )
 }

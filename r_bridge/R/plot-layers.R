@@ -3,15 +3,16 @@
 # Okabe and Ito's colours; line types and symbols carry the same information.
 arm_colours <- c("#0072B2", "#D55E00")
 series_colours <- c("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+shade_colours <- c("#009E73", "#CC79A7", "#E69F00", "#555555")
 band_colour <- "#D5D5D5"
 most_rows_shown <- 30
 
 # `type` is "line", "points", "polygon", "segments", "rects" or "text". Segments and rects go
 # from (x, y) to (x1, y1). `style` is a line type or a symbol.
-layer <- function(type, x, y, ..., colour = "black", style = 1, label = NA) {
+layer <- function(type, x, y, ..., colour = "black", style = 1, label = NA, width = 2) {
   if (length(x) && length(y)) {
     data <- data.frame(x = as.double(x), y = as.double(y), ...)
-    list(type = type, data = data, colour = colour, style = style, label = label)
+    list(type = type, data = data, colour = colour, style = style, label = label, width = width)
   }
 }
 
@@ -51,6 +52,24 @@ arm_layers <- function(fit, type, x, control, treated) {
     layer(type, x, y, colour = arm_colours[[arm]], style = styles[[arm]],
           label = arm_labels(fit)[[arm]])
   }, list(control, treated), 1:2)
+}
+
+# The arms whose propensities are modelled: an instrument's, if there is one.
+assigned_labels <- function(fit) {
+  if (is.null(fit$display$assigned)) arm_labels(fit) else fit$display$assigned
+}
+
+# Long labels along the bottom are wrapped; or turned, if one word is wider than its `room`.
+fitted_ticks <- function(ticks, characters) {
+  if (length(ticks$label) < 2) {
+    return(ticks)
+  }
+  room <- characters / length(ticks$label)
+  ticks$turned <- max(nchar(unlist(strsplit(ticks$label, " ")))) > room
+  if (!ticks$turned) {
+    ticks$label <- vapply(ticks$label, function(x) paste(strwrap(x, room + 1), collapse = "\n"), "")
+  }
+  ticks
 }
 
 band_label <- function(level) {

@@ -1,22 +1,24 @@
 # Survival curves or cumulative incidences, with the numbers at risk beneath.
 
 plot_survival <- function(fit, level, kind) {
-  found <- figures_at(fit, level, "follow_up", survival)
-  curves <- found$follow_up$curves
-  at_risk <- found$follow_up$at_risk
+  describe_survival(fit, figures_at(fit, level, "follow_up", survival)$follow_up)
+}
+
+describe_survival <- function(fit, found) {
+  curves <- found$curves
+  at_risk <- found$at_risk
   x <- step_x(curves$time)
   bands <- Map(function(arm, colour) {
     ribbon(x, step_y(curves[[paste0(arm, "_lower")]]), step_y(curves[[paste0(arm, "_upper")]]),
            grDevices::adjustcolor(colour, 0.15))
   }, c("control", "treated"), arm_colours)
   lines <- arm_layers(fit, "line", x, step_y(curves$control), step_y(curves$treated))
-  periods <- if (fit$p.value <= 1 - level) found$regions
+  periods <- found$periods
   marks <- layer("segments", periods$start, 0, x1 = periods$end, y1 = 0,
                  label = "Periods in which the risk differs")
   top <- max(curves$control_upper, curves$treated_upper)
-  at <- pretty(c(0, top))
-  above <- do.call(panel, c(found$follow_up$label, unname(bands), lines, list(
-    marks, ylim = c(0, top), yticks = list(at = at, label = paste0(100 * at, "%"))
+  above <- do.call(panel, c(found$label, unname(bands), lines, list(
+    marks, ylim = c(0, top), yticks = percent_ticks(top)
   )))
   counts <- Map(function(arm, y) {
     layer("text", at_risk$time, y, text = format(at_risk[[arm]], big.mark = ",", trim = TRUE),

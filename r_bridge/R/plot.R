@@ -4,28 +4,33 @@
 #' same plot as a ggplot.
 #'
 #' @param x,object The result of [drme()].
-#' @param kind `"regions"`: both arms' shares along the ranks, with the stretches that differ.
+#' @param kind,type `"densities"`: both arms' distributions, with the stretches that differ shaded
+#'   and heaped values as bars. `"regions"`: the same stretches, along the ranks.
 #'   `"cdf"` and `"quantiles"`: those effects, with simultaneous bands. `"witness"`: the arms'
 #'   smoothed distributions, above their difference. `"locations"`: the locations, as intervals,
 #'   profiles or images. `"overlap"`: the propensities. `"balance"`: the covariates before and
 #'   after weighting. `"power"`: a new study's power against its size. `"sensitivity"`: the clearest
 #'   effect's bounds against a confounder's strength. `"survival"`: a censored outcome's curves,
-#'   with the numbers at risk. By default the regions after a test at several
-#'   scales, the locations for a vector or image outcome, and otherwise the witness. Several
-#'   comparisons take `"regions"`, `"locations"`, `"cdf"` and `"quantiles"`.
+#'   with the numbers at risk. The default is the densities, the survival curves, or for a vector or
+#'   an image the locations. Several comparisons take `"densities"`, `"survival"`, `"regions"`,
+#'   `"locations"`, `"cdf"` and `"quantiles"`.
+#' @param col The colours of the control and of the treated arm.
 #' @param level The confidence level.
 #' @param main,xlab,ylab,xlim,ylim As in [graphics::plot()]. With two panels, `ylab` and `ylim` are
 #'   for the lower one.
-#' @param ... Graphical parameters, for [graphics::par()].
+#' @param ... For `plot()`, graphical parameters for [graphics::par()].
 #' @return `x`, invisibly; or a ggplot.
 #' @examplesIf drmestat_available()
-#' fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+#' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 #' plot(fit)
-#' plot(fit, "cdf", main = "Ozone on hot days")
+#' plot(fit, "cdf", main = "Weight gain")
 #' @export
-plot.drme <- function(x, kind = NULL, level = 0.95, ..., main = NULL, xlab = NULL, ylab = NULL,
-                      xlim = NULL, ylim = NULL) {
-  changes <- list(main = main, xlab = xlab, ylab = ylab, xlim = xlim, ylim = ylim)
+plot.drme <- function(x, kind = type, level = 0.95, ..., main = NULL, xlab = NULL, ylab = NULL,
+                      xlim = NULL, ylim = NULL, col = NULL, type = NULL) {
+  if (length(unknown <- setdiff(...names(), names(graphics::par())))) {
+    input_error("'", unknown[[1]], "' is not a graphical parameter. See ?plot.drme and ?par.")
+  }
+  changes <- list(main = main, xlab = xlab, ylab = ylab, xlim = xlim, ylim = ylim, col = col)
   draw_base(changed(describe_plot(x, kind, level), changes), list(...))
   invisible(x)
 }
@@ -38,8 +43,11 @@ plot.drme_comparisons <- plot.drme
 
 #' @rdname plot.drme
 #' @exportS3Method ggplot2::autoplot
-autoplot.drme <- function(object, kind = NULL, level = 0.95, ...) {
-  draw_ggplot(changed(describe_plot(object, kind, level), list(...)))
+autoplot.drme <- function(object, kind = type, level = 0.95, ..., main = NULL, xlab = NULL,
+                          ylab = NULL, xlim = NULL, ylim = NULL, col = NULL, type = NULL) {
+  refuse_dots(...)
+  changes <- list(main = main, xlab = xlab, ylab = ylab, xlim = xlim, ylim = ylim, col = col)
+  draw_ggplot(changed(describe_plot(object, kind, level), changes))
 }
 
 #' @rdname plot.drme
@@ -52,15 +60,17 @@ autoplot.drme_comparisons <- autoplot.drme
 describe_plot <- function(fit, kind, level) {
   if (inherits(fit, "drme_comparisons")) {
     kinds <- list(regions = joint_forest, locations = joint_forest, cdf = joint_curves,
-                  quantiles = joint_curves)
+                  quantiles = joint_curves, densities = joint_panels, survival = joint_panels)
     usual <- if (is.null(fit$figures$regions)) "locations" else "regions"
+    if (length(fit$figures$panels) %in% 1:12) usual <- "densities"
   } else {
     kinds <- list(
       regions = plot_regions, cdf = plot_cdf, quantiles = plot_quantiles, witness = plot_witness,
       locations = plot_locations, overlap = plot_overlap, balance = plot_balance,
-      power = plot_power, sensitivity = plot_sensitivity, survival = plot_survival
+      power = plot_power, sensitivity = plot_sensitivity, survival = plot_survival,
+      densities = plot_densities
     )
-    if (!is.null(fit$figures$survival)) kinds$regions <- plot_survival
+    if (!is.null(fit$figures$survival)) kinds$regions <- kinds$densities <- plot_survival
     several <- fit$display$kind %in% c("numeric", "image")
     usual <- c(fit$display$plot, if (several) "locations" else "witness")[[1]]
   }
@@ -84,7 +94,21 @@ changed <- function(described, changes) {
   for (name in intersect(names(changes), c("ylab", "ylim"))) {
     described$panels[[last]][[name]] <- changes[[name]]
   }
+  if (!is.null(changes$col)) {
+    described$panels <- lapply(described$panels, recoloured, rep_len(changes$col, 2))
+  }
   described
+}
+
+# The arms' colours, or in a plot without arms the first series', replaced at the same opacity.
+recoloured <- function(one, colours) {
+  own <- vapply(one$layers, function(layer) substr(layer$colour[[1]], 1, 7), "")
+  replaced <- if (any(own %in% arm_colours)) arm_colours else c(series_colours[[1]], "black")
+  for (j in which(own %in% replaced)) {
+    opacity <- grDevices::col2rgb(one$layers[[j]]$colour[[1]], TRUE)[[4]] / 255
+    one$layers[[j]]$colour <- grDevices::adjustcolor(colours[[match(own[[j]], replaced)]], opacity)
+  }
+  one
 }
 
 # The tables behind the plots, at this level. `needs` raises the error if the fit lacks them.

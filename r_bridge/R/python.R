@@ -18,8 +18,23 @@ python_in <- function(envdir) {
 # The least reticulate that starts each Python.
 reticulate_needed <- c("3.11" = "1.28", "3.12" = "1.33", "3.13" = "1.40")
 
+# R puts the system's library folders first on LD_LIBRARY_PATH. A Python from pyenv or conda would
+# then load the system's libpython, and fail to import ssl. Returns the function that undoes this.
+hide_r_libraries <- function() {
+  before <- Sys.getenv("LD_LIBRARY_PATH", NA)
+  if (is.na(before)) {
+    return(function() NULL)
+  }
+  folders <- strsplit(before, ":", fixed = TRUE)[[1]]
+  usual <- grepl("^(/usr)?(/local)?/lib(64)?(/[^/]*-linux-[^/]*)?/?$", folders)
+  Sys.setenv(LD_LIBRARY_PATH = paste(folders[!usual], collapse = ":"))
+  function() Sys.setenv(LD_LIBRARY_PATH = before)
+}
+
 # Why reticulate cannot use this Python, or NULL if it can.
 unsuitable <- function(python, reticulate = utils::packageVersion("reticulate")) {
+  restore <- hide_r_libraries()
+  on.exit(restore())
   code <- "import sys; print(*sys.version_info[:2], sep='.')"
   version <- tryCatch(
     numeric_version(suppressWarnings(

@@ -1,6 +1,9 @@
-# The arguments that name columns: cluster, blocks, weights, propensity, by, instrument and subset.
+# The arguments that name columns, such as cluster, weights and by.
 
-role_names <- c("cluster", "weights", "propensity", "by", "instrument", "blocks")
+role_names <- c("cluster", "weights", "propensity", "by", "instrument", "blocks", "strata")
+
+# Those whose values are labels, so that `a:b` stands for the combinations of two columns.
+label_roles <- c("cluster", "by", "blocks", "strata")
 
 # The frame in which an argument was written. `frame` is that of the function that received it,
 # perhaps through the dots of others.
@@ -35,15 +38,15 @@ argument_value <- function(name, expression, data, frame) {
     }))
   }
   env <- written_in(expression, frame)
-  if (name %in% c("cluster", "by", "blocks") && calls_to(expression, c("+", ":", "^", "*"))) {
+  if (name %in% label_roles && calls_to(expression, c("+", ":", "^", "*"))) {
     return(stats::as.formula(call("~", expression), env))
   }
   evaluate(expression, data, env)
 }
 
 several_columns <- function(role, names) {
-  if (role == "blocks") {
-    input_error("blocks takes one column. For the combinations of several, write blocks = ~",
+  if (role %in% setdiff(label_roles, "cluster")) {
+    input_error(role, " takes one column. For the combinations of several, write ", role, " = ~",
                 paste(names, collapse = ":"), ".")
   }
   if (role != "cluster") {
@@ -51,9 +54,9 @@ several_columns <- function(role, names) {
                 names[[2]], ").")
   }
   input_error(
-    "cluster takes one column: two-way clustering is not offered. Cluster by the coarser one, as ",
-    "in cluster = ~", names[[1]], "; or by their combinations, with cluster = ~",
-    paste(names, collapse = ":"), "."
+    "cluster takes one column: two-way clustering is not offered. If one grouping lies within the ",
+    "other, cluster by the coarser one, as in cluster = ~", names[[1]], ". After matching with ",
+    "replacement, use match.data() with weights = weights and no cluster."
   )
 }
 
@@ -62,7 +65,7 @@ formula_value <- function(expression, role, data, env) {
   if (calls_to(expression, "(")) {
     return(formula_value(expression[[2]], role, data, env))
   }
-  if (calls_to(expression, c(":", "^")) && role %in% c("cluster", "by", "blocks")) {
+  if (calls_to(expression, c(":", "^")) && role %in% label_roles) {
     parts <- lapply(as.list(expression)[-1], formula_value, role, data, env)
     parts <- lapply(parts, function(x) plain_column(with_labels(x, value_labels(x)), "(cluster)"))
     lacking <- Reduce(`|`, lapply(parts, function(x) is.na(x) | !nzchar(trimws(x))))
@@ -99,17 +102,20 @@ resolve_extra <- function(value, expression, role, data) {
   if (NCOL(value) > 1) {
     several_columns(role, c(colnames(value), "a", "b")[1:2])
   }
+  if (role == "by" && is.logical(value)) {
+    value <- factor(value)
+  }
   if (role %in% c("by", "instrument")) {
     value <- with_labels(value, value_labels(value))
   }
   label <- if (is.language(expression)) label_of(expression) else role
-  list(value = value, label = label, uses = all.vars(expression))
+  list(value = value, label = label, uses = all.vars(expression), columns = columns_in(expression))
 }
 
 # The data as a list or an environment, with SPSS's missing codes gone before any transform.
 plain_data <- function(data) {
   if (is_survey(data)) {
-    data <- data$variables
+    data <- survey_rows(data)
   }
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     input_error("data must be a data frame, not an object of class ", class(data)[[1]], ".")
@@ -117,17 +123,32 @@ plain_data <- function(data) {
   if (is.list(data)) lapply(data, without_missing_codes) else data
 }
 
+# `weights = d$typo` is NULL, and would be taken for no weights.
+refuse_absent <- function(given, written) {
+  for (name in names(given)) {
+    if (is.null(given[[name]]) && calls_to(written[[name]], c("$", "[["))) {
+      input_error(name, " = ", deparse1(written[[name]]), " is NULL. Check the column's name; for ",
+                  "none, leave the argument out.")
+    }
+  }
+}
+
 # A model from a formula, the data, and the values of the roles with their expressions.
 read_call <- function(formula, data, given, written, na_action) {
+  refuse_absent(given, written)
   given <- Filter(Negate(is.null), given)
   columns <- plain_data(data)
   roles <- intersect(role_names, names(given))
   extras <- Map(function(role) resolve_extra(given[[role]], written[[role]], role, columns), roles)
+  if (!is.null(given$replicates)) {
+    extras$replicates <- read_replicates(given$replicates, columns)
+  }
   if (is_survey(data)) {
-    extras <- c(survey_extras(data, roles), extras)
+    extras <- c(survey_extras(data, names(extras)), extras)
   }
   refuse_role_in_formula(formula, extras)
-  build_model(formula, columns, extras, given$subset, na_action)
+  model <- build_model(formula, columns, extras, given$subset, na_action)
+  c(model, list(replicates = extras$replicates$settings))
 }
 
 refuse_role_in_formula <- function(formula, extras) {
@@ -135,4 +156,30 @@ refuse_role_in_formula <- function(formula, extras) {
   if (length(instrument) == 1 && instrument %in% all.vars(formula)) {
     formula_error("instrument = ", instrument, " is also in the formula. Remove it there.")
   }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    return()
+  }
+  # A change score's baseline may define subgroups, so a role is refused if it has all of one outcome.
+  whole <- calls_to(formula[[2]], c("+", "cbind")) || is_surv_call(formula[[2]])
+  outcomes <- lapply(if (whole) as.list(formula[[2]])[-1] else list(formula[[2]]), columns_in)
+  for (role in names(extras)) {
+    used <- extras[[role]]$columns
+    if (any(vapply(outcomes, function(names) length(names) && all(names %in% used), NA))) {
+      formula_error(
+        role, " = ", extras[[role]]$label, " comes from the outcome, which would make an effect ",
+        "appear. Use something that is fixed before treatment."
+      )
+    }
+  }
+}
+
+# The columns that an expression reads. Those of d$y and d[["y"]] are y.
+columns_in <- function(expression) {
+  if (calls_to(expression, c("$", "[["))) {
+    return(as.character(expression[[3]])[[1]])
+  }
+  if (is.call(expression)) {
+    return(unlist(lapply(as.list(expression)[-1], columns_in)))
+  }
+  if (is.name(expression)) as.character(expression)
 }

@@ -1,32 +1,70 @@
-# Designs from the survey package, as far as weights and clusters describe them.
+# Designs from the survey package, and replicate weights.
 
 is_survey <- function(data) {
   inherits(data, c("survey.design", "svyrep.design"))
 }
 
-survey_extras <- function(design, roles) {
-  if (any(c("weights", "cluster") %in% roles)) {
-    input_error("A survey design brings its own weights and clusters. Drop those arguments.")
-  }
-  more <- c(
-    "replicate weights" = inherits(design, "svyrep.design"),
-    "two phases, or rows in a database" = !is.data.frame(design$variables),
-    "strata" = isTRUE(design$has.strata),
-    "a finite-population correction" = !is.null(design$fpc$popsize),
-    "calibration or post-strata" = !is.null(design$postStrata),
-    "sampling proportional to size" = inherits(design, "pps") || isTRUE(design$pps)
+extra <- function(value, label, uses = character()) {
+  list(value = unname(value), label = label, uses = uses)
+}
+
+replicate_extras <- function(design) {
+  kind <- if (design$type %in% c("JK1", "JK2", "JKn", "BRR", "Fay", "bootstrap")) design$type
+  replicates <- extra(as.matrix(stats::weights(design, "analysis")), "replicates")
+  replicates$settings <- list(
+    kind = c(kind, "other")[[1]], scale = I(design$scale * design$rscales),
+    df = max(as.integer(survey::degf(design)), 1L)
   )
-  if (any(more)) {
-    rest <- if (more[[1]]) 'weights(design, "sampling")' else "weights(design)"
-    clusters <- if (!more[[1]]) ", cluster = design$cluster[[1]]"
-    input_error(
-      "This survey design has ", paste(names(more)[more], collapse = " and "), ", which drmestat ",
-      "cannot use. To go on without that, pass data = model.frame(design), weights = ", rest,
-      clusters, "."
-    )
+  list(weights = extra(unlist(design$pweights), "design"), replicates = replicates)
+}
+
+# Each row carries the number of primary units that its stratum has in the whole design, which
+# subset() keeps. Later stages, finite populations and calibration do not enter.
+survey_extras <- function(design, roles) {
+  if (any(c("weights", "cluster", "strata", "replicates") %in% roles)) {
+    input_error("A survey design brings its own weights, strata and clusters. Drop those arguments.")
+  }
+  if (inherits(design, "svyrep.design")) {
+    return(replicate_extras(design))
   }
   ids <- design$cluster[[1]]
-  weights <- list(value = unname(1 / design$prob), label = "design", uses = names(design$allprob))
-  cluster <- list(value = ids, label = names(design$cluster)[[1]], uses = names(design$cluster))
-  c(list(weights = weights), if (anyDuplicated(ids)) list(cluster = cluster))
+  found <- list(weights = extra(1 / design$prob, "design", names(design$allprob)))
+  if (anyDuplicated(ids)) {
+    found$cluster <- extra(ids, names(design$cluster)[[1]], names(design$cluster))
+  }
+  stratified <- isTRUE(design$has.strata)
+  if (stratified || !is.null(design$fpc$popsize) || !is.null(design$postStrata)) {
+    name <- if (stratified) names(design$strata)[[1]] else "none"
+    found$strata <- extra(design$strata[[1]], name, c(name, colnames(design$fpc$popsize)))
+    found$stratum_units <- extra(design$fpc$sampsize[, 1], "units")
+  }
+  found
+}
+
+survey_rows <- function(design) {
+  if (!is.data.frame(design$variables)) {
+    input_error(
+      "This survey design has two phases, or keeps its rows in a database, and neither is ",
+      "handled. For a database, read the rows into a data frame and declare the design on that."
+    )
+  }
+  design$variables
+}
+
+# `replicates = list(columns = , kind = , ...)`, where `columns` are names, a pattern or a matrix.
+read_replicates <- function(given, data) {
+  if (!is.list(given) || !all(c("columns", "kind") %in% names(given))) {
+    input_error("replicates needs the columns and their kind, as in replicates = list(columns = ",
+                "\"repwt\", kind = \"BRR\"). Or pass a design from svrepdesign() as the data.")
+  }
+  columns <- given$columns
+  names <- character()
+  if (is.character(columns)) {
+    names <- if (length(columns) > 1) columns else grep(paste0("^", columns), names(data), value = TRUE)
+    for (name in setdiff(c(names, if (!length(names)) columns), names(data))) {
+      unknown_column(name, names(data))
+    }
+    columns <- do.call(cbind, lapply(names, get, data))
+  }
+  c(extra(as.matrix(columns), "replicates", names), list(settings = given[names(given) != "columns"]))
 }

@@ -15,7 +15,9 @@ drme(
   propensity = NULL,
   by = NULL,
   instrument = NULL,
-  blocks = NULL
+  blocks = NULL,
+  strata = NULL,
+  replicates = NULL
 )
 }
 \arguments{
@@ -25,13 +27,13 @@ joint outcome, an n-by-h-by-w array is an image outcome, and \code{Surv(time, ev
 right-censored time. With no bar the treatment is taken as randomised. A dot after the bar
 stands for every column with no other role.}
 
-\item{data}{A data frame, or a design from the survey package that has only weights and
-clusters. A labelled (haven) treatment is read by its labels. Other labelled columns count as
-their numbers, so wrap codes in \code{factor()}. Dates count as days.}
+\item{data}{A data frame; a design from the survey package; or multiple imputations, as a \code{mids}
+or a list of frames or designs. A labelled (haven) treatment is read by its labels. Other
+labelled columns count as their numbers, so wrap codes in \code{factor()}. Dates count as days.}
 
 \item{...}{Any keyword of the Python function, such as \code{treated}, \code{control}, \code{method},
 \code{estimand}, \code{n_locations}, \code{locations}, \code{candidates}, \code{search}, \code{kernel}, \code{bandwidth},
-\code{regression}, \code{missing}, \code{benchmark} and \code{seed}; for a censored outcome also \code{cause},
+\code{regression}, \code{thresholds}, \code{missing}, \code{missing_covariates}, \code{benchmark} and \code{seed}; for a censored outcome also \code{cause},
 \code{horizon} and \code{censoring}. \code{control} alone compares several arms with
 that one, and \code{locations} may be an earlier fit. A named list stands for an options object:
 \code{search = list(criterion = "raw")}, \code{kernel = list(name = "matern", nu = 2.5)}.
@@ -51,6 +53,12 @@ a scikit-learn classifier made with reticulate.}
 
 \item{blocks}{The blocks or pairs within which treatment was randomised; given like \code{cluster}.
 With \code{method = "exact"} the null law comes from randomising again, within them.}
+
+\item{strata}{A survey's sampling strata; given like \code{cluster}, which then names the primary
+sampling units.}
+
+\item{replicates}{A survey's replicate weights, as \code{list(columns = "repwt", kind = "BRR")}. The
+list may also hold \code{rho}, \code{scale}, \code{df} and \code{combined}.}
 }
 \value{
 A plain list of class \code{"drme"}, with \code{statistic}, \code{p.value}, \code{df}, \code{nobs},

@@ -5,7 +5,11 @@
 \alias{summary.drme_comparisons}
 \alias{print.drme_comparisons}
 \alias{[[.drme_comparisons}
+\alias{adjusted}
 \alias{tidy.drme_comparisons}
+\alias{coef.drme_comparisons}
+\alias{confint.drme_comparisons}
+\alias{weights.drme_comparisons}
 \alias{glance.drme_comparisons}
 \alias{nobs.drme_comparisons}
 \alias{as.data.frame.drme_comparisons}
@@ -17,7 +21,22 @@
 
 \method{[[}{drme_comparisons}(x, i, ...)
 
-\method{tidy}{drme_comparisons}(x, conf.level = 0.95, ...)
+adjusted(fit)
+
+\method{tidy}{drme_comparisons}(
+  x,
+  conf.level = level,
+  ...,
+  conf.int = TRUE,
+  what = "witness",
+  level = 0.95
+)
+
+\method{coef}{drme_comparisons}(object, ...)
+
+\method{confint}{drme_comparisons}(object, parm, level = 0.95, ...)
+
+\method{weights}{drme_comparisons}(object, ...)
 
 \method{glance}{drme_comparisons}(x, ...)
 
@@ -28,9 +47,11 @@
 \arguments{
 \item{level, conf.level}{The confidence level.}
 
-\item{x, object}{The result of \code{\link[=drme]{drme()}}.}
+\item{x, object, fit}{The result of \code{\link[=drme]{drme()}}.}
 
-\item{i}{A comparison's label.}
+\item{i}{A comparison's label. Where the labels are not numbers, a number is its position.}
+
+\item{parm, conf.int, what}{As for one comparison; see \code{\link[=summary.drme]{summary.drme()}}.}
 
 \item{row.names, optional, ...}{Ignored.}
 }
@@ -41,12 +62,13 @@ What the generic usually returns.
 What \code{\link[=drme]{drme()}} returns for \verb{control =} alone with three or more arms, or for \verb{by =}. Its
 \code{p.value} is for no effect in any comparison; with \code{by} it also has \code{heterogeneity_pvalue}
 (see \code{\link[=heterogeneity]{heterogeneity()}}). Its tables, such as \code{\link[=regions]{regions()}} and \code{\link[=mean_effect]{mean_effect()}}, hold over all the
-comparisons. \code{fit[["label"]]} is one comparison by itself, of class \code{"drme"}.
+comparisons. \code{fit[["label"]]} is one comparison by itself, of class \code{"drme"}, and \code{adjusted()}
+gives all of them with figures that hold over all.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(len ~ dose, ToothGrowth, control = 0.5)
-tidy(fit)
-fit[["2"]]
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"), by = sex)
+mean_effect(fit)
+fit[["1"]]
 \dontshow{\}) # examplesIf}
 }

@@ -21,6 +21,6 @@ the rows.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-heterogeneity(drme(weight ~ I(Diet == 1), ChickWeight, by = I(Time > 10), cluster = Chick))
+heterogeneity(drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"), by = sex))
 \dontshow{\}) # examplesIf}
 }

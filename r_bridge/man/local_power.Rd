@@ -53,9 +53,9 @@ full-sample test it also pays for the selection, and never beats the omnibus p-v
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
-local_power(fit, h = c(0, 100, 200))
-study_power(fit, nobs = 40)
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
+local_power(fit, h = c(0, 30, 60))
+study_power(fit, nobs = 400)
 sample_size(fit, power = 0.9)
 sample_size_interval(fit, power = 0.9)
 directional_test(fit)

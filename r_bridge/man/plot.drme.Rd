@@ -9,51 +9,82 @@
 \usage{
 \method{plot}{drme}(
   x,
-  kind = NULL,
+  kind = type,
   level = 0.95,
   ...,
   main = NULL,
   xlab = NULL,
   ylab = NULL,
   xlim = NULL,
-  ylim = NULL
+  ylim = NULL,
+  col = NULL,
+  type = NULL
 )
 
 \method{plot}{drme_comparisons}(
   x,
-  kind = NULL,
+  kind = type,
   level = 0.95,
   ...,
   main = NULL,
   xlab = NULL,
   ylab = NULL,
   xlim = NULL,
-  ylim = NULL
+  ylim = NULL,
+  col = NULL,
+  type = NULL
 )
 
-autoplot.drme(object, kind = NULL, level = 0.95, ...)
+autoplot.drme(
+  object,
+  kind = type,
+  level = 0.95,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL,
+  col = NULL,
+  type = NULL
+)
 
-autoplot.drme_comparisons(object, kind = NULL, level = 0.95, ...)
+autoplot.drme_comparisons(
+  object,
+  kind = type,
+  level = 0.95,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL,
+  col = NULL,
+  type = NULL
+)
 }
 \arguments{
 \item{x, object}{The result of \code{\link[=drme]{drme()}}.}
 
-\item{kind}{\code{"regions"}: both arms' shares along the ranks, with the stretches that differ.
+\item{kind, type}{\code{"densities"}: both arms' distributions, with the stretches that differ shaded
+and heaped values as bars. \code{"regions"}: the same stretches, along the ranks.
 \code{"cdf"} and \code{"quantiles"}: those effects, with simultaneous bands. \code{"witness"}: the arms'
 smoothed distributions, above their difference. \code{"locations"}: the locations, as intervals,
 profiles or images. \code{"overlap"}: the propensities. \code{"balance"}: the covariates before and
 after weighting. \code{"power"}: a new study's power against its size. \code{"sensitivity"}: the clearest
 effect's bounds against a confounder's strength. \code{"survival"}: a censored outcome's curves,
-with the numbers at risk. By default the regions after a test at several
-scales, the locations for a vector or image outcome, and otherwise the witness. Several
-comparisons take \code{"regions"}, \code{"locations"}, \code{"cdf"} and \code{"quantiles"}.}
+with the numbers at risk. The default is the densities, the survival curves, or for a vector or
+an image the locations. Several comparisons take \code{"densities"}, \code{"survival"}, \code{"regions"},
+\code{"locations"}, \code{"cdf"} and \code{"quantiles"}.}
 
 \item{level}{The confidence level.}
 
-\item{...}{Graphical parameters, for \code{\link[graphics:par]{graphics::par()}}.}
+\item{...}{For \code{plot()}, graphical parameters for \code{\link[graphics:par]{graphics::par()}}.}
 
 \item{main, xlab, ylab, xlim, ylim}{As in \code{\link[graphics:plot.default]{graphics::plot()}}. With two panels, \code{ylab} and \code{ylim} are
 for the lower one.}
+
+\item{col}{The colours of the control and of the treated arm.}
 }
 \value{
 \code{x}, invisibly; or a ggplot.
@@ -64,8 +95,8 @@ same plot as a ggplot.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 plot(fit)
-plot(fit, "cdf", main = "Ozone on hot days")
+plot(fit, "cdf", main = "Weight gain")
 \dontshow{\}) # examplesIf}
 }

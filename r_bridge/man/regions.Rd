@@ -41,7 +41,7 @@ difference.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 regions(fit)
 head(cdf(fit))
 quantile_effects(fit, c(0.25, 0.5, 0.75))

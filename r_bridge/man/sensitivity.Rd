@@ -27,7 +27,7 @@ named covariates are.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month + Wind, airquality, benchmark = "Wind")
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"), benchmark = "age")
 sensitivity(fit)
 \dontshow{\}) # examplesIf}
 }

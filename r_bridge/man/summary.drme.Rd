@@ -2,10 +2,13 @@
 % Please edit documentation in R/methods.R
 \name{summary.drme}
 \alias{summary.drme}
+\alias{format.summary.drme}
+\alias{toLatex.summary.drme}
 \alias{print.drme}
 \alias{coef.drme}
 \alias{vcov.drme}
 \alias{nobs.drme}
+\alias{weights.drme}
 \alias{confint.drme}
 \alias{tidy.drme}
 \alias{glance.drme}
@@ -13,6 +16,10 @@
 \title{Methods for DR-ME results}
 \usage{
 \method{summary}{drme}(object, level = 0.95, ...)
+
+\method{format}{summary.drme}(x, type = c("text", "html", "latex"), ...)
+
+\method{toLatex}{summary.drme}(object, ...)
 
 \method{print}{drme}(x, ...)
 
@@ -22,9 +29,18 @@
 
 \method{nobs}{drme}(object, ...)
 
+\method{weights}{drme}(object, ...)
+
 \method{confint}{drme}(object, parm, level = 0.95, ...)
 
-\method{tidy}{drme}(x, conf.int = TRUE, conf.level = 0.95, ...)
+\method{tidy}{drme}(
+  x,
+  conf.int = TRUE,
+  conf.level = level,
+  ...,
+  what = "witness",
+  level = 0.95
+)
 
 \method{glance}{drme}(x, ...)
 
@@ -33,19 +49,23 @@
 \arguments{
 \item{level, conf.level}{The confidence level.}
 
-\item{...}{Ignored.}
+\item{...}{Not used; an argument that would be ignored is an error.}
 
 \item{x, object}{The result of \code{\link[=drme]{drme()}}.}
+
+\item{type}{For \code{format()} of a summary: \code{"text"}, \code{"html"} or \code{"latex"}.}
 
 \item{parm}{The locations wanted, by name or number. By default all.}
 
 \item{conf.int}{Whether to add \code{conf.low} and \code{conf.high}.}
 
+\item{what}{For \code{tidy()}: the \code{"witness"}, or the \code{"effects"}, \code{"regions"} or \code{"quantiles"}.}
+
 \item{row.names, optional}{Ignored.}
 }
 \value{
 What the generic usually returns. \code{tidy()} has a row for each location, and \code{glance()}
-one for the omnibus test.
+one for the omnibus test. \code{weights()} gives the sampling weights of the rows used.
 }
 \description{
 The coefficients are the witness at the locations, treated minus control. Their p-values and
@@ -55,7 +75,7 @@ intervals at a level that is not a multiple of 0.001.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 coef(fit)
 confint(fit, level = 0.9)
 glance(fit)

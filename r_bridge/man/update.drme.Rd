@@ -44,7 +44,7 @@ locations having been chosen, which lmtest's default methods would lose.
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
-formula(update(fit, . ~ . + Wind, seed = 2))
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
+formula(update(fit, . ~ . + sex, seed = 2))
 \dontshow{\}) # examplesIf}
 }

@@ -27,7 +27,7 @@ of it. \code{mean_effect()} is the doubly robust difference in means, for numeri
 }
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- drme(Ozone ~ I(Temp > 78) | Month, airquality)
+fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"))
 head(witness(fit))
 mean_effect(fit)
 \dontshow{\}) # examplesIf}

@@ -24,7 +24,7 @@ Writes and reads the JSON files of Python's \code{results.save()} and \code{drme
 \examples{
 \dontshow{if (drmestat_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile(fileext = ".json")
-write_drme(drme(len ~ supp | dose, ToothGrowth), path)
+write_drme(drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs")), path)
 read_drme(path)
 \dontshow{\}) # examplesIf}
 }

@@ -15,12 +15,14 @@ from ..diagnostics.cautions import Caution, Remedies
 from ..inference.adaptive import Scales, rank_scales
 from ..inference.laws import Laws
 from ..nuisances.models import Nuisances
+from ..options import Options
 from ..outcomes.space import OutcomeSpace, build_space
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, Progress
 from ..rows.preparation import Study
 from ..rows.sample import Sample
 from ..rows.sketch import Sketch, sketch_outcomes
+from ..runtime import thread_count
 from ..scores.effects import Effects
 from ..scores.scorer import Scorer
 from ..scores.tallies import Tallier
@@ -51,6 +53,10 @@ class StudyDesign:
     ) -> tuple[Sketch, ...]:
         """The block's share of the sketches on which one ordered outcome is cut into bins."""
         return sketch_outcomes(sample, member(block), block, block.arm, sample.arms)
+
+    def study(self, sample: Sample, options: Options, progress: Progress | None) -> Study:
+        """The rows, with their folds and pilots."""
+        return Study.open(sample, options, self.sketch, progress, thread_count(options))
 
     def space(self, study: Study) -> OutcomeSpace:
         """The functions of the outcome that are compared."""

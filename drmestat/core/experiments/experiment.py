@@ -70,7 +70,7 @@ def _refuse_invalid(sample: Sample, options: Options) -> None:
 def _is_default(sample: Sample, options: Options) -> bool:
     """With nothing to adjust for, equal distributions make the units exchangeable."""
     return (
-        not (sample.adjusted or sample.weighted)
+        not (sample.adjusted or sample.weighted or sample.survey or sample.imputed)
         and options.propensity is not None
         and (sample.by_cluster or not sample.clusters)
         and sum(sample.arm_units) <= MOST_UNITS

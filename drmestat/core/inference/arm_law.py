@@ -28,6 +28,7 @@ class ArmLaw:
     before: Array  #: the distribution function just below `low`; not yet monotone
     after: Array  #: and at `high`
     row_weight: float  #: the weight of one effective row
+    moments: Array | None = None  #: see `Cells.moments`
 
     @classmethod
     def of(cls, cells: Cells, bin_highs: Array, cdf: Array) -> ArmLaw:
@@ -42,7 +43,9 @@ class ArmLaw:
         mass = cells.weight + (np.diff(start)[at] - in_bin(cells.weight)) * size / in_bin(size)
         reached = np.cumsum(mass)
         after = start[at] + reached - (reached - mass)[np.searchsorted(at, at)]
-        return cls(cells.low, cells.high, cells.rows, after - mass, after, cells.square)
+        return cls(
+            cells.low, cells.high, cells.rows, after - mass, after, cells.square, cells.moments
+        )
 
     @cached_property
     def _values(self) -> Array:

@@ -177,7 +177,12 @@ class Laws:
         return margins
 
     def band(self, alpha: float) -> tuple[Array, Array, Array]:
-        """For treated minus control at each bin: the standard error, and a simultaneous band."""
+        """For treated minus control at each bin: the standard error, and a simultaneous band.
+
+        The band allows for thin cells, and the standard error is the plain one. Laws that were
+        saved without their cells' moments keep the guarded standard error that they were reported
+        with.
+        """
         stop = np.arange(1, len(self) + 1)
         shares, own, error = self.stretches(0 * stop, stop)
         maxima = np.abs(
@@ -186,6 +191,8 @@ class Laws:
         law = MaxLaw(np.sort(maxima).astype(float), max(len(self) - 1, 1), self.units)
         gap, (down, up) = shares[1] - shares[0], self.margins(0 * stop, stop, law.critical(alpha))
         shown = self.monotone[1] - self.monotone[0]
+        if self.arms and self.arms[0].moments is not None:
+            error = np.maximum(own, self.row_weight)
         return error, np.clip(gap - down, -1, shown), np.clip(gap + up, shown, 1)
 
 

@@ -64,7 +64,8 @@ class MeanLaw:
         share = size / np.maximum(size.sum(axis=0), 1e-300)
         return (np.abs(self.pooled_skew) * share).sum(axis=0)
 
-    def _reach(self, arm: int, side: Array | int, critical: Array) -> Array:
+    def reach(self, arm: int, side: Array | int, critical: Array) -> Array:
+        """How far one arm's own interval reaches on `side`."""
         variance, pooled = self.variance[arm], self.pooled_variance[arm]
         own, borrowed = side * self.skew[arm], side * self.pooled_skew[arm]
         skew = np.where(borrowed > 0, np.maximum(own, borrowed), own)
@@ -75,7 +76,7 @@ class MeanLaw:
 
     def margin(self, side: Array | int, critical: Array) -> Array:
         """How far the effect's interval reaches on `side`, -1 or 1, at Student's `critical`."""
-        return np.hypot(self._reach(1, side, critical), self._reach(0, -side, critical))
+        return np.hypot(self.reach(1, side, critical), self.reach(0, -side, critical))
 
     def pvalues(self, estimate: Array) -> Array:
         """The levels at which the intervals just reach zero."""

@@ -123,7 +123,7 @@ class _VarianceRule:
             covariance = sample_covariance(
                 covariance, estimate.pooled_minus_sample, self.effective_rows, study.sample.weighted
             )
-        units = effects.effective_units if full_sample or study.sample.clusters else None
+        units = effects.effective_units if full_sample or study.sample.dependent else None
         return Witness(estimate.value, covariance, effects.rows, units), pooled
 
     def for_intervals(self, effects: Effects, tested: Witness, bounded: bool) -> Array:

@@ -7,7 +7,9 @@ that the two intervals allow (Chernozhukov, Fernandez-Val, Melly and Wuthrich, 2
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,23 +26,39 @@ class QuantileEffects:
     upper: Array
 
 
+@dataclass(frozen=True)
+class QuantileLaw:
+    """Both arms' quantiles at some levels. Arrays are by arm, and then by level."""
+
+    inverses: Sequence[Any]
+    arms: Array
+    errors: Array  #: of the distribution functions there
+    correlation: Array  #: of those, the control's first
+
+    @classmethod
+    def of(cls, laws: Laws, q: Array) -> QuantileLaw:
+        inverses = [inverse_of(laws, arm, q) for arm in (0, 1)]
+        read = np.hstack([inverse.readers() for inverse in inverses])
+        covariance = read.T @ laws.covariance.reshape(len(read), -1) @ read
+        own = np.sqrt(np.maximum(np.diag(covariance), laws.row_weight**2))
+        correlation = covariance / np.outer(own, own)
+        np.fill_diagonal(correlation, 1)
+        arms = np.array([inverse.quantiles() for inverse in inverses])
+        return cls(inverses, arms, own.reshape(2, -1), correlation)
+
+    def reach(self, critical: Array) -> tuple[Array, Array, Array]:
+        """How far each arm's interval reaches down and up, and whether one meets an atom."""
+        intervals = (one.interval(self.errors, critical) for one in self.inverses)
+        lower, upper, met = zip(*intervals, strict=True)
+        return self.arms - lower, upper - self.arms, met[0] | met[1]
+
+
 def quantile_effects(
     laws: Laws, q: Array, alpha: Array | float, simultaneous: bool
 ) -> QuantileEffects:
     """Treated minus control at each of the levels `q`. Pointwise, each may have its own `alpha`."""
-    count, inverses = len(q), [inverse_of(laws, arm, q) for arm in (0, 1)]
-    arms = np.array([inverse.quantiles() for inverse in inverses])
-    read = np.hstack([inverse.readers() for inverse in inverses])
-    covariance = read.T @ laws.covariance.reshape(len(read), -1) @ read
-    own = np.sqrt(np.maximum(np.diag(covariance), laws.row_weight**2))
-    correlation, own = covariance / np.outer(own, own), own.reshape(2, count)
-    np.fill_diagonal(correlation, 1)
-
-    def reach(critical: Array) -> tuple[Array, Array, Array]:
-        """How far each arm's interval reaches down and up, and whether one meets an atom."""
-        lower, upper, met = zip(*(one.interval(own, critical) for one in inverses), strict=True)
-        return arms - lower, upper - arms, met[0] | met[1]
-
+    count, law = len(q), QuantileLaw.of(laws, q)
+    arms, correlation, reach = law.arms, law.correlation, law.reach
     single = MaxLaw.pointwise(laws.units).critical(alpha)
     down, up, jumps = reach(single + (0.8 if simultaneous else 0.3))
     spans = np.where(np.isfinite(down + up), down + up, 0)

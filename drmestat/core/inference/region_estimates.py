@@ -89,13 +89,15 @@ def assess(
         members = None if place is None else place.members(regions[-1], bins)
         probes.append(SensitivityTargets.of(contrast, decision, members))
     long, shorts = None, {}
-    whole = study.sample.clusters or study.options.benchmarks or study.plan.is_split
+    whole = study.sample.dependent or study.options.benchmarks or study.plan.is_split
     if not whole and (rows := nuisances.few_rows):
         sample = LocalSource(
             rows.take, len(rows), study.threads, None, block_rows(study.sample, study.options)
         )
         long = sampled_bias_scale(sample, len(rows) / study.sample.nobs, scorer, units, probes)
     long = long or measure_bias_scale(study.source, scorer, units, probes)
+    if study.sample.imputed:
+        long = [own.about(probe) for own, probe in zip(long, probes, strict=True)]
     for name, columns in study.options.benchmarks:
         short = replace(study.without(columns), plan=nuisances.plan)
         if not short.sample.covariates and study.options.uses_learners:

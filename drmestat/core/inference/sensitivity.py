@@ -89,6 +89,13 @@ class BiasScale:
     residual_variance: Array  #: sigma^2
     weight_moment: float  #: nu^2
 
+    def about(self, probe: SensitivityTargets, share: float = 1.0) -> BiasScale:
+        """With the fit's own effects, where this came from a `share` of its rows or imputations."""
+        covariance = share * self.covariance
+        return replace(
+            self, estimate=probe.estimate, variance=probe.variance, covariance=covariance
+        )
+
 
 def _sums(
     scorer: Scorer, units: Units, probes: Sequence[SensitivityTargets], block: Block
@@ -183,12 +190,7 @@ def sampled_bias_scale(
             alike = np.abs(share * own.variance - probe.variance) < VARIANCE_ERROR * probe.variance
             if not (alike & (own.scale_variance < (SCALE_ERROR * own.scale) ** 2)).all():
                 return None
-            covariance = share * own.covariance
-            found.append(
-                replace(
-                    own, estimate=probe.estimate, variance=probe.variance, covariance=covariance
-                )
-            )
+            found.append(own.about(probe, share))
     return found
 
 

@@ -47,6 +47,24 @@ def _selects_by_name(learner: Any) -> bool:
     )
 
 
+def _with_plain_names(table: Any) -> Any:
+    if not isinstance(table, pd.DataFrame):
+        return table
+    return table.set_axis([f"x{j}" for j in range(table.shape[1])], axis=1)
+
+
+def _hide_names(learner: Any) -> None:
+    """LightGBM and XGBoost refuse names such as "g[a]", which a pipeline may hand on to them."""
+    from sklearn.pipeline import Pipeline
+    from sklearn.preprocessing import FunctionTransformer
+
+    for part in (learner, *learner.get_params().values()):
+        last = part.steps[-1][1] if isinstance(part, Pipeline) else None
+        if type(last).__module__.startswith(("lightgbm", "xgboost")):
+            renaming = ("drmestat-names", FunctionTransformer(_with_plain_names))
+            part.steps = [*part.steps[:-1], renaming, part.steps[-1]]
+
+
 @dataclass(frozen=True, eq=False)
 class Estimator:
     """The user's estimator, which is never itself fitted or changed."""
@@ -73,7 +91,9 @@ class Estimator:
             yield
         except InputError:
             raise
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:
             cause = str(error).strip().split("\n")[0]
             columns = f" Its columns are {', '.join(self.columns[:20])}." * self._named
             raise InputError(
@@ -92,6 +112,7 @@ class Estimator:
             if name.split("__")[-1] == "random_state" and value is None
         ]
         learner.set_params(**dict.fromkeys(unseeded, self.seed % 2**32))
+        _hide_names(learner)
         weights = {} if rows.weight is None else {_weight_keyword(learner): rows.weight}
         # With routing on, each step would have to ask for weights. The setting is per thread.
         with self._blamed(), config_context(enable_metadata_routing=False):

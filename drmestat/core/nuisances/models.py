@@ -117,6 +117,7 @@ class Nuisances:
     watched: Watched  #: predictors of the outcome that the weights should balance
     boosts_outcome: bool
     few_rows: Block | None  #: the first stages' sample, if it is far smaller than the data
+    confounders: Sequence[FirstStage]  #: a score for what moves both the outcome and the treatment
 
     @classmethod
     def fit(cls, study: Study, targets: Targets, others: Sequence[Event] = ()) -> Nuisances:
@@ -131,7 +132,9 @@ class Nuisances:
         prognoses = found.prognosis.scores(nesting, recipes) if found.prognosis else []
         missed = [trial.trees for trial in found.screens if trial and not found.boosts_outcome]
         arms = arm_events(sample)
-        models = {e: _fit_propensity(study, nesting, found, prognoses, e) for e in (*arms, *others)}
+        confounders = found.confounders.scores(nesting) if found.confounders else []
+        scores = [*prognoses, *confounders]
+        models = {e: _fit_propensity(study, nesting, found, scores, e) for e in (*arms, *others)}
         assignment, regressors = Assignment(sample.arms, {e: models[e] for e in arms}), None
         if isinstance(settings := study.options.regression, KernelRidge):
             bumps = _bumps(study, plan, recipes, prognoses, basis := features.basis(settings))
@@ -148,6 +151,7 @@ class Nuisances:
             Watched(prognoses, missed, features.covariates(flexible=True)),
             found.boosts_outcome,
             found.few_rows,
+            confounders,
         )
 
     def regress(self, targets: Targets, penalties: Array | None = None) -> Regression:

@@ -16,12 +16,12 @@ class Odds:
     """Trees for one event, on the learning sample. Call `screen`, and then `scores` if need be."""
 
     def __init__(self, study: Study, rows: Block, draft: Draft) -> None:
-        self._study, self._draft = study, draft
+        self._study, self.draft = study, draft
         self._learning = Learning.of(study, draft.event.rows(rows))
         self._label = draft.event.label(self._learning.rows)
 
     def _grower(self) -> Grower:
-        learning, covariates = self._learning, self._draft.scored.terms.covariates
+        learning, covariates = self._learning, self.draft.scored.terms.covariates
         return Grower(learning.rows, covariates, len(learning.first), binary=True)
 
     def _improving(self, offset: Array, patience: int) -> Growth | None:
@@ -38,13 +38,13 @@ class Odds:
 
     def screen(self) -> bool:
         """Whether trees predict what the smooth model misses."""
-        terms = self._draft.scored.terms(self._learning.rows)
-        return self._improving(self._draft.coefficients(self._study.sample) @ terms, 1) is not None
+        terms = self.draft.scored.terms(self._learning.rows)
+        return self._improving(self.draft.coefficients(self._study.sample) @ terms, 1) is not None
 
     def scores(self, nesting: Nesting) -> list[FirstStage]:
         """The boosted log-odds, less their mean; or nothing, if trees find nothing."""
         study, label = self._study, self._label
-        base = np.full(len(label), special.logit(self._draft.event.share(study.sample)))
+        base = np.full(len(label), special.logit(self.draft.event.share(study.sample)))
         if (growth := self._improving(base, 2)) is None:
             return []
         grower = self._grower()
@@ -52,5 +52,5 @@ class Odds:
         def grow(repeat: int, learner: int) -> Trees:
             return grower.grow(self._learning.training(repeat, learner), label, base, growth)
 
-        forest = Forest.grow(study, nesting, self._draft.scored.terms.covariates, grow)
+        forest = Forest.grow(study, nesting, self.draft.scored.terms.covariates, grow)
         return [FirstStage(nesting, forest).remembered(study)]

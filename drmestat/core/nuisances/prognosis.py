@@ -69,40 +69,38 @@ class Prognosis:
     """The first-stage regressions of one fit. Call `screen`, `choose` and `scores` in turn."""
 
     def __init__(self, study: Study, rows: Block, basis: Basis, targets: Targets) -> None:
-        self._study, self._covariates = study, basis.covariates
-        self._learning = learning = Learning.of(study, rows.with_outcome())
+        self._study, self.covariates = study, basis.covariates
+        self.learning = learning = Learning.of(study, rows.with_outcome())
         index = targets.index(study.pilots.outcomes, learning.rows)
-        self._smooth = SmoothStage(study, learning.rows, learning.nesting, basis, index)
+        self.smooth = SmoothStage(study, learning.rows, learning.nesting, basis, index)
         self.count = index.shape[1]
 
-    def _grower(self) -> Grower:
-        return Grower(
-            self._learning.rows, self._covariates, len(self._learning.first), binary=False
-        )
+    def grower(self) -> Grower:
+        return Grower(self.learning.rows, self.covariates, len(self.learning.first), binary=False)
 
     def _residual(self, column: int) -> Array:
         """The smooth regression's, on the held-out rows."""
-        return np.subtract(*self._smooth.parts(0, 0, column))[self._learning.held]
+        return np.subtract(*self.smooth.parts(0, 0, column))[self.learning.held]
 
     def screen(self, column: int) -> Trial | None:
         """Trees on the smooth regression's residuals, if they predict the held-out ones."""
-        learning, residual = self._learning, self._residual(column)
+        learning, residual = self.learning, self._residual(column)
         if not learning.bears_trees:
             return None
         leaves = MOST_LEAVES if np.std(residual) < PRECISE else FEWEST_LEAVES
-        trial = self._grower().trial(
-            learning.first, learning.held, *self._smooth.parts(0, 0, column), Growth(0, leaves)
+        trial = self.grower().trial(
+            learning.first, learning.held, *self.smooth.parts(0, 0, column), Growth(0, leaves)
         )
         found = foretells(learning.rows.take(learning.held), residual, trial.predicted)
         return trial if found else None
 
     def choose(self, column: int, screened: Trial | None) -> Recipe:
         """The smooth regression alone; or, after a screen, its best blend with some trees."""
-        learning, held, residual = self._learning, self._learning.held, self._residual(column)
+        learning, held, residual = self.learning, self.learning.held, self._residual(column)
         if screened is None:
             return Recipe(float(np.std(residual)) if len(held) else 1.0)
-        label, smooth = self._smooth.parts(0, 0, column)
-        grower, root = self._grower(), np.sqrt(learning.rows.mass[held])
+        label, smooth = self.smooth.parts(0, 0, column)
+        grower, root = self.grower(), np.sqrt(learning.rows.mass[held])
 
         def judge(trial: Trial, on_residuals: bool) -> Recipe:
             terms = np.column_stack([smooth[held], trial.predicted, np.ones(len(held))])
@@ -122,17 +120,17 @@ class Prognosis:
         return [self._score(nesting, column, recipe) for column, recipe in enumerate(recipes)]
 
     def _score(self, nesting: Nesting, column: int, recipe: Recipe) -> FirstStage:
-        smooth = self._smooth.fit(column, range(nesting.plan.repeats))
+        smooth = self.smooth.fit(column, range(nesting.plan.repeats))
         if (growth := recipe.growth) is None:
             return FirstStage(nesting, smooth)
-        grower = self._grower()
+        grower = self.grower()
 
         def grow(repeat: int, learner: int) -> Trees:
-            label, start = self._smooth.parts(repeat, learner, column)
-            rows = self._learning.training(repeat, learner)
+            label, start = self.smooth.parts(repeat, learner, column)
+            rows = self.learning.training(repeat, learner)
             return grower.grow(rows, label, start * recipe.on_residuals, growth)
 
-        forest = Forest.grow(self._study, nesting, self._covariates, grow)
+        forest = Forest.grow(self._study, nesting, self.covariates, grow)
         return FirstStage(nesting, _Blend(smooth, forest, recipe.weights)).remembered(self._study)
 
 

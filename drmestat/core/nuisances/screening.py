@@ -12,6 +12,7 @@ from ..outcomes.targets import Targets
 from ..rows.blocks import Block
 from ..rows.preparation import Study
 from .assignment import arm_events
+from .confounders import Confounders
 from .covariates import Covariates
 from .features import Basis, build_basis
 from .nesting import learning_sample, learning_share
@@ -55,6 +56,7 @@ class Screening:
     screens: Sequence[Trial | None]  #: by index: trees for what the smooth regression misses
     boosts_outcome: bool  #: whether the prognostic scores get trees
     boosted_odds: dict[Event, Odds]  #: the events whose models get boosted scores
+    confounders: Confounders | None = None  #: if they get a score of their own
 
     @property
     def few_rows(self) -> Block | None:
@@ -105,6 +107,13 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
     else:
         prognosis, screens = for_outcome()
         needed = [any(screens) or one.screen() for one in odds.values()]
-    boosts = bool(wanted and any(screens))
-    boosted = {e: one for (e, one), own in zip(odds.items(), needed, strict=True) if boosts or own}
-    return Screening(rows, sampled, drafts, prognosis, screens, boosts, boosted)
+    boosts, confounders = bool(wanted and any(screens)), None
+    if targets.noisy and study.sample.arms == 2 and (own := odds.get(arm_events(study.sample)[0])):
+        confounders = Confounders(study, prognosis, own.draft)
+        boosts = boosts or any(needed) or confounders.screen()
+    boosted = {
+        e: one for (e, one), need in zip(odds.items(), needed, strict=True) if boosts or need
+    }
+    return Screening(
+        rows, sampled, drafts, prognosis, screens, boosts, boosted, confounders if boosts else None
+    )

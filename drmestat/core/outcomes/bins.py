@@ -38,9 +38,17 @@ class OutcomeBins:
 
     @classmethod
     def of(
-        cls, arms: Sequence[Sketch], estimand: str, complete: bool, levels: int = 0
+        cls,
+        arms: Sequence[Sketch],
+        estimand: str,
+        complete: bool,
+        levels: int = 0,
+        fixed: Sequence[float] = (),
     ) -> OutcomeBins:
-        """`complete` says that no row was kept from the sketches. Few `levels` each get a bin."""
+        """`complete` says that no row was kept from the sketches. Few `levels` each get a bin.
+
+        The `fixed` outcomes are among the edges.
+        """
         distinct, rows, points = tabulate(arms)
         pooled, atom = rows.sum(axis=0), find_atoms(rows, points)
         blind = cls.of([sum(arms[1:], arms[0])], "ate", False, levels) if arms[1:] else None
@@ -49,6 +57,7 @@ class OutcomeBins:
         else:
             edges = pooled_edges(distinct, pooled, atom) if blind is None else blind.edges
             edges = halve(np.union1d(edges, around(distinct[atom])), distinct, rows)
+            edges = np.union1d(edges, fixed)
         bins = np.searchsorted(edges, distinct)
         if complete and all(arm.exact for arm in arms) and not few_levels:
             # Otherwise an empty bin stays, for the outcomes beside an atom that a sketch lacks.
@@ -152,13 +161,20 @@ class SubgroupBins:
 
     @classmethod
     def of(
-        cls, sketches: Sequence[Sequence[Sketch]], estimand: str, complete: bool, levels: int
+        cls,
+        sketches: Sequence[Sequence[Sketch]],
+        estimand: str,
+        complete: bool,
+        levels: int,
+        fixed: Sequence[float] = (),
     ) -> SubgroupBins:
         """`sketches` are by subgroup and arm. With few values, all subgroups share a grid."""
         everyone = [sum(own[1:], own[0]) for own in zip(*sketches, strict=True)]
-        grids = [common := OutcomeBins.of(everyone, estimand, complete, levels)] * len(sketches)
+        grids = [common := OutcomeBins.of(everyone, estimand, complete, levels, fixed)] * len(
+            sketches
+        )
         if len(sketches) > 1 and common.filled > len(KNOTS):
-            grids = [OutcomeBins.of(arms, estimand, complete, levels) for arms in sketches]
+            grids = [OutcomeBins.of(arms, estimand, complete, levels, fixed) for arms in sketches]
             grids = [own if own.filled > 1 else common for own in grids]
             regressed = common.values[common.large_atoms]
             grids = [replace(grid, regressed=regressed) for grid in grids]

@@ -222,8 +222,9 @@ def build_space(study: Study) -> OutcomeSpace:
     grids = mean_scale = unit = None
     if sketches := study.pilots.sketches:
         by_group = [sketches[at : at + sample.arms] for at in range(0, len(sketches), sample.arms)]
+        complete = not (study.plan.is_split or sample.imputed)
         grids = SubgroupBins.of(
-            by_group, options.estimand, not study.plan.is_split, len(outcome.levels)
+            by_group, options.estimand, complete, len(outcome.levels), options.thresholds
         )
     if outcome.kind == "numeric" and len(outcome.names) <= MOST_MEAN_EFFECTS:
         mean_scale = Scale.of(pilot)

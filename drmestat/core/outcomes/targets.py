@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,6 +44,9 @@ class Targets:
     slope_map: Array | None = None
     grids: SubgroupBins | None = None
     narrower: float | None = None  #: the second width, over the first
+
+    #: Whether the `index` tells so little of the covariates that the treatment must help it.
+    noisy: ClassVar[bool] = False
 
     def grid(self, group: int | None = None) -> OutcomeBins | None:
         """That of one subgroup, or of everyone."""

@@ -40,6 +40,8 @@ class Block:
     extra: Array | None = None  #: a record array of the study design's own columns
     group: Array | None = None  #: subgroup codes
     level: Array | None = None  #: codes of blocks, or of a category; see `absorption`
+    stratum: Array | None = None  #: codes of a survey's strata
+    factors: Array | None = None  #: (m, R): what multiplies `weight` in each of its replicates
     memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __len__(self) -> int:

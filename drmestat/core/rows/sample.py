@@ -10,6 +10,7 @@ import numpy as np
 
 from .blocks import Array, Block, Progress, Source
 from .comparison import Contrast
+from .survey import Survey
 
 #: Opens the rows, given the threads, the progress and the size of a block.
 Opener = Callable[[int, Progress | None, int], Source]
@@ -135,6 +136,13 @@ class Sample:
     blocks: Blocks | None = None
     adjusted: bool = False  #: there are covariates besides the subgroup
     weighted: bool = False
+    survey: Survey | None = None
+    imputed: bool = False  #: it is one of several imputations
+
+    @property
+    def dependent(self) -> bool:
+        """Whether the variance is other than that of independent rows."""
+        return bool(self.clusters or self.survey or self.imputed)
 
     @property
     def by_cluster(self) -> bool:

@@ -23,6 +23,10 @@ KEPT = 1024
 THINNING = 4
 
 
+def _depth(rows: int) -> int:
+    return 2 + max(int(np.log(rows / KEPT) / np.log(THINNING)), 0)
+
+
 def _ends(values: Array) -> Array:
     ordered = np.sort(values)
     return ordered if len(values) <= 2 * KEPT else np.r_[ordered[:KEPT], ordered[-KEPT:]]
@@ -39,6 +43,14 @@ class Sketch:
     def of(cls, values: Array, hashes: Array, depth: int) -> Sketch:
         levels = [values[hashes < THINNING**-level] for level in range(depth)]
         return cls(tuple(map(_ends, levels)), np.array([len(level) for level in levels]))
+
+    @classmethod
+    def of_sorted(cls, values: Array) -> Sketch:
+        """From all of them, in order: level j takes every 4^j-th."""
+        steps = THINNING ** np.arange(_depth(len(values)))
+        levels = [values[step // 2 :: step] for step in steps]
+        ends = (own if len(own) <= 2 * KEPT else np.r_[own[:KEPT], own[-KEPT:]] for own in levels)
+        return cls(tuple(ends), np.array([len(level) for level in levels]))
 
     def __add__(self, other: Sketch) -> Sketch:
         joined = map(np.concatenate, zip(self.levels, other.levels, strict=True))
@@ -76,7 +88,7 @@ def sketch_outcomes(
 
     A row's `side` is the law that it tells of, which is usually its arm's.
     """
-    depth = 2 + max(int(np.log(sample.nobs / KEPT) / np.log(THINNING)), 0)
+    depth = _depth(sample.nobs)
     stratum = side + sides * (0 if block.group is None else block.group)
     stratum = np.where(member & block.has_outcome & (block.mass > 0), stratum, -1)
     values, hashes = block.outcome[:, 0], hashed_uniform(block.row, 3)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Cells:
     weight: Array  #: a study design may make it negative
     low: Array  #: the lowest outcome in the cell
     high: Array
+    #: Sums of |w|, |w| d, |w| d^2 and w^2, where d is the outcome less the `origin`.
+    powers: Array
+    origin: float
     square: float  #: of the weights, over all cells
 
     @classmethod
@@ -26,8 +29,13 @@ class Cells:
         low, high = np.full(count, np.inf), np.full(count, -np.inf)
         np.minimum.at(low, cell, outcome)
         np.maximum.at(high, cell, outcome)
-        rows = np.bincount(cell, minlength=count)
-        return cls(rows, np.bincount(cell, weight, count), low, high, float(weight @ weight))
+        origin = float(edges[len(edges) // 2]) if len(edges) else 0.0
+        first = (size := np.abs(weight)) * (distance := outcome - origin)
+        terms = weight, size, first, first * distance, weight**2
+        sums = np.array([np.bincount(cell, term, count) for term in terms])
+        return cls(
+            np.bincount(cell, minlength=count), sums[0], low, high, sums[1:], origin, sums[-1].sum()
+        )
 
     def __add__(self, other: Cells) -> Cells:
         return Cells(
@@ -35,14 +43,29 @@ class Cells:
             self.weight + other.weight,
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
+            self.powers + other.powers,
+            self.origin,
             self.square + other.square,
         )
 
+    @property
+    def moments(self) -> Array:
+        """By filled cell: its outcomes' mean and standard deviation, and its squared weights."""
+        first, second = self.powers[1:3] / np.maximum(self.powers[0], 1e-300)
+        mean = np.clip(self.origin + first, self.low, self.high)
+        deviation = np.minimum(
+            np.sqrt(np.maximum(second - first**2, 0)), (self.high - self.low) / 2
+        )
+        return np.array([mean, deviation, self.powers[-1]])
+
     def filled(self, total: float) -> Cells:
         """The cells that hold rows, with their weights over `total`."""
-        at = np.flatnonzero(self.rows)
-        square = self.square / total**2
-        return Cells(self.rows[at], self.weight[at] / total, self.low[at], self.high[at], square)
+        at, powers = np.flatnonzero(self.rows), self.powers / total ** np.c_[[1, 1, 1, 2]]
+        ends = self.low[at], self.high[at]
+        square = float(self.square / total**2)
+        return Cells(
+            self.rows[at], self.weight[at] / total, *ends, powers[:, at], self.origin, square
+        )
 
 
 def in_bins(arms: Sequence[Cells], edges: Array, weight: Array) -> Cells:
@@ -51,7 +74,7 @@ def in_bins(arms: Sequence[Cells], edges: Array, weight: Array) -> Cells:
     ends = np.concatenate([end for cells in filled for end in (cells.low, cells.high)])
     rows = np.concatenate([np.tile(cells.rows / 2, 2) for cells in filled])
     found = Cells.of(edges, ends, rows)
-    return Cells(found.weight.round().astype(int), weight, found.low, found.high, 0.0)
+    return replace(found, rows=found.weight.round().astype(int), weight=weight)
 
 
 def tally_cells(

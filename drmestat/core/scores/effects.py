@@ -106,6 +106,8 @@ class Effects:
     #: A study design may report the tested effects over an estimate, which has a standard error.
     divisor: tuple[float, float] = (1.0, 0.0)
     divided: Effects | None = None
+    #: With imputations, Rubin's fraction: of the distribution, and then of each mean.
+    missing_information: Array | None = None
 
     @property
     def reported(self) -> Effects:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..rows.blocks import Array, sum_by
+from ..rows.blocks import Array, merge, sum_by
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Columns:
             gram[width:, width:], np.bincount(self.cells, values * self.values, self.count)
         )
         return gram
+
+    def weighted_sums(self, weights: Array) -> Array:
+        """The sum of the rows under each column of `weights`."""
+        dense = weights.T @ self.dense
+        if self.cells is None or self.values is None:
+            return dense
+        return np.hstack([dense, sum_by(self.cells, self.count, weights, self.values).T])
 
     def sum_by(self, codes: Array, count: int) -> Array:
         """The rows of each code, added up."""
@@ -91,6 +99,7 @@ class Moments:
     total: Array
     outer: Array
     unfinished: Unfinished | None = None
+    design: Any = None  #: sums that add, and whose `spread()` stands in for that of the units
 
     @classmethod
     def of(
@@ -139,22 +148,27 @@ class Moments:
             self.total + other.total,
             self.outer + other.outer,
         )
+        design = merge(self.design, other.design)
         if self.unfinished is None or other.unfinished is None:
-            return Moments(*sums)
+            return Moments(*sums, design=design)
         pairs = zip(vars(self.unfinished).values(), vars(other.unfinished).values(), strict=True)
-        return self._finish(*sums, Unfinished(*map(np.concatenate, pairs)))
+        return replace(self._finish(*sums, Unfinished(*map(np.concatenate, pairs))), design=design)
+
+    def spread(self) -> Array:
+        """V, such that a'Va is the variance of a'total wherever a'total has a mean of zero."""
+        if self.design is not None:
+            return self.design.spread()
+        return self.outer * (self.units / (self.units - 1))
 
     def ratio(self, denominator: Array | int) -> tuple[Array, Array]:
         """Each sum over that in its `denominator` column; and their covariance times the rows."""
-        below = np.broadcast_to(denominator, self.total.shape)
+        below, outer = np.broadcast_to(denominator, self.total.shape), self.spread()
         total = self.total[below]
         estimate = self.total / total
-        mixed = self.outer[:, below] * estimate
-        spread = self.outer - mixed - mixed.T
-        spread += self.outer[below][:, below] * np.outer(estimate, estimate)
-        return estimate, spread * (
-            self.rows * self.units / (self.units - 1) / np.outer(total, total)
-        )
+        mixed = outer[:, below] * estimate
+        spread = outer - mixed - mixed.T
+        spread += outer[below][:, below] * np.outer(estimate, estimate)
+        return estimate, spread * (self.rows / np.outer(total, total))
 
     def effective_units(self, column: int) -> float:
         """Kish's effective number of units, for a column of non-negative weights."""

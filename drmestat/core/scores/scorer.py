@@ -53,6 +53,8 @@ class Scorer:
     fixed: FixedEffects | None = None
     #: Stands in for the targets' values, where a study design does not observe them all.
     imputed: Callable[[Block], Array] | None = None
+    #: By row, what undoes the shrinking of residuals about means that were not cross-fitted.
+    stretch: Callable[[Block], Array] | None = None
 
     @classmethod
     def of(
@@ -75,7 +77,8 @@ class Scorer:
         )
         if (absorbed := study.sample.absorbed) is None:
             return scorer
-        return replace(scorer, fixed=FixedEffects.fit(study.source, absorbed, scorer._unbalanced))
+        fixed = FixedEffects.fit(study.source, absorbed, scorer._unbalanced)
+        return replace(scorer, fixed=fixed, stretch=fixed.stretch)
 
     def _unbalanced(self, block: Block) -> tuple[Array, Array]:
         scores = self.rows(block)
@@ -120,6 +123,6 @@ class Scorer:
             contrast += np.multiply(corrections, member - is_control, out=fitted)
         residuals /= plan.repeats
         scores = RowScores(contrasts.swapaxes(1, 2), control.T, residuals.T, r.sum(axis=0), weights)
-        if self.fixed is None:
+        if self.stretch is None:
             return scores
-        return scores.stretching(block.arm, corrections.T, self.fixed.stretch(block))
+        return scores.stretching(block.arm, corrections.T, self.stretch(block))

@@ -45,7 +45,7 @@ class Tallier:
     def of(cls, nuisances: Nuisances, scorer: Scorer, units: Units) -> Tallier:
         targets, study, components = nuisances.targets, nuisances.study, None
         numeric = targets.grids is not None or targets.mean_scale is not None
-        if study.sample.groups and (study.sample.clusters or not numeric):
+        if study.sample.groups and (study.sample.dependent or not numeric):
             count = 1 if numeric else COMPARED_COMPONENTS
             components = targets.components(study.pilots.outcomes, count)
         return cls(scorer, units, components, Sampling.of(nuisances))

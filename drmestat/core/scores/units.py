@@ -96,8 +96,8 @@ class Clusters(Units):
         return ClusterCovariances(*(self.moments(block, own, rows) for own in weighted))
 
 
-def units_of(sample: Sample, options: Options) -> Units:
-    """Those of one fit."""
+def primary_units(sample: Sample, options: Options) -> Units:
+    """The rows or the clusters of one fit."""
     if not (sample.clusters and sample.arm_clusters):
         return Units()
     if options.variance == "sample":

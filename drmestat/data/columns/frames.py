@@ -75,7 +75,9 @@ def _from_polars(column: Any) -> Any:
         return pd.Series(column.to_list(), dtype="Int64")
     kind = type(column.dtype).__name__
     if kind == "Enum":
-        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+        return pd.Series(
+            pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+        )
     if kind == "Categorical":
         return pd.Series(column.to_list(), dtype="category")
     return as_column(column.to_numpy(), column.name)

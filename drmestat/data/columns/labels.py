@@ -28,17 +28,29 @@ def listing(counts: Mapping[str, int]) -> str:
     return ", ".join(shown) + (f", and {len(counts) - 8:,} more" if len(counts) > 8 else "")
 
 
-def check_spellings(name: str, counts: Mapping[str, int]) -> None:
-    """Refuse labels that differ only in case or surrounding space."""
+def _as_read(level: str) -> str:
+    """Without what a reader would not see, or would not take for a difference."""
+    visible = (c for c in unicodedata.normalize("NFKC", level) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).casefold().split())
+
+
+def varied_spellings(name: str, counts: Mapping[str, int]) -> str:
+    """A message, if labels differ only in case, in spaces or in their Unicode form."""
     groups: dict[str, dict[str, int]] = {}
     for level, count in counts.items():
-        groups.setdefault(level.strip().casefold(), {})[level] = count
-    clashes = [listing(group) for group in groups.values() if len(group) > 1]
-    if clashes:
-        raise InputError(
-            f"{name!r} spells a label in several ways: {'; '.join(clashes)}. Make them one, for "
-            "instance with .str.strip().str.lower()."
-        )
+        groups.setdefault(_as_read(level), {})[level] = count
+    if not (clashes := [listing(group) for group in groups.values() if len(group) > 1]):
+        return ""
+    return (
+        f"{name!r} spells a label in several ways: {'; '.join(clashes[:5])}. Make them one, for "
+        "instance with .str.normalize('NFKC').str.split().str.join(' ').str.lower()."
+    )
+
+
+def check_spellings(name: str, counts: Mapping[str, int]) -> None:
+    """Refuse what `varied_spellings` finds."""
+    if message := varied_spellings(name, counts):
+        raise InputError(message)
 
 
 def _plain(text: str) -> str:
@@ -48,12 +60,23 @@ def _plain(text: str) -> str:
 
 
 def in_order(levels: Iterable[str]) -> list[str]:
-    """By value; or else alphabetically, whatever the case and the accents."""
+    """By value; or else alphabetically, whatever the case and the accents, with v2 before v10."""
+
+    def natural(level: str) -> tuple[list[Any], str]:
+        pieces = re.split(r"([0-9]+)", _plain(level))
+        return [int(piece) if j % 2 else piece for j, piece in enumerate(pieces)], level
+
     levels = list(levels)
     try:
         return sorted(levels, key=float)
     except ValueError:
-        return sorted(levels, key=lambda level: (_plain(level), level))
+        return sorted(levels, key=natural)
+
+
+def as_listed(levels: Iterable[str]) -> tuple[str, ...]:
+    """In their own order; unless that is only the alphabet's, which puts v10 before v2."""
+    levels = list(levels)
+    return tuple(in_order(levels) if levels == sorted(levels, key=str.casefold) else levels)
 
 
 _TREATED = {
@@ -70,6 +93,11 @@ _CONTROL = {
 }
 _NEGATIONS = ("no", "not", "non", "never", "without", "did not", "un", "in")
 _INITIALS = {("n", "y"), ("f", "t"), ("c", "t")}
+#: Words for what came first or is usual, and for what it is compared with.
+_EARLIER = {"old", "original", "before", "pre", "standard", "current", "existing", "baseline"}
+_EARLIER |= {"default", "usual", "conventional", "legacy", "previous", "champion", "off", "absent"}
+_LATER = {"new", "after", "post", "intensive", "variant", "variation", "test", "challenger"}
+_LATER |= {"redesign", "enhanced", "novel", "modified", "on", "present"}
 _FILLERS = {"the", "group", "arm", "condition", "only", "groupe", "grupo"}
 
 
@@ -93,7 +121,30 @@ def _lean(words: str, other: str) -> int:
     return int(words in _TREATED or words.startswith("yes "))
 
 
+def _leans(first: str, second: str) -> list[tuple[int, int]]:
+    one, two = words_of(first), words_of(second)
+
+    def lateness(words: str, other: str) -> int:
+        """By the words that the other label lacks, so that "old page" meets "new page"."""
+        own = set(words.split()) - set(other.split())
+        own |= {
+            start
+            for start in ("pre", "post")
+            if words == start + other.removeprefix("post").removeprefix("pre")
+        }
+        return bool(own & _LATER) - bool(own & _EARLIER)
+
+    return [(_lean(a, b), lateness(a, b)) for a, b in ((one, two), (two, one))]
+
+
 def control_first(first: str, second: str) -> tuple[str, str]:
     """Two levels as (control, treated). Labels that say which is which decide; else the order."""
-    one, two = words_of(first), words_of(second)
-    return (second, first) if _lean(one, two) > _lean(two, one) else (first, second)
+    one, two = _leans(first, second)
+    return (second, first) if one > two else (first, second)
+
+
+def is_guess(*levels: str) -> bool:
+    """Whether two levels are text that does not say which is treated."""
+    if len(levels) != 2 or all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", level) for level in levels):
+        return False
+    return len(set(_leans(*levels))) == 1

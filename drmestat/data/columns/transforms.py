@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from formulaic.utils.stateful_transforms import stateful_transform
 
 from ...exceptions import InputError
 from .frames import DECLARED
+from .labels import label
+
+_NUMBERED = re.compile(r"\W*\d\b")
 
 
 class Sequences:
@@ -42,6 +47,29 @@ def _factor(values: Any, contrasts: Any = None, *, levels: Any = None, ordered: 
     return values
 
 
+def _ordered(values: Any, levels: Any = None) -> Any:
+    """Text has no order of its own, and the alphabet's would be a silent guess."""
+    found = _factor(values, levels=levels, ordered=True)
+    names, dtype = list(found.cat.categories), getattr(values, "dtype", None)
+    if levels is not None or getattr(dtype, "ordered", False) or len(names) < 3:
+        return found
+    text = all(isinstance(name, str) for name in names)
+    if text and names == sorted(names) and not all(map(_NUMBERED.match, names)):
+        raise InputError(
+            f"its labels ({', '.join(map(repr, names[:5]))}) are text, and the alphabet is not "
+            "their order. List them from the lowest, as in ordered(x, levels=['low', 'high'])."
+        )
+    return found
+
+
+def _interaction(*columns: Any) -> Any:
+    """The combinations of several columns' labels, as in "a:x"."""
+    if len(columns) == 1:
+        return _factor(columns[0])
+    texts = (pd.Series(own).map(label).astype(str).str.replace(":", r"\:") for own in columns)
+    return _factor(reduce(lambda first, second: first + ":" + second, texts))
+
+
 @stateful_transform
 def _spline(x: Any, *arguments: Any, _state: Any = None, **keywords: Any) -> Any:
     """formulaic's bs(). Knots that were learnt from some rows must serve rows beyond them."""
@@ -68,7 +96,8 @@ FUNCTIONS: dict[str, Any] = {
     "C": _factor,
     "factor": _factor,
     "as_factor": _factor,
-    "ordered": lambda values, levels=None: _factor(values, levels=levels, ordered=True),
+    "ordered": _ordered,
+    "interaction": _interaction,
     "seq": Sequences,
     "as_numeric": _as_numeric,
     "is_na": pd.isna,

@@ -12,7 +12,7 @@ import pandas as pd
 from ... import limits
 from ...exceptions import InputError, SizeLimitError
 from ..model_spec import Variable
-from .labels import check_spellings, control_first, label, listing
+from .labels import as_listed, check_spellings, control_first, label, listing
 from .variables import Values
 
 FEWEST_IN_ARM = 10
@@ -92,7 +92,9 @@ def choose_arms(
         control = next(level for level in control_first(*counts) if level != treated)
     if treated == control:
         raise InputError(f"treated= and control= both name {treated!r}. Name two levels.")
-    others = [level for level in counts if level != control] if treated is None else [treated]
+    others = (
+        [level for level in as_listed(counts) if level != control] if treated is None else [treated]
+    )
     if len(others) >= limits.ARMS:
         raise SizeLimitError(str(_too_many(variable, counts)))
     arms = {level: counts[level] for level in (control, *others)}

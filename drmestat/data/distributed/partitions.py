@@ -45,7 +45,9 @@ STATE_ROWS = 100_000
 def _thinned(partition: pd.DataFrame, spec: ModelSpec, rows: int) -> list[pd.DataFrame]:
     """Evenly spaced complete rows, and those at each column's extremes."""
     columns = read_columns(partition, spec.columns)
-    frame = pd.DataFrame(rows_where(columns, ~any_missing(columns, spec.variables())))
+    frame = pd.DataFrame(
+        rows_where(columns, ~any_missing(columns, [v for v in spec.variables() if v.code]))
+    )
     if len(frame) <= rows:
         return [frame] if len(frame) else []
     numeric = frame.select_dtypes("number").dropna(axis=1, how="all")

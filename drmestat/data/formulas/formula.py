@@ -127,7 +127,7 @@ class _Reader:
                     "number out."
                 )
             else:
-                pieces.append(token.token)
+                pieces.append("%in%" if token.token == "in" else token.token)
         variables = {placeholder: v for v, placeholder in placeholders.items()}
         parsed: Any = Formula(" ".join(pieces), _parser=PARSER)
         terms = (tuple(variables[f.expr] for f in t.factors if f.expr in variables) for t in parsed)
@@ -150,6 +150,14 @@ def check_roles(spec: ModelSpec) -> None:
             *other.columns,
         }:
             raise FormulaError(f"{role}={other.label!r} is also in the formula. Remove it there.")
+    for role in ("cluster", "weights", "propensity", "strata", "by", "instrument", "blocks"):
+        other = getattr(spec, role)
+        for variable in outcomes if other else ():
+            if set(variable.columns) <= {other.label, *other.columns}:
+                raise FormulaError(
+                    f"{role}={other.label!r} comes from the outcome {variable.label!r}, which "
+                    "would make an effect appear. Use something that is fixed before treatment."
+                )
     for variable in outcomes:
         if set(variable.columns) <= set(spec.treatment.columns):
             raise FormulaError(f"{variable.label!r} is both outcome and treatment. {SYNTAX}")
@@ -163,6 +171,13 @@ def read_formula(
         raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. {SYNTAX}")
     sides = _split(formula, "~")
     parts = _split(sides[-1], "|")
+    if len(sides) == 3 and len(first_stage := _split(sides[1], "|")) > 1:
+        raise FormulaError(
+            f"The formula {formula!r} names an instrument as fixest does. Write "
+            f"'{sides[0].strip()} ~ {first_stage[-1].strip()} | {first_stage[0].strip()}', and "
+            "pass "
+            f'instrument="{sides[2].strip()}".'
+        )
     if len(sides) != 2 or len(parts) > 2 or not all(p.strip() for p in (sides[0], *parts)):
         cause = "has more than one bar" if len(parts) > 2 else "is incomplete"
         raise FormulaError(f"The formula {formula!r} {cause}. {SYNTAX}")

@@ -14,13 +14,17 @@ from ... import limits
 from ...core.diagnostics.cautions import Caution
 from ...core.rows.sample import OutcomeType
 from ...exceptions import DataWarning, InputError
+from ...storage.schema import Array
 from ..columns import text
-from ..columns.labels import check_spellings, label
+from ..columns.labels import as_listed, check_spellings, label, varied_spellings
 from ..columns.summaries import ValueSummary, not_finite
 from ..columns.treatment import FEWEST_IN_ARM
 from ..model_spec import ModelSpec, Variable
 from .complete_rows import Arms
 from .totals import SampleTotals
+
+#: The level of a category that a row lacks, and the code of the variable that says so of a number.
+MISSING = "(missing)"
 
 
 def _names(variable: Variable, summary: ValueSummary) -> list[str]:
@@ -127,7 +131,7 @@ def _check_special(spec: ModelSpec, totals: SampleTotals) -> None:
 def _subgroups(spec: ModelSpec, totals: SampleTotals, arms: Arms) -> tuple[str, ...]:
     if spec.by is None or (levels := totals.summaries[spec.by].levels) is None:
         return ()
-    name, groups = spec.by.label, tuple(levels.in_order())
+    name, groups = spec.by.label, as_listed(levels.in_order())
     limits.refuse_past(
         len(groups),
         limits.SUBGROUPS,
@@ -175,6 +179,29 @@ def _with_subgroups(spec: ModelSpec, totals: SampleTotals, groups: int) -> Model
     return replace(spec, terms=(*spec.terms, (spec.by,)))
 
 
+def _with_indicators(
+    spec: ModelSpec, totals: SampleTotals, levels: dict[Variable, tuple[str, ...]], rows: int
+) -> tuple[ModelSpec, dict[Variable, Array]]:
+    """Give each incomplete category a further level, and each incomplete number an indicator.
+
+    Also returns what fills the gaps: that level's position, or the number's mean.
+    """
+    fills, terms = {}, list(spec.terms)
+    for variable in filter(totals.incomplete.lacking.get, spec.covariates):
+        if variable in levels:
+            levels[variable] += (MISSING,)
+            fills[variable] = np.array([len(levels[variable]) - 1.0])
+        else:
+            present = rows - totals.incomplete.lacking[variable]
+            fills[variable] = totals.incomplete.sums[variable] / present
+            terms.append((indicator_of(variable),))
+    return replace(spec, terms=tuple(terms)) if fills else spec, fills
+
+
+def indicator_of(variable: Variable) -> Variable:
+    return Variable(f"{variable.label}[{MISSING}]", variable.columns, MISSING)
+
+
 def _part_labelled(variable: Variable) -> str:
     return (
         f"{variable.label!r} holds numbers of which a few have become their value labels, so it is "
@@ -183,11 +210,28 @@ def _part_labelled(variable: Variable) -> str:
     )
 
 
-def about_labels(totals: SampleTotals) -> Iterator[Caution]:
-    """Warn of numbers that a file's reader has turned into categories."""
+def about_labels(totals: SampleTotals, spec: ModelSpec) -> Iterator[Caution]:
+    """Warn of numbers that a file's reader has turned into categories, and of varied spellings."""
+    labels: dict[str, dict[str, int]] = {}
     for variable, summary in totals.summaries.items():
         if summary.part_labelled and variable.code is None:
             yield Caution.of(DataWarning, _part_labelled(variable))
+        if summary.levels is not None and variable in spec.covariates:
+            labels[variable.label] = summary.levels.counts
+    groupings = (
+        (spec.cluster, totals.clusters),
+        (spec.blocks, totals.blocks),
+        (spec.strata, totals.strata),
+    )
+    for grouping, rows in groupings:
+        # Case tells apart many identifiers, which are too many to be typed.
+        if grouping and rows is not None and len(rows) <= limits.LEVELS:
+            labels[grouping.label] = (
+                rows.iloc[:, :-1].sum(axis=1).set_axis(list(map(label, rows.index))).to_dict()
+            )
+    for name, counts in labels.items():
+        if found := varied_spellings(name, counts):
+            yield Caution.of(DataWarning, f"{found} Until then, each counts as a level of its own.")
 
 
 @dataclass(frozen=True)
@@ -209,6 +253,8 @@ class ColumnCoding:
     attrition: bool
     blocks: pd.Index | None  #: their labels
     adjusted: bool  #: whether there are covariates besides the subgroup
+    strata: pd.Index | None  #: the labels of a survey's
+    fills: dict[Variable, Array]  #: see `_with_indicators`
     absorbed: Variable | None = None  #: a category that has codes in place of columns
 
     @classmethod
@@ -224,6 +270,8 @@ class ColumnCoding:
         for variable, summary in totals.summaries.items():
             if summary.broken:
                 raise not_finite(variable.label, summary.broken)
+        for variable in (v for v in spec.covariates if v not in totals.summaries):
+            raise InputError(f"Covariate {variable.label!r} is missing in every row used. Drop it.")
         _check_special(spec, totals)
         outcome = _outcome_type(spec, totals, int(totals.arm_observed.sum()))
         groups = _subgroups(spec, totals, arms)
@@ -233,10 +281,13 @@ class ColumnCoding:
             for v in spec.covariates
             if totals.summaries[v].low is None
         }
+        spec, fills = _with_indicators(spec, totals, levels, rows)
         names = [
             [
                 [f"{v.label}[{level}]" for level in coded(levels[v], term)]
                 if v in levels
+                else [v.label]
+                if v.code == MISSING
                 else _names(v, totals.summaries[v])
                 for v in term
             ]
@@ -269,6 +320,8 @@ class ColumnCoding:
             attrition,
             blocks,
             adjusted,
+            None if totals.strata is None else totals.strata.index,
+            fills,
         )
 
     def without_largest_category(self) -> tuple[ColumnCoding, range] | None:

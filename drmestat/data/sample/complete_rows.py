@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -13,20 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.diagnostics.cautions import Caution
 from ...core.rows.blocks import merge
-from ...exceptions import DataWarning, InputError
+from ...exceptions import InputError
 from ...storage.schema import Array
 from ..columns.events import status_levels
 from ..columns.frames import Frame, count_rows, missing_rows, take_rows
-from ..columns.labels import listing
+from ..columns.labels import is_guess, listing
 from ..columns.summaries import Levels, ValueSummary, not_finite
 from ..columns.treatment import as_levels, choose_arms, instrument_arms, labelled
 from ..columns.variables import Values, evaluate
 from ..model_spec import ModelSpec, Request, Variable, ticked
-
-#: Shares of dropped rows that differ by this much between arms, and surely, get a warning.
-UNEVEN_DROPPING = 0.05
+from .surveys import count_units, primary_units
 
 
 def _lacking(frame: Frame, variables: Iterable[Variable]) -> dict[str, Array]:
@@ -49,11 +46,30 @@ def any_missing(frame: Frame, variables: Iterable[Variable]) -> Array:
 
 def required(spec: ModelSpec) -> list[Variable]:
     """The variables without which a row is dropped."""
-    return list(spec.variables())[len(spec.outcome) * spec.keeps_unobserved :]
+    outcome = () if spec.keeps_unobserved else spec.outcome
+    return [*outcome, *(() if spec.keeps_incomplete else spec.covariates), *spec.roles]
 
 
 def rows_where(frame: Frame, kept: Array) -> Frame:
     return frame if kept.all() else take_rows(frame, kept)
+
+
+def in_subset(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> Array:
+    """Which rows `subset=` keeps. It keeps none for which it is missing."""
+    if spec.subset is None:
+        return np.ones(count_rows(frame), bool)
+    chosen = ~any_missing(frame, [spec.subset])
+    if chosen.any():
+        values = evaluate(spec.subset, rows_where(frame, chosen), spec.context, state)
+        if not (
+            values.numeric and values.data.shape[1] == 1 and np.isin(values.data, (0, 1)).all()
+        ):
+            raise InputError(
+                f"subset: {spec.subset.label!r} must be true or false for each row. Write a "
+                "condition, such as subset='age >= 18'."
+            )
+        chosen[chosen] = values.data[:, 0] == 1
+    return chosen
 
 
 def levels_of(variable: Variable, frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> Values:
@@ -89,6 +105,7 @@ class RowCounts:
     status: Levels | None  #: the event's, if the outcome is censored
     dropped: Counter[str]  #: by arm, where that is known
     serials: dict[str, tuple[float, float]]  #: the range of each column that may number the rows
+    units: pd.DataFrame | None  #: a survey's, whether or not they have a row in use
 
 
 def _serials(frame: Frame, spec: ModelSpec) -> dict[str, tuple[float, float]]:
@@ -103,6 +120,12 @@ def _serials(frame: Frame, spec: ModelSpec) -> dict[str, tuple[float, float]]:
 
 
 def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowCounts:
+    units = None
+    if spec.strata is not None:
+        drawn = ~any_missing(frame, filter(None, [spec.strata, spec.cluster]))
+        units = primary_units(rows_where(frame, drawn), spec)
+    if spec.subset is not None:
+        frame = rows_where(frame, in_subset(frame, spec, state))
     lacking = _lacking(frame, required(spec))
     kept = ~reduce(np.logical_or, lacking.values(), np.zeros(count_rows(frame), bool))
     missing = Counter({name: int(rows.sum()) for name, rows in lacking.items()})
@@ -124,7 +147,7 @@ def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowC
             arms = levels_of(spec.assigned, own, spec, deepcopy(state))
             dropped = Counter(replace(arms, data=arms.data[~kept[known]]).counts())
     return RowCounts(
-        len(kept), int(kept.sum()), missing, assigned, uptake, status, dropped, serials
+        len(kept), int(kept.sum()), missing, assigned, uptake, status, dropped, serials, units
     )
 
 
@@ -139,6 +162,9 @@ class Arms:
     dropped_by_arm: tuple[int, ...]
     dropped_other_levels: int
     status: tuple[str, ...] = ()  #: a censored outcome's: the label for censored, then the events
+    lacking: tuple[str, ...] = ()  #: the columns whose missing values drop rows, the worst first
+    stratum_units: pd.Series | None = None  #: a survey's primary units, by stratum
+    guessed: bool = False  #: only the alphabet says which arm is treated
 
 
 def _refuse_row_numbers(partition_counts: Sequence[RowCounts], spec: ModelSpec, rows: int) -> None:
@@ -172,7 +198,7 @@ def settle_arms(partition_counts: Sequence[RowCounts], spec: ModelSpec, request:
             f"{listing(dict(missing.most_common()))}. {remedy}"
         )
     if not complete:
-        raise InputError("The data has no rows. Check the filters that produced it.")
+        raise InputError("The data has no rows. Check subset=, and the filters that produced it.")
     _refuse_row_numbers(partition_counts, spec, rows)
     counts, uptake = _counts(c.assigned for c in partition_counts), tuple[str, ...]()
     if spec.instrument is None:
@@ -197,22 +223,16 @@ def settle_arms(partition_counts: Sequence[RowCounts], spec: ModelSpec, request:
         status = status_levels(
             spec.event, reduce(merge, (c.status for c in partition_counts), None)
         )
-    return Arms(levels, sizes, uptake, lost, dropped, complete - sum(sizes), status)
-
-
-def about_dropping(arms: Arms, spec: ModelSpec) -> Iterator[Caution]:
-    """Warn when the arms lose very different shares of their rows."""
-    totals = np.add(arms.rows, arms.dropped_by_arm)
-    shares, pooled = np.divide(arms.dropped_by_arm, totals), sum(arms.dropped_by_arm) / totals.sum()
-    low, high = int(shares.argmin()), int(shares.argmax())
-    error = np.sqrt(pooled * (1 - pooled) * (1 / totals[low] + 1 / totals[high]))
-    if shares[high] - shares[low] > max(UNEVEN_DROPPING, 3 * error):
-        remedy = "Impute the missing covariates."
-        if not spec.keeps_unobserved:
-            remedy = "If it is the outcome that is missing, pass missing='adjust'."
-        yield Caution.of(
-            DataWarning,
-            f"Missing values drop {shares[high]:.0%} of the rows with {spec.assigned.label} = "
-            f"{arms.levels[high]}, and {shares[low]:.0%} of those with {arms.levels[low]}. The "
-            f"rows that are left may differ for that reason alone. {remedy}",
-        )
+    unnamed = request.treated is None and request.control is None
+    return Arms(
+        levels,
+        sizes,
+        uptake,
+        lost,
+        dropped,
+        complete - sum(sizes),
+        status,
+        lacking=tuple(name for name, _ in missing.most_common()),
+        stratum_units=count_units([c.units for c in partition_counts]),
+        guessed=unnamed and is_guess(*(uptake or levels)),
+    )

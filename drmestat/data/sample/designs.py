@@ -12,8 +12,10 @@ from ...core.designs.attrition import Attrition
 from ...core.designs.base import StudyDesign
 from ...core.designs.censoring.design import Censored
 from ...core.designs.instrument import Instrumented
+from ...core.designs.unadjusted import Unadjusted
 from ...core.diagnostics.cautions import Caution
-from ...core.rows.sample import OutcomeType
+from ...core.options import Options
+from ...core.rows.sample import OutcomeType, Sample
 from ...exceptions import DataWarning, InputError, KeywordError
 from ...storage.schema import Array
 from ..columns.events import cause_code
@@ -66,7 +68,7 @@ def about_dates(design: StudyDesign, outcome: OutcomeType) -> Iterator[Caution]:
 
 
 def with_keywords(
-    design: StudyDesign, outcome: OutcomeType, given: Mapping[str, Any]
+    design: StudyDesign, sample: Sample, options: Options, given: Mapping[str, Any]
 ) -> StudyDesign:
     """The design, with the keywords of a fit that belong to it."""
     if not isinstance(design, Censored):
@@ -75,10 +77,10 @@ def with_keywords(
                 f"{name}= is for a censored outcome. Write Surv(time, event) as the outcome, or "
                 "pass event= with arrays; or drop it."
             )
-        return design
+        return Unadjusted() if not design.keyword and Unadjusted.suits(sample, options) else design
     horizon = given["horizon"]
     if horizon is not None:
-        horizon, *others = read_values(horizon, outcome, "horizon")
+        horizon, *others = read_values(horizon, sample.outcome, "horizon")
         if others:
             raise InputError("horizon must be one time. For several, pass times= to survival().")
     cause = cause_code(design.name, design.levels, given["cause"])

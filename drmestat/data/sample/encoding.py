@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.rows.blocks import Block
 from ...storage.schema import Array
 from ..model_spec import Variable
-from .coding import ColumnCoding, coded
+from .coding import ColumnCoding, coded, indicator_of
 from .totals import Table
 
 
@@ -39,6 +39,9 @@ class Encoder:
         self._blocks = None
         if coding.blocks is not None and table.block is not None:
             self._blocks = _positions(table.block, coding.blocks)
+        self._strata = None
+        if coding.strata is not None and table.stratum is not None:
+            self._strata = _positions(table.stratum, coding.strata)
         known: dict[Any, tuple[str, ...]] = {
             **coding.levels,
             spec.outcome[0]: coding.outcome.levels,
@@ -49,13 +52,26 @@ class Encoder:
             for v, levels in known.items()
             if levels and v in table.values
         }
+        self._filled: dict[Variable, Array] = {}
+        for variable, fill in coding.fills.items():
+            self._fill(variable, fill)
         self._items = None
         if coding.outcome.kind in ("sequence", "object") and spec.outcome[0] in table.values:
             self._items = table.values[spec.outcome[0]].items()
         observed = table.observed if coding.attrition else None
         self._observed = None if observed is None else (observed, np.cumsum(observed) - 1)
 
+    def _fill(self, variable: Variable, fill: Array) -> None:
+        """Complete a covariate that some rows lack."""
+        present = self._table.present[variable]
+        filled = np.tile(fill, (len(present), 1))
+        if present.any():
+            filled[present] = self._numbers(variable, slice(None))
+        self._filled |= {variable: filled, indicator_of(variable): ~present[:, None]}
+
     def _numbers(self, variable: Variable, rows: Array | slice) -> Array:
+        if variable in self._filled:
+            return np.asarray(self._filled[variable][rows], dtype=float)
         data = self._table.values[variable].data[rows]
         if variable in self._recode:
             data = self._recode[variable][data][:, None]
@@ -113,6 +129,10 @@ class Encoder:
             given["propensity"] = self._numbers(spec.propensity, rows)[:, 0]
         if self._observed is not None:
             given["observed"] = self._observed[0][rows]
+        if self._strata is not None:
+            given["stratum"] = self._strata[rows]
+        if table.factors is not None:
+            given["factors"] = table.factors[rows]
         if table.extra is not None:
             given["extra"] = table.extra[rows]
         if spec.by is not None:

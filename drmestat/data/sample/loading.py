@@ -18,9 +18,11 @@ from ...storage.schema import Array
 from ..columns.frames import Frame
 from ..model_spec import ModelSpec, Request
 from .coding import ColumnCoding, about_labels
-from .complete_rows import Arms, about_dropping, count_complete, settle_arms
+from .complete_rows import Arms, count_complete, settle_arms
 from .designs import about_dates, design_of
+from .dropping import about_dropping
 from .encoding import Encoder
+from .surveys import survey_of
 from .totals import SampleTotals, Table
 
 
@@ -33,7 +35,9 @@ class Loaded:
     sample: Sample
     design: StudyDesign
     cautions: tuple[Caution, ...]
+    totals: SampleTotals
     kept: Array | None = None  #: which rows of data in memory are used
+    imputations: tuple[Loaded, ...] = ()  #: those after this one, which is the first
 
 
 def _cluster_strata(tallies: Array) -> Array | None:
@@ -60,7 +64,9 @@ def describe_sample(
             raise InputError(
                 f"cluster: there are {count} clusters, {min(arm_clusters[1:])} with treated rows "
                 f"and {arm_clusters[0]} with controls. At least 6, and 3 in each arm, are needed; "
-                "a reliable test needs 30. Cluster at a finer level if the design allows."
+                "a reliable test needs 30. Clustering more finely than treatment was assigned, or "
+                "than the rows were sampled, would make the errors too small; so more clusters "
+                "are needed."
             )
     unobserved = (arms.rows - totals.arm_observed).astype(int).tolist()
     factor = blocks = None
@@ -68,6 +74,9 @@ def describe_sample(
         blocks = Blocks(coding.spec.blocks.label, totals.blocks.iloc[:, :-1].to_numpy())
     elif (found := coding.without_largest_category()) and (variable := found[0].absorbed):
         factor = Factor(variable.label, found[1], opener(found[0]))
+    units = arms.stratum_units
+    if units is not None and coding.strata is not None:
+        units = units.iloc[units.index.get_indexer(coding.strata)]
     sample = Sample(
         open=opener(coding),
         outcome=coding.outcome,
@@ -85,15 +94,16 @@ def describe_sample(
         blocks=blocks,
         adjusted=coding.adjusted,
         weighted=coding.mean_weight is not None,
+        survey=survey_of(coding.spec, units, totals.factors),
     )
     lowest = totals.summaries[coding.spec.outcome[0]].low
     design = design_of(coding.spec, arms, coding.outcome, lowest, coding.attrition)
     cautions = (
         *about_dropping(arms, coding.spec),
-        *about_labels(totals),
+        *about_labels(totals, coding.spec),
         *about_dates(design, coding.outcome),
     )
-    return Loaded(coding, arms, sample, design, cautions, kept)
+    return Loaded(coding, arms, sample, design, cautions, totals, kept)
 
 
 def load_frame(frame: Frame, spec: ModelSpec, request: Request) -> Loaded:

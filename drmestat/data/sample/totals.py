@@ -3,44 +3,30 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.rows.blocks import merge
 from ...core.rows.folds import STRATIFIED_UNITS
-from ...exceptions import InputError
 from ...storage.schema import Array
-from ..columns.frames import Frame, objects
+from ..columns.frames import Frame
 from ..columns.summaries import ValueSummary
 from ..columns.variables import Values, evaluate
 from ..model_spec import ModelSpec, Variable
-from .complete_rows import Arms, any_missing, levels_of, positions_in, required, rows_where
+from .complete_rows import (
+    Arms,
+    any_missing,
+    in_subset,
+    levels_of,
+    positions_in,
+    required,
+    rows_where,
+)
 from .designs import design_columns
-
-
-def _labels(variable: Variable | None, frame: Frame, role: str) -> pd.Series | None:
-    """Of each row's cluster, or of its block."""
-    if variable is None:
-        return None
-    columns = [frame[name] for name in variable.columns]
-    if any(isinstance(column, np.ndarray) for column in columns):
-        if role == "cluster":
-            raise two_way_clustering()
-        raise InputError(f"{role} must be one column. Combine the columns into one first.")
-    if len(columns) == 1:
-        return columns[0]
-    return pd.Series(objects(zip(*(column.tolist() for column in columns), strict=True)))
-
-
-def two_way_clustering(names: Sequence[str] = ("a", "b")) -> InputError:
-    return InputError(
-        "cluster must be one column: two-way clustering is not offered. Cluster by the coarser "
-        f'one, as in cluster="{names[0]}"; or by their combinations, with '
-        f'cluster="{":".join(names)}".'
-    )
+from .surveys import FactorSums, factors_of, labels_of, replicated_units
 
 
 @dataclass(frozen=True)
@@ -54,11 +40,14 @@ class Table:
     observed: Array | None
     extra: Array | None  #: the study design's own columns
     block: pd.Series | None
+    stratum: pd.Series | None
+    factors: Array | None  #: of a survey's replicates
+    present: dict[Variable, Array]  #: for covariates that rows may lack: those that `values` are of
 
     @classmethod
     def of(cls, frame: Frame, spec: ModelSpec, arms: Arms, state: dict[str, Any]) -> Table:
         """The partition must hold a complete row of one of the arms."""
-        kept = ~any_missing(frame, required(spec))
+        kept = ~any_missing(frame, required(spec)) & in_subset(frame, spec, state)
         frame = rows_where(frame, kept)
         arm = positions_in(levels_of(spec.assigned, frame, spec, state), arms.levels)
         kept[kept] = arm >= 0
@@ -72,16 +61,50 @@ class Table:
             for v in spec.outcome
             if observed is None or observed.any()
         }
-        for variable in (*spec.covariates, spec.weights, spec.propensity, spec.by):
-            if variable is not None:
+        present = {v: ~any_missing(frame, [v]) for v in spec.covariates if spec.keeps_incomplete}
+        for variable in filter(None, (*spec.covariates, spec.weights, spec.propensity, spec.by)):
+            if variable not in present:
                 values[variable] = evaluate(variable, frame, spec.context, state)
-        cluster, block = (
-            _labels(spec.cluster, frame, "cluster"),
-            _labels(spec.blocks, frame, "blocks"),
+            elif present[variable].any():
+                own = rows_where({c: frame[c] for c in variable.columns}, present[variable])
+                values[variable] = evaluate(variable, own, spec.context, state)
+        cluster, block, stratum = (
+            labels_of(getattr(spec, role), frame, role) for role in ("cluster", "blocks", "strata")
         )
+        factors = factors_of(frame, spec, _weights(values, spec))
+        if cluster is None and factors is not None and spec.replication is not None:
+            cluster = replicated_units(factors, spec.replication.kind)
+        extra = design_columns(frame, spec, arms, state)
+        return cls(kept, arm, values, cluster, observed, extra, block, stratum, factors, present)
+
+
+def _weights(values: dict[Variable, Values], spec: ModelSpec) -> Array | None:
+    if spec.weights is None or not values[spec.weights].numeric:
+        return None
+    return values[spec.weights].data[:, 0].astype(float)
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    """Of the covariates that rows may lack. Those of different partitions add."""
+
+    rows: int  #: that lack any
+    lacking: Counter[Variable]
+    sums: dict[Variable, Array]  #: of the numeric ones, where they are present
+
+    @classmethod
+    def of(cls, table: Table) -> Incomplete:
+        lacks = {v: ~present for v, present in table.present.items()}
+        numeric = [v for v in lacks if v in table.values and table.values[v].numeric]
         return cls(
-            kept, arm, values, cluster, observed, design_columns(frame, spec, arms, state), block
+            int(np.any(list(lacks.values()), axis=0).sum()),
+            Counter({v: int(rows.sum()) for v, rows in lacks.items() if rows.any()}),
+            {v: table.values[v].data.sum(axis=0, dtype=float) for v in numeric},
         )
+
+    def __add__(self, other: Incomplete) -> Incomplete:
+        sums = {v: merge(self.sums.get(v), other.sums.get(v)) for v in self.sums | other.sums}
+        return Incomplete(self.rows + other.rows, self.lacking + other.lacking, sums)
 
 
 def _tallies(labels: pd.Series | None, arm: Array, arms: int) -> pd.DataFrame | None:
@@ -92,6 +115,17 @@ def _tallies(labels: pd.Series | None, arm: Array, arms: int) -> pd.DataFrame | 
     tallies = np.bincount(codes * arms + arm, minlength=len(found) * arms)
     index = pd.Index(np.asarray(found), tupleize_cols=False)
     return pd.DataFrame(tallies.reshape(-1, arms), index).assign(partitions=1)
+
+
+def _by_subgroup(table: Table, spec: ModelSpec, arms: int, rows: Array) -> Counter[tuple[str, int]]:
+    """How many of the `rows` are in each subgroup and arm."""
+    cells = Counter[tuple[str, int]]()
+    if spec.by is not None:
+        groups = table.values[spec.by]
+        for arm in range(arms):
+            own = replace(groups, data=groups.data[rows & (table.arm == arm)]).counts()
+            cells.update({(level, arm): count for level, count in own.items()})
+    return cells
 
 
 def _added(first: pd.DataFrame | None, second: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -110,29 +144,32 @@ class SampleTotals:
     arm: Array | None  #: each row's, while the rows are few
     clusters: pd.DataFrame | None  #: see `_tallies`
     blocks: pd.DataFrame | None
+    strata: pd.DataFrame | None
+    factors: FactorSums | None
+    incomplete: Incomplete
+    unobserved: Counter[tuple[str, int]]  #: rows without an outcome, by subgroup and arm
 
     @classmethod
     def of(cls, table: Table, spec: ModelSpec, arms: int) -> SampleTotals:
-        weights, cells = None, Counter[tuple[str, int]]()
-        if spec.weights is not None and table.values[spec.weights].numeric:
-            weights = table.values[spec.weights].data[:, 0].astype(float)
+        weights = _weights(table.values, spec)
         positive = np.ones(len(table.arm), bool) if weights is None else weights > 0
         if table.observed is not None:
             positive &= table.observed
-        if spec.by is not None:
-            groups = table.values[spec.by]
-            for arm in range(arms):
-                own = replace(groups, data=groups.data[positive & (table.arm == arm)]).counts()
-                cells.update({(level, arm): count for level, count in own.items()})
         return cls(
             {variable: ValueSummary.of(values) for variable, values in table.values.items()},
             np.bincount(table.arm, weights, arms),
             np.bincount(table.arm, positive, arms),
             np.bincount(table.arm, table.observed, arms),
-            cells,
+            _by_subgroup(table, spec, arms, positive),
             table.arm if len(table.arm) <= STRATIFIED_UNITS else None,
             _tallies(table.cluster, table.arm, arms),
             _tallies(table.block, table.arm, arms),
+            _tallies(table.stratum, table.arm, arms),
+            None if table.factors is None else FactorSums.of(table.factors),
+            Incomplete.of(table),
+            Counter()
+            if table.observed is None
+            else _by_subgroup(table, spec, arms, ~table.observed),
         )
 
     def __add__(self, other: SampleTotals) -> SampleTotals:
@@ -151,4 +188,8 @@ class SampleTotals:
             arm if arm is not None and len(arm) <= STRATIFIED_UNITS else None,
             _added(self.clusters, other.clusters),
             _added(self.blocks, other.blocks),
+            _added(self.strata, other.strata),
+            merge(self.factors, other.factors),
+            self.incomplete + other.incomplete,
+            self.unobserved + other.unobserved,
         )

@@ -18,8 +18,8 @@ from .style import (
     INK,
     MOST_ROWS_SHOWN,
     SERIES,
-    arm_label,
     as_text,
+    assigned_label,
     dress,
     legend_above,
     set_ticks,
@@ -37,7 +37,7 @@ def draw_overlap(record: Record, ax: Axes, alpha: float) -> None:
             fill=True,
             color=ARM_STYLES[arm]["color"],
             alpha=0.8,
-            label=arm_label(record, arm) + (", above" if sign > 0 else ", below"),
+            label=assigned_label(record, arm) + (", above" if sign > 0 else ", below"),
         )
     bounds = [bound for bound in overlap.clip if 0 < bound < 1]
     for i, bound in enumerate(bounds):
@@ -46,7 +46,7 @@ def draw_overlap(record: Record, ax: Axes, alpha: float) -> None:
     ax.axhline(0, color=INK, lw=0.6)
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value) * 100:.3g}%")
     ax.set_xlim(-0.01, 1.01)
-    dress(ax, "Propensity", "Share of the arm")
+    dress(ax, "Propensity" + " of the instrument" * bool(record.instrument), "Share of the arm")
     legend_above(ax)
 
 

@@ -111,7 +111,6 @@ def _profile(record: Record, ax: Axes) -> None:
         label = f"Location {j + 1}: witness {value:+.3g}"
         ax.plot(x, point, color=SERIES[j % 5], marker=MARKERS[j % 5], ms=4, lw=1.2, label=label)
     set_ticks(ax.xaxis, names)
-    ax.tick_params(axis="x", labelrotation=90 if len(names) > 8 else 0)
     dress(ax, ylabel=ylabel)
     legend_above(ax)
 

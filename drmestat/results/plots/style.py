@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,6 +35,13 @@ def arm_label(record: Record, arm: str) -> str:
     return as_text(f"{arm.capitalize()} ({data.treatment} = {data.levels[arm == 'treated']})")
 
 
+def assigned_label(record: Record, arm: str) -> str:
+    """The same; but with an instrument, of its arms."""
+    if (found := record.instrument) is None:
+        return arm_label(record, arm)
+    return as_text(f"{found.name} = {found.levels[arm == 'treated']}")
+
+
 def dress(ax: Axes, xlabel: str = "", ylabel: str = "", legend: bool = True) -> None:
     ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
@@ -43,14 +51,24 @@ def dress(ax: Axes, xlabel: str = "", ylabel: str = "", legend: bool = True) -> 
 
 def legend_above(ax: Axes) -> None:
     """Put the legend in room made for it above the data."""
-    (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
-    ax.set_ylim(low, high + 0.12 * ((entries + 1) // 2) * (high - low))
-    ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=2)
+    (low, high), labels = ax.get_ylim(), ax.get_legend_handles_labels()[1]
+    columns = 2 if max(map(len, labels), default=0) < 42 else 1
+    ax.set_ylim(low, high + 0.11 * -(-len(labels) // columns) * (high - low))
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high + 0.02 * (high - low)])
+    ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=columns)
 
 
 def set_ticks(axis: Any, labels: Sequence[str]) -> None:
+    """Along the bottom, long labels are wrapped; or turned, if a single word would not fit."""
     step = -(-len(labels) // MOST_ROWS_SHOWN)
-    axis.set_ticks(range(0, len(labels), step), [as_text(label) for label in labels[::step]])
+    shown, look = [as_text(label) for label in labels[::step]], {}
+    if axis.axis_name == "x":
+        room = max(int(11 * axis.axes.bbox.width / axis.figure.dpi / len(shown)), 1)
+        if max(len(word) for label in shown for word in label.split() or [""]) > room:
+            look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        else:
+            shown = [textwrap.fill(label, room) for label in shown]
+    axis.set_ticks(range(0, len(labels), step), shown, **look)
 
 
 def add_title(ax: Axes, record: Record) -> None:

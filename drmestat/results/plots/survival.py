@@ -26,7 +26,8 @@ def _numbers_at_risk(record: Record, ax: Axes, at_risk: Any) -> None:
     below.set_title("Number at risk", loc="left", fontsize="small", pad=2)
 
 
-def draw_survival(record: Record, ax: Axes, alpha: float) -> None:
+def draw_arms(record: Record, ax: Axes, alpha: float) -> dict[str, Any]:
+    """The curves and the periods. Returns their `curve_figure`."""
     figure, found = curve_figure(record, alpha), survival_of(record, "")
     table, outcome = figure["curves"], record.data.outcome
     for arm, style in ARM_STYLES.items():
@@ -44,10 +45,15 @@ def draw_survival(record: Record, ax: Axes, alpha: float) -> None:
     ax.set_xlim(found.origin - room, found.horizon + room)
     ax.set_ylim(0, None if found.competing else 1.02)
     outcome_axis(ax.xaxis, outcome)
-    ax.set_xticks(found.ticks)
     ax.yaxis.set_major_formatter(lambda share, _: f"{share * 100:.3g}%")
     dress(ax, outcome.names[0], legend=False)
     ax.set_ylabel(as_text(figure["label"]))
+    return figure
+
+
+def draw_survival(record: Record, ax: Axes, alpha: float) -> None:
+    figure, found = draw_arms(record, ax, alpha), survival_of(record, "")
+    ax.set_xticks(found.ticks)
     ax.legend(frameon=False, fontsize="small", loc="upper left" if found.competing else "best")
     add_title(ax, record)
     _numbers_at_risk(record, ax, figure["at_risk"])

@@ -99,6 +99,7 @@ def _terms(nuisances: Nuisances, targets: EventTargets, way: int, model: Any) ->
         return Terms([(_event_score(study, nuisances.plan, residuals), 1)], None, 0, arms)
     scores: list[tuple[FirstStageByModel, float]]
     scores = list(zip(nuisances.watched.scores, targets.rates**-0.5, strict=True))
+    scores += [(score, 1.0) for score in nuisances.confounders]
     return (
         Terms(scores, covariates, count, arms)
         if count <= MOST_COVARIATES

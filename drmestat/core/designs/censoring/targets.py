@@ -26,6 +26,8 @@ class EventTargets(Targets):
     ways: Array  #: see `FollowUp.of`
     arms: int
 
+    noisy = True
+
     @classmethod
     def on(
         cls, bins: TimeBins, cells: tuple[tuple[Array, ...], ...], ways: Array, arms: int

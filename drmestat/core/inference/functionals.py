@@ -1,0 +1,268 @@
+"""Figures of the two adjusted laws: shares, quantiles, spread, inequality and superiority.
+
+A smooth figure moves with a law by the mean of its influence function g. The variance of that mean
+has two parts. Between the bins it is g' S g, with S the doubly robust shares' covariance. Within
+them it is sum w^2 (g - the bin's mean)^2, over the arm's own weighted rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..rows.blocks import Array
+from .estimands import Estimand, with_correlation
+from .laws import Laws
+from .means import MeanLaw
+from .null_law import as_student
+from .quantiles import QuantileLaw
+from .variance import score_reach
+
+USUAL_Z = 1.959964
+
+
+def _student(critical: float, units: Array | float | None) -> Array:
+    return as_student(np.array(critical), units)
+
+
+def _correlation(covariance: Array) -> float:
+    return float(np.clip(covariance[0, 1] / np.sqrt(np.diag(covariance).prod() + 1e-300), -1, 1))
+
+
+def from_shares(
+    shares: Array, covariance: Array, row_weights: Array, units: float | None
+) -> Estimand:
+    """Two shares, each with a score interval. All are by arm."""
+    variances, slopes = np.maximum(np.diag(covariance), 0), row_weights * (1 - 2 * shares)
+    rho = _correlation(covariance + np.diag(row_weights**2))
+
+    def reach(critical: float) -> Array:
+        student = _student(critical, units)
+        down, up = (score_reach(variances, s * slopes, student, row_weights) for s in (-1, 1))
+        return with_correlation(down, up, rho)
+
+    error = np.sqrt(max(variances.sum() - 2 * covariance[0, 1], 0))
+    return Estimand(shares, float(error), reach, True)
+
+
+def share_below(laws: Laws, bins: int, shares: Array | None = None) -> Estimand:
+    """Of the first `bins` bins. Other `shares`, of an outcome in the last one, may stand in."""
+    stop = np.array([max(bins, 1)])
+    covariance = laws.covariance[:, stop[0] - 1, :, stop[0] - 1] * bool(bins)
+    shares = laws.monotone[:, stop[0] - 1] * bool(bins) if shares is None else shares
+    weights = np.array([arm.row_weight for arm in laws.arms] or [laws.row_weight] * 2)
+    if laws.row_weights is not None:
+        weights = laws.row_weights[:, stop[0] - 1]
+    found = from_shares(shares, covariance, weights, laws.units)
+    if not bins:
+        return found
+    return found.held_to(lambda z: laws.margins(0 * stop, stop, _student(z, laws.units))[:, 0])
+
+
+def of_quantiles(
+    laws: Laws, levels: Sequence[float], signs: Sequence[float], has_ratio: bool
+) -> Estimand:
+    """The sum of the quantiles at those `levels`, each with its sign."""
+    law, count, sign = QuantileLaw.of(laws, np.array(levels)), len(levels), np.array(signs)
+    correlation = law.correlation.reshape(2, count, 2, count)
+
+    def reach(critical: float) -> Array:
+        jumps = law.reach(_student(critical + 0.3, laws.units))[2].any()
+        # Beside an atom every quantile's own interval must hold, and their ends are added.
+        paid = -special.ndtri(special.ndtr(-critical) / (2 * count)) if jumps else critical
+        down, up, _ = law.reach(_student(min(paid, 37.0), laws.units))
+        rows = []
+        for side in (-1, 1):
+            moves = np.where(np.outer([-side, side], sign) > 0, up, down) * sign
+            ends, finite = np.abs(moves).sum(axis=1), np.where(np.isfinite(moves), moves, 0)
+            square = np.einsum("ai,aibj,bj->ab", finite, correlation, finite)
+            own, shared = np.sqrt(np.maximum(np.diag(square), 0)), square[0, 1]
+            if jumps:
+                own, shared = ends, -np.abs(finite).sum(axis=1).prod()
+            rows.append([*np.where(np.isfinite(ends), own, np.inf), shared])
+        return np.array(rows)
+
+    found = Estimand(law.arms @ sign, 0.0, reach, has_ratio)
+    # It has no variance of its own: this is the one that its usual interval implies.
+    error = found.margins(USUAL_Z).mean() / _student(USUAL_Z, laws.units)
+    return Estimand(found.arms, float(error), reach, has_ratio)
+
+
+@dataclass(frozen=True)
+class _Points:
+    """One arm's law, with each cell as two points that have its mean and its variance."""
+
+    value: Array
+    mass: Array
+    squares: Array  #: of the rows' weights
+    rows: Array
+    bin: Array
+
+    @classmethod
+    def of(cls, laws: Laws, arm: int) -> _Points:
+        own = laws.arms[arm]
+        mean, deviation, squares = np.asarray(own.moments)
+        at = np.searchsorted(laws.high, own.high)
+        # The regression may put mass in a bin where the arm has no row.
+        empty = np.setdiff1d(np.arange(len(laws)), at)
+        none, shares = np.zeros(len(empty)), np.diff(laws.cdf[arm], prepend=0)[empty]
+        return cls(
+            np.r_[mean - deviation, mean + deviation, (laws.low + laws.high)[empty] / 2],
+            np.r_[np.tile((own.after - own.before) / 2, 2), shares],
+            np.r_[squares / 2, squares / 2, none],
+            np.r_[own.rows / 2, own.rows / 2, none + 1],
+            np.r_[at, at, empty],
+        )
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.mass @ self.value)
+
+    def below(self, values: Array, weights: Array | float = 1.0) -> Array:
+        """The mass below each of the values, times `weights`; ties count half."""
+        order = np.argsort(self.value)
+        summed = np.r_[0, np.cumsum((self.mass * weights)[order])]
+        sides = (
+            np.searchsorted(self.value[order], values),
+            np.searchsorted(self.value[order], values, "right"),
+        )
+        return (summed[sides[0]] + summed[sides[1]]) / 2
+
+    def by_bin(self, influence: Array) -> tuple[Array, float]:
+        """Its slope in the distribution function at each bin, and its variance within the bins."""
+        size = np.abs(self.mass) + 1e-300
+        means = np.bincount(self.bin, size * influence) / np.bincount(self.bin, size)
+        within = self.squares @ (influence - means[self.bin]) ** 2
+        return np.r_[-np.diff(means), 0], float(within)
+
+    def shape(self, influence: Array) -> tuple[float, float]:
+        """The skewness of its estimated mean, and the degrees of freedom of that's variance."""
+        centred = influence - self.mass @ influence
+        each = np.sqrt(self.squares / self.rows) * centred / (np.abs(centred).max() + 1e-300)
+        second, third, fourth = (self.rows @ each**power + 1e-100 for power in (2, 3, 4))
+        return float(third / second**1.5), float(second**2 / fourth)
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """The smooth figures of two laws whose cells have their moments."""
+
+    laws: Laws
+    mean_variance: float | None  #: of the mean effect, which is known exactly
+
+    @cached_property
+    def _points(self) -> list[_Points]:
+        return [_Points.of(self.laws, arm) for arm in (0, 1)]
+
+    def _parts(self, influences: Sequence[Array]) -> tuple[Array, Array]:
+        pairs = (own.by_bin(g) for own, g in zip(self._points, influences, strict=True))
+        slopes, within = map(np.array, zip(*pairs, strict=True))
+        return np.einsum("ai,aibj,bj->ab", slopes, self.laws.covariance, slopes), np.diag(within)
+
+    @cached_property
+    def _of_means(self) -> Array:
+        return np.add(*self._parts([own.value for own in self._points]))
+
+    def _covariance(self, influences: Sequence[Array]) -> Array:
+        """Clusters and imputations also act within the bins. The mean shows by how much."""
+        own = np.trace(self._of_means) - 2 * self._of_means[0, 1]
+        lacking = max((self.mean_variance or 0) / max(own, 1e-300), 1)
+        return lacking * np.add(*self._parts(influences))
+
+    def _skewed(self, values: Array, influences: Sequence[Array]) -> Estimand:
+        """With Hall's correction, as in `means`. An arm may have missed the other's tail."""
+        covariance = self._covariance(influences)
+        shapes = (own.shape(g) for own, g in zip(self._points, influences, strict=True))
+        skews, freedom = map(np.array, zip(*shapes, strict=True))
+        variances = np.maximum(np.diag(covariance), 0)
+        units = min(1 + freedom.min(), self.laws.units or np.inf)
+
+        def reach(critical: float) -> Array:
+            student, errors = _student(critical, units), np.sqrt(variances)
+            down, up = (
+                score_reach(variances, (s * skews).max() * errors, student) for s in (-1, 1)
+            )
+            return with_correlation(down, up, _correlation(covariance))
+
+        error = np.sqrt(max(variances.sum() - 2 * covariance[0, 1], 0))
+        return Estimand(values, float(error), reach, True)
+
+    def mean(self, arms: Array, law: MeanLaw | None) -> Estimand:
+        """The means, with the covariance that a ratio needs besides the difference's variance."""
+        shared, total = max(self._of_means[0, 1], 0), self.mean_variance or 0.0
+
+        def reach(critical: float) -> Array:
+            student = _student(critical, self.laws.units if law is None else law.units[0])
+            own = np.tile(
+                student * np.sqrt(np.maximum(np.diag(self._of_means) - shared, 0)), (2, 1)
+            )
+            if law is not None:
+                own = np.array(
+                    [[law.reach(0, -s, student)[0], law.reach(1, s, student)[0]] for s in (-1, 1)]
+                )
+            common = shared * student**2
+            return np.column_stack([np.sqrt(own**2 + common), [common] * 2])
+
+        return Estimand(arms, total**0.5, reach, bool(self.laws.low[0] >= 0))
+
+    def deviation(self) -> Estimand:
+        """The standard deviations, from intervals for the variances; over n - 1, as is usual."""
+        influences = [
+            (points.value - points.mean) ** 2 / max(1 - own.row_weight, 0.5)
+            for points, own in zip(self._points, self.laws.arms, strict=True)
+        ]
+        values = np.maximum([p.mass @ g for p, g in zip(self._points, influences, strict=True)], 0)
+        squared, roots = self._skewed(values, influences), np.sqrt(values)
+        covariance = self._covariance(influences) / np.maximum(4 * np.outer(roots, roots), 1e-300)
+
+        def reach(critical: float) -> Array:
+            (up0, down1, _), (down0, up1, _) = squared.reach(critical)
+            down = roots - np.sqrt(np.maximum(values - [down0, down1], 0))
+            up = np.sqrt(values + np.array([up0, up1])) - roots
+            return with_correlation(down, up, _correlation(covariance))
+
+        error = np.sqrt(max(np.trace(covariance) - 2 * covariance[0, 1], 0))
+        return Estimand(roots, float(error), reach, True)
+
+    def gini(self) -> Estimand | None:
+        """E|Y - Y'| / (2 E Y), where no outcome is negative and neither mean is zero."""
+        if (
+            self.laws.low[0] < 0
+            or min(own.mean for own in self._points) <= 1e-9 * self.laws.high[-1]
+        ):
+            return None
+        values, influences = [], []
+        for own in self._points:
+            y, mean = own.value, own.mean
+            distance = y * (2 * own.below(y) - 1) + mean - 2 * own.below(y, y)
+            values.append(gini := own.mass @ distance / (2 * mean))
+            influences.append((distance - gini * y) / mean)
+        return self._skewed(np.clip(values, 0, 1), influences)
+
+    def superiority(self) -> Estimand:
+        """P(T > C) + P(T = C) / 2 as the treated's figure, and the rest as the control's.
+
+        The interval is on the logit scale, and the ratio is the win odds.
+        """
+        control, treated = self._points
+        influences = [treated.below(control.value), control.below(treated.value)]
+        covariance = self._covariance(influences)
+        # Even arms that do not overlap leave the doubt of one pair of rows in each direction.
+        least = self.laws.row_weight**2
+        error = np.sqrt(max(np.trace(covariance) - 2 * covariance[0, 1], least / 4))
+        chance = float(np.clip(treated.mass @ influences[1], 0, 1))
+        inside = np.clip(chance, self.laws.row_weight / 2, 1 - self.laws.row_weight / 2)
+
+        def reach(critical: float) -> Array:
+            step = _student(critical, self.laws.units) * error / (inside * (1 - inside))
+            down, up = np.abs(
+                special.expit(special.logit(inside) + step * np.array([-1, 1])) - inside
+            )
+            down, up = min(down, chance), min(up, 1 - chance)
+            return with_correlation(np.array([up, down]), np.array([down, up]), -1.0)
+
+        return Estimand(np.array([1 - chance, chance]), 2 * float(error), reach, True)

@@ -1,0 +1,158 @@
+"""A paragraph for a paper, with a fit's own figures."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ..checks import check_level
+from ..storage.schema import Comparisons, Notice, Record
+from .assumptions import assumptions
+from .designs import design_of
+from .effects import effects, has_effects
+from .estimates import all_notices, is_adaptive, mean_names, paid_records
+from .labels import number, shown
+from .wording import explained_robustness, format_pvalue, listed, ruled_out, verdict
+
+POPULATIONS = {
+    "ate": "the whole population",
+    "att": "the treated",
+    "atc": "the untreated",
+    "overlap": "the overlap population",
+}
+MOST_NAMED = 8
+
+
+def _p(pvalue: float, bounded: bool = False) -> str:
+    return f"p = {format_pvalue(pvalue, bounded)}".replace("= <", "<")
+
+
+def _rows(record: Record) -> Iterator[str]:
+    data = record.data
+    if data.dropped_missing:
+        yield f"We left out {data.dropped_missing:,} rows with missing values."
+    if data.imputations is not None:
+        share = data.imputations.missing_information[0]
+        count = data.imputations.count
+        yield f"We pooled {count} imputations; {share:.0%} of the information was missing."
+    if (survey := data.survey) is not None:
+        design = f"{survey.name} replicates" if survey.replicated else "sampling strata"
+        yield (
+            f"The variance was the survey's, from {survey.count:,} {design}, with "
+            f"{survey.freedom:,} degrees of freedom."
+        )
+    elif data.cluster:
+        yield f"The errors were clustered by {data.cluster}."
+    if data.weights:
+        yield "The rows were weighted."
+    if record.survival is not None:
+        yield f"Follow-up was compared up to {shown(record.survival.horizon, data.outcome)}."
+
+
+def _methods(record: Record) -> Iterator[str]:
+    data, method = record.data, record.method
+    population = design_of(record).population or POPULATIONS[method.estimand]
+    if record.instrument is not None:
+        population = f"the {population} with the instrument {record.instrument.name}"
+    yield f"The estimand was the difference between the two distributions in {population}."
+    if data.covariates:
+        names = list(dict.fromkeys(re.sub(r"\[.*?\]", "", name) for name in data.covariates))
+        adjusted = listed(names) if len(names) <= MOST_NAMED else f"{len(names)} covariates"
+        yield (
+            f"We adjusted for {adjusted} by doubly robust estimation (propensity: "
+            f"{method.propensity}; outcome regression: {method.regression}), with "
+            + (
+                "one split of the sample."
+                if method.name == "split"
+                else f"{method.folds}-fold cross-fitting."
+            )
+        )
+    yield from _rows(record)
+    scales = "combined several scales of the outcome and " * is_adaptive(record)
+    law = "a large-sample null law" if record.randomisation is None else "randomising again"
+    yield f"The test {scales}took its p-value from {law}."
+
+
+def _effects(record: Record, alpha: float) -> Iterator[str]:
+    if not has_effects(record):
+        return
+    table, level = effects(record, alpha), f"{100 * (1 - alpha):g}% confidence interval"
+    unit = " days" * bool(record.data.outcome.units)
+    for name, row in table.drop(["sd", "iqr", "gini", "superiority"], errors="ignore")[
+        :MOST_NAMED
+    ].iterrows():
+        figures = [number(row[c], 3) for c in ("treated", "control", "estimate", "lower", "upper")]
+        what = mean_names(record)[0] if record.survival and name == "mean" else str(name)
+        what = what.replace("share <=", "share at or below").replace("share =", "share with")
+        treated, control, gap, lower, upper = figures
+        yield (
+            f"The {what} was {treated} with treatment and {control} without, a difference of "
+            f"{gap}{unit * (name in ('mean', 'median'))} ({level} {lower} to {upper})."
+        )
+
+
+def _closing(record: Record, cautions: Sequence[Notice]) -> Iterator[str]:
+    yield assumptions(record)
+    for notice in cautions:
+        yield f"The fit warned: {re.split(r'(?<=[.]) (?=[A-Z])', notice.message)[0]}"
+
+
+def _opening(record: Record, groups: str) -> str:
+    name = " + ".join(record.data.outcome.names)
+    test = "the DR-ME test (Zenati and Gretton, 2026), as extended in the drmestat package"
+    if record.method.baseline:
+        test = f"the {record.method.baseline} baseline, which is not a valid test"
+    return f"We compared the distribution of {name} {groups}, by {test}."
+
+
+def report(record: Record, alpha: float) -> str:
+    """See `DRMEResults.report`."""
+    check_level("alpha", alpha)
+    data = record.data
+    sizes = [f" (n = {rows:,})" for rows in data.arm_rows]
+    if record.instrument is not None:
+        sizes = [f" (n = {sum(data.arm_rows):,} in all)", ""]
+    groups = " and ".join(f"{data.treatment} = {data.levels[a]}{sizes[a]}" for a in (1, 0))
+    return " ".join(
+        [
+            _opening(record, f"between {groups}"),
+            *_methods(record),
+            f"It gave {_p(record.test.pvalue, record.test.bounded)}.",
+            verdict(record, alpha),
+            *ruled_out(record, alpha),
+            *_effects(record, alpha),
+            *explained_robustness(record, alpha),
+            *_closing(record, record.cautions),
+        ]
+    )
+
+
+def report_comparisons(comparisons: Comparisons, alpha: float) -> str:
+    """See `DRMEComparisons.report`."""
+    check_level("alpha", alpha)
+    records = paid_records(comparisons)
+    data, count = records[0].data, len(records)
+    groups = f"between each of {count} arms of {data.treatment} and the control, {data.levels[0]}"
+    if comparisons.by is not None:
+        groups = f"between {data.treatment} = {data.levels[1]} and {data.levels[0]}"
+        groups += f", in {count} subgroups of {comparisons.by}"
+    best = min(records, key=lambda record: record.test.pvalue)
+    found = [
+        _opening(best, f"{groups} (n = {comparisons.nobs:,})"),
+        *_methods(records[0]),
+        f"For no effect in any comparison it gave {_p(best.test.pvalue, best.test.bounded)}.",
+    ]
+    if (alike := comparisons.heterogeneity_pvalue) is not None:
+        found.append(f"The test that all subgroups share one effect gave {_p(alike)}.")
+    clear = [record for record in records if record.test.pvalue <= alpha]
+    for record in clear:
+        found += [
+            f"For {record.data.among} ({_p(record.test.pvalue, record.test.bounded)}):",
+            verdict(record, alpha),
+        ]
+    if len(clear) < count:
+        found.append(
+            f"{count - len(clear)} of the comparisons showed no difference at level {alpha:g}."
+        )
+    found.append(f"P-values and intervals hold over all {count} comparisons.")
+    return " ".join([*found, *_closing(best, all_notices(comparisons))])

@@ -1,0 +1,79 @@
+"""Each kind of estimate, with broom's column names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..checks import check_choice
+from ..storage.schema import Array, Record
+from .distribution import every_region, quantile_table, regions
+from .effects import effects
+from .estimates import location_table, own_level
+
+#: Simultaneous intervals are inverted between these normal critical values.
+CRITICAL = np.r_[np.arange(0.1, 4, 0.1), 4.5, 5, 6, 7]
+
+
+def _inverted(table: pd.DataFrame, at: Callable[[float], pd.DataFrame], alpha: float) -> Array:
+    """The levels at which the table's intervals reach zero, interpolated between `CRITICAL`."""
+    levels = np.unique(np.r_[2 * special.ndtr(-CRITICAL), alpha, 0.1, 0.05, 0.01])[::-1]
+    rising, z = table["estimate"].to_numpy() > 0, -special.ndtri(levels / 2)
+    limits = (at(level).loc[table.index] for level in levels)
+    clear = np.array([np.where(rising, own["lower"], -own["upper"]) for own in limits])
+    found = []
+    for own in clear.T:
+        reached = int(np.argmax(np.r_[own, 0] <= 0))
+        if reached in (0, len(z)):
+            found.append(z[-1] if reached else 0.0)
+        else:
+            before, after = own[reached - 1 : reached + 1]
+            part = np.clip(before / (before - after), 1e-6, 1 - 1e-6)
+            found.append(z[reached - 1] + part * (z[reached] - z[reached - 1]))
+    return 2 * special.ndtr(-np.array(found))
+
+
+def _regions(record: Record, alpha: float) -> pd.DataFrame:
+    table = regions(record, alpha)
+    at, errors = every_region(record, alpha)
+    return table.assign(std_error=errors, pvalue=_inverted(table, at, alpha))
+
+
+def _quantiles(record: Record, alpha: float) -> pd.DataFrame:
+    table = quantile_table(record, None, alpha, True)
+    single = quantile_table(record, None, alpha, False)
+    error = (single["upper"] - single["lower"]) / -2 / special.ndtri(own_level(record, alpha) / 2)
+    pvalues = _inverted(table, lambda level: quantile_table(record, None, level, True), alpha)
+    names = [f"quantile {level:g}" for level in table["quantile"]]
+    return table.assign(std_error=error, pvalue=pvalues).set_axis(names)
+
+
+#: By name: the table, and its title in a paper.
+KINDS = {
+    "witness": (location_table, "Witness at each fit's locations"),
+    "effects": (effects, "Effects, treated minus control"),
+    "regions": (_regions, "Change in the share of each region"),
+    "quantiles": (_quantiles, "Quantile effects"),
+}
+
+
+def tidy(record: Record, what: Any, alpha: float) -> pd.DataFrame:
+    """See `DRMEResults.tidy`. A number as `what` is the level, which once came first."""
+    if not isinstance(what, str):
+        what, alpha = "witness", what
+    check_choice("what", what, KINDS)
+    table = KINDS[what][0](record, alpha)
+    moved = table["estimate"] - 0.5 * (table.index == "superiority") * (what == "effects")
+    columns = {
+        "estimate": table["estimate"],
+        "std.error": table["std_error"],
+        "statistic": (moved / table["std_error"]).where(moved != 0, 0.0),
+        "p.value": table["pvalue"],
+        "conf.low": table["lower"],
+        "conf.high": table["upper"],
+    }
+    return pd.DataFrame(columns).rename_axis("term").reset_index()

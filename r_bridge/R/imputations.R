@@ -1,0 +1,33 @@
+# Multiple imputations, and pooling separate fits.
+
+# The completed data sets; or the one data set, in a list.
+imputations_in <- function(data) {
+  if (inherits(data, "mids")) {
+    data <- lapply(seq_len(data$m), function(j) mice::complete(data, j))
+  } else if (inherits(data, c("imputationList", "amelia", "svyimputationList"))) {
+    data <- c(data[["imputations"]], data[["designs"]])
+  } else if (is.data.frame(data) || is_survey(data) || !is.list(data) || !length(data) ||
+               !all(vapply(data, function(x) is.data.frame(x) || is_survey(x), NA))) {
+    return(list(data))
+  }
+  if (length(data) < 2) {
+    input_error("data holds one imputation. Pass it as a data frame, or pass two or more.")
+  }
+  unname(unclass(data))
+}
+
+# mice's pool() and mitools' MIcombine() average whatever has the same position or name.
+refuse_pooling <- function(fit) {
+  first <- if (inherits(fit, "drme_comparisons")) fit$comparisons[[1]] else fit
+  if (first$method != "fixed") {
+    input_error(
+      "Each imputation chose its own locations, so their estimates cannot be pooled. Pass all the ",
+      "imputations to one call of drme(), as its data; or give every fit the same locations = and ",
+      "bandwidth =."
+    )
+  }
+}
+
+called_by <- function(name) {
+  any(vapply(sys.calls(), function(call) grepl(name, deparse(call[[1]])[[1]], fixed = TRUE), NA))
+}
