@@ -57,7 +57,7 @@ def survival_bias(sim: Simulator) -> None:
     cohort = Cohort(10_000, log_ratio=-0.3, **censored.UNEQUAL)
     no_events, no_censoring = {"regression": DummyRegressor()}, {"censoring": "independent"}
     cases: dict[str, tuple[Cohort, dict[str, Any], float]] = {
-        "the defaults": (replace(cohort, n=2000 if sim.args.quick else 100_000), {}, 0.1),
+        "both are the defaults": (replace(cohort, n=2000 if sim.args.quick else 100_000), {}, 0.1),
         "the events' model has no covariates": (cohort, no_events, 0.1),
         "the censoring's has none": (cohort, no_censoring, 0.1),
         "neither has any": (cohort, no_events | no_censoring, 0.03),

@@ -38,7 +38,7 @@ def run_effects(kind: str, n: int, seed: int) -> dict[str, float]:
 def reported_effects(sim: Simulator) -> None:
     rows = []
     for kind, n in CASES:
-        cell = sim.cell(f"effects, {kind}", partial(run_effects, kind, n))
+        cell = sim.cell(f"effects, {kind}", partial(run_effects, kind, n), sim.share(0.5))
         covered = [rate(cell[name].dropna() > 0) if name in cell else "" for name in ROWS]
         ratios = cell.filter(like="ratio of ")
         worst = rate(ratios[ratios.mean().idxmin()].dropna() > 0)

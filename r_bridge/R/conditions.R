@@ -21,7 +21,7 @@ python_error <- function(...) {
 # pass the same arguments to every model, so theirs are let through.
 refuse_dots <- function(...) {
   caller <- environmentName(topenv(parent.frame(2)))
-  if (...length() && caller %in% c("R_GlobalEnv", "base", "drmestat")) {
+  if (...length() && caller %in% c("R_GlobalEnv", "drmestat")) {
     names <- c(...names(), "")[seq_len(...length())]
     input_error("Unused argument: ", toString(ifelse(nzchar(names), names, "(unnamed)")),
                 ". See the help page for those that it takes, such as level.")

@@ -163,7 +163,7 @@ alpha_of <- function(level) {
 
 # The critical value that Python computed for this level, if it did.
 stored_critical <- function(fit, level, law) {
-  at <- which(abs(fit[["critical"]]$alpha - alpha_of(level)) < 1e-12)
+  at <- which(abs(.subset2(fit, "critical")$alpha - alpha_of(level)) < 1e-12)
   if (length(at)) fit$critical[[law]][[at]]
 }
 

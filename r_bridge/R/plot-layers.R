@@ -64,6 +64,7 @@ fitted_ticks <- function(ticks, characters) {
   if (length(ticks$label) < 2) {
     return(ticks)
   }
+  ticks <- as.list(ticks)
   room <- characters / length(ticks$label)
   ticks$turned <- max(nchar(unlist(strsplit(ticks$label, " ")))) > room
   if (!ticks$turned) {

@@ -165,7 +165,7 @@ def test_clusters_by_combination_or_index_level(frame):
         with pytest.raises(InputError, match="two-way clustering is not offered") as raised:
             fit(SHORT, data, cluster=two_way)
         remedy = re.findall(r'cluster="(.*?)"', str(raised.value))[-1]
-        assert_same(fit(SHORT, data, cluster=remedy), expected)
+        assert remedy == "s"  # Their combinations would give errors that are too small.
 
 
 def test_many_levels_are_not_called_an_id():

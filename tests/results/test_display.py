@@ -71,7 +71,7 @@ def test_a_latex_table_has_its_header_and_its_rows_in_one_tabular(result):
 
 def test_html_has_a_cell_for_every_figure(result):
     cells = re.findall(r"<td>(.*?)</td>", result._repr_html_())
-    assert {f"{result.statistic:.3f}", "1,500", *result.regions().index} <= {
+    assert {f"{result.statistic:.3f} at 2 locations", "1,500", *result.regions().index} <= {
         html.unescape(cell.strip()) for cell in cells
     }
 

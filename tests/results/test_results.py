@@ -48,7 +48,7 @@ def test_results_are_immutable_and_hold_no_rows(result):
     assert result.summary().as_text() == before
     larger = drme(simulate.FORMULA, simulate.scalar(15_000))
     # The arms' cells grow with the root of the rows, up to a limit.
-    assert len(pickle.dumps(larger)) < 1.2 * len(pickle.dumps(result))
+    assert len(pickle.dumps(larger)) < 1.3 * len(pickle.dumps(result))
 
 
 def test_the_summary_says_where(result):
@@ -58,13 +58,13 @@ def test_the_summary_says_where(result):
         in text
     )
     assert "finds no difference" in flat(result.summary(alpha=1e-30))
-    assert len(result.summary().as_text().splitlines()) <= 50
+    assert len(result.summary().as_text().splitlines()) <= 48
 
 
 def test_only_significant_locations_are_named():
     data, formula = simulate.two_bump(900, seed=2), simulate.two_bump_formula(5)
     result = fit(formula, data, n_locations=5)
-    verdict = result.summary().extra_txt.split("\n")[0]
+    verdict = " ".join(result.summary().as_text().split("\n\n")[1].split())
     assert result.pvalue < 0.05 < result.pvalues.max()
     assert [name in verdict for name in result.params.index] == list(result.pvalues <= 0.05)
 

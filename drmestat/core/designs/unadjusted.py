@@ -19,7 +19,9 @@ from ..rows.counted import SortedArms
 from ..rows.folds import STRATIFIED_UNITS, Plan
 from ..rows.preparation import Study
 from ..rows.sample import Sample
+from ..scores.effects import Reading
 from ..scores.scorer import Scorer
+from ..scores.tallies import Tallier
 from .base import StudyDesign
 
 
@@ -66,9 +68,28 @@ class Leverage:
         return (1 - rows / self.arm_rows[block.arm]) ** -0.5
 
 
+class _Ratios(Reading):
+    """Each arm's share of a bin is a ratio to that arm's own weight, and has a ratio's variance."""
+
+    def bin_maps(self, arm: int) -> tuple[Array, Array]:
+        names, maps = self.layout.names, super().bin_maps(arm)
+        for own, mapping in zip((0, arm), maps, strict=True):
+            cells = names.positions("cells").reshape(self.layout.arms, -1)[own]
+            centre = self.mean[cells] @ mapping[cells]
+            mapping[cells] -= centre / self.mean[cells].sum()
+            mapping[names.at("population")] += centre
+        return maps
+
+
+class _RatioTallier(Tallier):
+    reading_type = _Ratios
+
+
 @dataclass(frozen=True)
 class Unadjusted(StudyDesign):
     """The plain design, where there is nothing to adjust for."""
+
+    tallier = _RatioTallier
 
     @staticmethod
     def suits(sample: Sample, options: Options) -> bool:

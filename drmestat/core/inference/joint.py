@@ -20,7 +20,9 @@ def normal_noise(reading: Reading, effects: Sequence[Effects], options: Options)
     layout = reading.layout
     arms, by_bins = range(1, layout.arms), not len(layout.targets.candidates)
     maps = [
-        layout.bin_contrast(a) if by_bins else layout.contrast(a, layout.targets.witness)
+        np.subtract(*reading.bin_maps(a)[::-1])
+        if by_bins
+        else layout.contrast(a, layout.targets.witness)
         for a in arms
     ]
     estimates = [e.bins if by_bins and e.bins else e.witness for e in effects]

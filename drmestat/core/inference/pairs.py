@@ -34,7 +34,7 @@ def arm_pairs(reading: Reading, filled: Sequence[int] | Array | None) -> tuple[A
     joint = None
     if filled is not None:
         ends = np.r_[filled[:-1], layout.bins - 1].astype(int)
-        shares = (layout.bin_control() + layout.bin_contrast(arm) for arm in others)
+        shares = (reading.bin_maps(arm)[1] for arm in others)
         joint = reading.covariance(np.hstack([own.cumsum(axis=1)[:, ends] for own in shares]))
         joint = joint.reshape(len(others), len(ends), len(others), -1).round(DECIMALS)
 

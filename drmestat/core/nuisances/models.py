@@ -26,6 +26,7 @@ from .propensity import Event, LogisticFit, Propensity, fit_logistic
 from .regression import Regression, fit_ridge
 from .regressors import Regressors
 from .screening import Features, Screening, screen
+from .trees import restore_messages
 
 #: Trees are grown anew for each repeat, so by default a fit that has them does one in this many.
 COSTLY = 3
@@ -135,6 +136,8 @@ class Nuisances:
         confounders = found.confounders.scores(nesting) if found.confounders else []
         scores = [*prognoses, *confounders]
         models = {e: _fit_propensity(study, nesting, found, scores, e) for e in (*arms, *others)}
+        if found.prognosis is not None:
+            restore_messages()
         assignment, regressors = Assignment(sample.arms, {e: models[e] for e in arms}), None
         if isinstance(settings := study.options.regression, KernelRidge):
             bumps = _bumps(study, plan, recipes, prognoses, basis := features.basis(settings))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,6 +43,13 @@ def _lightgbm() -> Any:
             "propensity=Logistic() and regression=KernelRidge()."
         ) from error
     return lightgbm
+
+
+def restore_messages() -> None:
+    """LightGBM keeps the verbosity that it was last given on a thread. Put back its default."""
+    if (library := sys.modules.get("lightgbm")) is not None:
+        settings = {"verbosity": 1, "num_threads": 1, "feature_pre_filter": False}
+        library.Dataset(np.arange(8.0)[:, None], params=settings).construct()
 
 
 def trees_load() -> bool:

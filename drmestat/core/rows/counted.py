@@ -95,7 +95,7 @@ class SortedArms:
     def pilots(self) -> Pilots:
         rows = np.array(list(map(len, self.outcomes)))
         everyone = self._spaced(np.maximum(PILOT_ROWS * rows // rows.sum(), 2))
-        sketches = tuple(map(Sketch.of_sorted, self.outcomes))
+        sketches = tuple(Sketch.of_sorted(own, rows.sum()) for own in self.outcomes)
         return Pilots(
             everyone, self._spaced([PILOT_ROWS] * len(rows)), everyone, everyone, sketches
         )

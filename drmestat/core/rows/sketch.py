@@ -45,9 +45,9 @@ class Sketch:
         return cls(tuple(map(_ends, levels)), np.array([len(level) for level in levels]))
 
     @classmethod
-    def of_sorted(cls, values: Array) -> Sketch:
-        """From all of them, in order: level j takes every 4^j-th."""
-        steps = THINNING ** np.arange(_depth(len(values)))
+    def of_sorted(cls, values: Array, nobs: int) -> Sketch:
+        """From all of an arm's, in order, among `nobs` rows: level j takes every 4^j-th."""
+        steps = THINNING ** np.arange(_depth(nobs))
         levels = [values[step // 2 :: step] for step in steps]
         ends = (own if len(own) <= 2 * KEPT else np.r_[own[:KEPT], own[-KEPT:]] for own in levels)
         return cls(tuple(ends), np.array([len(level) for level in levels]))

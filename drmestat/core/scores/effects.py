@@ -181,13 +181,16 @@ class Reading:
         found = {"witness": dense(targets.witness), "means": dense(targets.means)}
         return {**found, "bins": bins, "laws": laws, "treated_level": treated}
 
+    def bin_maps(self, arm: int) -> tuple[Array, Array]:
+        """From the columns to the control's shares of the bins, and to the arm's."""
+        control = self.layout.bin_control()
+        return control, control + self.layout.bin_contrast(arm)
+
     def effects(self, arm: int) -> Effects:
         """Of one arm against the control."""
         layout, tally, moments, grid = self.layout, self.tally, self.tally.moments, self._grid
         control, contrast = tally.levels[[0, arm]] / self.total
-        maps = None
-        if layout.bins:
-            maps = (base := layout.bin_control()), base + layout.bin_contrast(arm)
+        maps = self.bin_maps(arm) if layout.bins else None
         population, cells = tally.histograms.population, tally.histograms.cells
         squares = tally.histograms.squared_weights[[0, arm]] * self._per_row
         sizes = layout.names.positions("sizes")[arm - 1]

@@ -78,7 +78,7 @@ test_that("the distribution's tables agree with Python's at any level", {
   expect_equal(location_table(result)$estimate, unname(coef(result)))
   again <- fit(y ~ a | x + g, d, locations = result)
   expect_equal(again$locations, result$locations)
-  expect_equal(do.call(fit, c(list(y ~ a | x, d), legacy_settings()))$display$plot, "witness")
+  expect_equal(do.call(fit, c(list(y ~ a | x, d), legacy_settings()))$display$plot, "densities")
 })
 
 test_that("propensities are named by the rows used", {

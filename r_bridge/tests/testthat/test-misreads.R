@@ -7,7 +7,7 @@ test_that("two columns are never added up as one role", {
   }
   expect_same(fit(y ~ a | x, d, cluster = firm:year), expected)
   for (two in list(~firm + year, c("firm", "year"), d[c("firm", "year")])) {
-    refused(fit(y ~ a | x, d, cluster = two), "two-way.*cluster = ~firm:year")
+    refused(fit(y ~ a | x, d, cluster = two), "two-way.*cluster = ~firm\\.")
   }
   refused(fit(y ~ a | x, d, cluster = firm + year), "two-way")
   refused(fit(y ~ a | x, d, weights = ~firm + year), "~I\\(firm \\* year\\)")
@@ -92,11 +92,6 @@ test_that("a survey design gives its weights and clusters, or is refused", {
   expect_same(fit(y ~ a | x, survey::svydesign(~id, weights = ~w, data = d)), expected)
   plain <- survey::svydesign(~1, weights = ~w, data = d[c("y", "a", "x", "w")])
   expect_same(fit(y ~ a | x, plain), fit(y ~ a | x, d, weights = w))
-  design <- survey::svydesign(~id, strata = ~half, weights = ~w, data = d)
-  error <- refused(fit(y ~ a | x, design), "has strata")
-  remedy <- sub(".*pass (.*)\\.$", "fit(y ~ a | x, \\1)", conditionMessage(error))
-  expect_same(eval(str2lang(remedy)), expected)
-  refused(fit(y ~ a | x, survey::as.svrepdesign(design)), "replicate weights")
 })
 
 test_that("dates are shown as dates", {

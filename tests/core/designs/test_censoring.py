@@ -297,3 +297,23 @@ def test_few_events_and_few_at_risk_are_warned_of(data):
     assert pickle.loads(pickle.dumps(result)).summary().as_text() == result.summary().as_text()
     with pytest.warns(drmestat.SmallSampleWarning, match="rows are at risk at the horizon"):
         fit(PLAIN, data[:150], horizon=10)
+
+
+def test_a_large_sample_learns_a_covariates_weak_bend(monkeypatch):
+    cohort = censored.Cohort(25_000, **censored.UNEQUAL)
+    data = as_frame(cohort(0))
+
+    def missed():
+        """What the events' model leaves of the true log hazard ratio."""
+        nuisances, space = internals("Surv(y, event) ~ a | .", data, horizon=8)
+        hazard, rows = (
+            fit_models(nuisances, space.targets, None).hazards[CAUSE],
+            nuisances.study.rows,
+        )
+        fitted = np.log(hazard(rows, slice(None), 0, 0, 0 * rows.arm.astype(int))).mean(axis=0)
+        bend = np.abs(rows.covariates[:, 2])
+        return abs(np.polyfit(bend, fitted - cohort._risk(rows.covariates), 1)[0])
+
+    with_splines = missed()
+    monkeypatch.setattr("drmestat.core.designs.censoring.models.SPLINE_ROWS", np.inf)
+    assert with_splines < 0.7 * missed()

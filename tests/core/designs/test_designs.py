@@ -272,7 +272,7 @@ def test_compliers_distributions_are_recovered():
     )
     assert result.first_stage["estimate"] == pytest.approx(0.5, abs=0.02)
     assert re.search(
-        "First stage: 0.*among compliers.*only through the treatment", flat(result.summary())
+        "among compliers.*First stage: 0.*only through the treatment", flat(result.summary())
     )
     assert not result.warnings
 

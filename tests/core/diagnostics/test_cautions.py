@@ -79,7 +79,7 @@ def test_weights_that_do_not_balance_or_average_one_warn():
         result = fit(simulate.FORMULA, data, propensity=DummyClassifier())
     assert "(poor models!)" in result.summary().as_text()
     with pytest.warns(drmestat.ModelWarning, match=r"treated arm's weights average 1\.[34]"):
-        fit("y ~ a", data.assign(a=np.arange(2000) % 100 < 40), propensity=0.3)
+        fit("y ~ a | x1", data.assign(a=np.arange(2000) % 100 < 40), propensity=0.3)
 
 
 def test_known_propensities_of_the_other_arm_warn(frame):

@@ -66,7 +66,7 @@ def test_the_pvalue_is_the_share_of_the_assignments_that_give_one_as_small(desig
     pvalues = np.array([result.pvalue for result in results])
     np.testing.assert_allclose(pvalues, (pvalues <= pvalues[:, None] + 1e-12).mean(axis=1))
     assert len(set(pvalues.round(9))) > len(every) / 4
-    assert f"exact, all {len(every)} assignments" in flat(results[0].summary())
+    assert f"from: all {len(every)} assignments" in flat(results[0].summary())
     if "+" not in formula:
         assert 0 < np.mean([len(result.regions(0.3)) > 0 for result in results]) <= 0.3
 
@@ -203,7 +203,7 @@ def test_covariates_add_power():
 def test_the_default_is_exact_where_that_is_valid(frame, formula, keywords, method):
     result = fit(formula, frame, **keywords)
     assert result.method == result.glance()["method"].item() == method
-    assert ("exact, 500 randomisations" in flat(result.summary())) == (
+    assert ("from: 500 randomisations" in flat(result.summary())) == (
         method == "exact" and result.pvalue > 1 / 502
     )
 
@@ -212,7 +212,7 @@ def test_only_the_default_goes_past_its_draws():
     model = DRME(**experiments.trial(((300, 300),), False, 1.5, 1, 4))
     assert model.fit(method="exact").pvalue == pytest.approx(1 / 5001)
     assert model.fit().pvalue < 1e-10
-    assert "then large-sample bound" in flat(model.fit().summary())
+    assert "large-sample upper bound" in flat(model.fit().summary())
 
 
 @pytest.mark.parametrize(

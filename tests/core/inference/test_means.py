@@ -66,7 +66,7 @@ def test_a_mean_that_a_few_rows_decide_is_flagged_and_the_test_is_not():
     with pytest.warns(SkewedMeanWarning, match="few extreme rows"):
         result = DRME(**tails.skewed(2, (1900, 100), 3)).fit()
     text = flat(result.summary())
-    assert "Mean effect, doubly robust (rough: see warning!)" in text
+    assert "Mean effect (rough: see warning!)" in text
     assert text.count("see warning!") == 1
     assert "can be set aside" not in text
     assert "The mean effect is" not in text

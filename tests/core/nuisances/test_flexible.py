@@ -85,8 +85,8 @@ def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
         """The few settings that are tuned on all rows are held at the first fit's."""
         found.append(own := plain(*arguments))
         if own is not (tuned := found[0]):
-            own._smooth._solved.clear()
-            own._smooth._penalties = lambda grams: tuned._smooth._ridge
+            own.smooth._solved.clear()
+            own.smooth._penalties = lambda grams: tuned.smooth._ridge
             own.screen, own.choose = tuned.screen, tuned.choose
         return own
 

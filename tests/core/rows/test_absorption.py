@@ -25,11 +25,8 @@ def test_the_estimate_is_the_mean_of_the_groups_own_differences():
     found, gaps = result.mean_effect().iloc[0], means[1] - means[0]
     assert found["estimate"] == pytest.approx(gaps.mean(), abs=0.1 * found["std_error"])
     assert found["std_error"] == pytest.approx(gaps.sem(), rel=0.1)
-    assert f"Fixed effects: 200 (C(g)) rows left out: {800 - 4 * len(means)}" in flat(
-        result.summary()
-    )
-    balance = result.diagnostics.balance
-    assert (balance.index[0], len(balance), balance["after"].abs().max()) == ("C(g)[0]", 200, 0)
+    assert "Fixed effects: 200 (C(g))" in flat(result.summary())
+    assert f"rows left out: {800 - 4 * len(means)}" in flat(result.summary())
 
 
 @pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")

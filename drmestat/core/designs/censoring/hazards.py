@@ -39,6 +39,7 @@ class Terms:
     count: int  #: of the covariates
     arms: int
     varies: bool = True  #: whether effects may change with the arm and the era
+    splines: bool = False  #: whether each covariate bends at the `KNOTS`
 
     @cached_property
     def _changing(self) -> int:
@@ -50,6 +51,7 @@ class Terms:
         """Each run of terms has its own penalty."""
         scores, changing = len(self.scores), self._changing
         main = {"scores": scores, "covariates": self.count, "bends": scores * len(KNOTS)}
+        main["splines"] = self.splines * self.count * len(KNOTS)
         return ColumnNames({**main, "arms": (self.arms - 1) * changing, "eras": changing})
 
     def main(self, block: Block, rows: Array | slice, repeat: int, model: int | None) -> Array:
@@ -62,7 +64,9 @@ class Terms:
             scores[:, j] = np.clip(unit * values[repeat, rows], -3, 3)
         bends = np.maximum(1 - np.abs(scores[..., None] - KNOTS) / np.diff(KNOTS)[0], 0)
         x = scores[:, :0] if self.covariates is None else block.cached(self.covariates)[rows]
-        return np.hstack([scores, x, bends.reshape(len(scores), scores.shape[1] * len(KNOTS))])
+        hinges = [np.clip(x - knot, 0, 4) for knot in KNOTS] if self.splines else []
+        bends = bends.reshape(len(scores), scores.shape[1] * len(KNOTS))
+        return np.hstack([scores, x, bends, *hinges])
 
     def _codes(self, arm: Array) -> Array:
         return (arm[..., None] == np.arange(1, self.arms)) - 1 / self.arms

@@ -11,7 +11,7 @@ from scipy import special
 from ...nuisances.estimators import Estimator
 from ...nuisances.models import Nuisances
 from ...nuisances.nesting import learning_sample
-from ...nuisances.propensity import FirstStageByModel
+from ...nuisances.propensity import FEW_COVARIATES, FirstStageByModel
 from ...options import KernelRidge
 from ...rows.blocks import Array, Block
 from ...rows.comparison import usual_floors
@@ -28,6 +28,8 @@ MOST_ROWS = 60_000
 MOST_COVARIATES = 100
 #: A user's classifier learns who is censored in each of this many periods.
 PERIODS = 5
+SPLINE_ROWS = 20_000
+
 BY_ARM = "by arm"
 
 
@@ -100,8 +102,10 @@ def _terms(nuisances: Nuisances, targets: EventTargets, way: int, model: Any) ->
     scores: list[tuple[FirstStageByModel, float]]
     scores = list(zip(nuisances.watched.scores, targets.rates**-0.5, strict=True))
     scores += [(score, 1.0) for score in nuisances.confounders]
+    # What the scores miss of a covariate's shape is a bias that only a large sample can show.
+    ample = count <= FEW_COVARIATES and study.sample.nobs > SPLINE_ROWS
     return (
-        Terms(scores, covariates, count, arms)
+        Terms(scores, covariates, count, arms, splines=ample)
         if count <= MOST_COVARIATES
         else Terms(scores, None, 0, arms)
     )

@@ -1,0 +1,66 @@
+test_that("effects and the report are the sample's, and need no Python once saved", {
+  d <- transform(study(), y = exp(y / 4))
+  result <- fit(y ~ a, d, thresholds = 1)
+  groups <- fit(y ~ a | x, d, by = k > 2)
+  expect_equal(tidy(result, what = "effects")$estimate, effects(result)$estimate)
+  expect_equal(contrast(groups, TRUE, FALSE)["mean", "estimate"], diff(mean_effect(groups)$estimate))
+  expect_gt(adjusted(groups)[["TRUE"]]$p.value, 0.999 * groups[["TRUE"]]$p.value)
+  handle <- backend$handle
+  on.exit(backend$handle <- handle)
+  backend$handle <- function(...) stop("Python was called")
+  treated <- d$y[d$a == 1]
+  expect_equal(effects(result)[c("mean", "sd", "share <= 1"), "treated"],
+               c(mean(treated), sd(treated), mean(treated <= 1)))
+  expect_gt(equivalence_margin(result), max(abs(cdf(result)$estimate)))
+  expect_output(print(report(result)), "We compared")
+  expect_equal(location_table(result)$estimate, unname(coef(result)))
+  expect_equal(location_table(groups)$estimate, unname(coef(groups)))
+  expect_equal(rownames(confint(groups)), names(coef(groups)))
+  expect_match(format(summary(result), "html"), "<table")
+  expect_s3_class(toLatex(summary(groups)), "Latex")
+  expect_equal(weights(result), rep(1, 400))
+})
+
+test_that("subgroups are found under R's labels", {
+  d <- transform(study(), flag = k > 2, code = as.integer(k > 2))
+  flags <- fit(y ~ a | x, d, by = flag)
+  codes <- fit(y ~ a | x, d, by = code)
+  for (one in list(flags[["TRUE"]], flags[[TRUE]], flags[["True"]], codes[[1]], codes[["1"]])) {
+    expect_equal(nobs(one), sum(d$flag))
+  }
+  refused(codes[[2]], "not a comparison")
+  refused(fit(y ~ a | x, d, by = ~flag + g), "by = ~flag:g")
+})
+
+test_that("no argument is ignored", {
+  d <- study()
+  result <- fit(y ~ a | x, d)
+  expect_equal(tidy(result, level = 0.9), tidy(result, conf.level = 0.9))
+  refused(tidy(result, alpha = 0.1), "Unused argument: alpha")
+  refused(confint(result, conf.level = 0.9), "Unused argument")
+  refused(fit(y ~ a | x, d, weights = d$typo), "is NULL")
+  refused(fit(y ~ a | x, d, cluster = d[["typo"]]), "is NULL")
+  refused(fit(y ~ a | x, d, by = y > 0), "comes from the outcome")
+  refused(fit(y ~ a | x, d, weights = abs(d$y)), "comes from the outcome")
+  refused(fit(y ~ x | a ~ k, d), "instrument = k")
+  error <- refused(fit(y ~ a | x, d, cluster = ~g + k), "match.data")
+  expect_no_match(conditionMessage(error), "g:k")
+  expect_output(print(fit(y ~ b | x, transform(d, b = a * (k > 1)), instrument = a)), "Instrument")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_silent(plot(result, col = c("red", "blue")))
+  skip_if_not_installed("ggplot2")
+  expect_equal(ggplot2::autoplot(result, type = "quantiles")$labels$x, "Quantile")
+  refused(ggplot2::autoplot(result, colour = "red"), "Unused argument")
+})
+
+test_that("the package can be cited, and keeps R's libraries from Python", {
+  expect_match(format(utils::citation("drmestat"), "text"), "Zenati.*2026", all = FALSE)
+  before <- Sys.getenv("LD_LIBRARY_PATH")
+  on.exit(Sys.setenv(LD_LIBRARY_PATH = before))
+  Sys.setenv(LD_LIBRARY_PATH = "/usr/lib/x86_64-linux-gnu:/opt/mine/lib")
+  restore <- hide_r_libraries()
+  expect_equal(Sys.getenv("LD_LIBRARY_PATH"), "/opt/mine/lib")
+  restore()
+  expect_match(Sys.getenv("LD_LIBRARY_PATH"), "^/usr/lib")
+})

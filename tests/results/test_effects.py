@@ -1,0 +1,184 @@
+"""The effects that a paper reports, against the sample's own figures and other packages."""
+
+import maketables
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SHORT, fit, flat
+from matplotlib import pyplot
+from scipy import stats
+from statsmodels.stats.proportion import confint_proportions_2indep
+
+import drmestat
+from benchmarks.designs import reported
+from drmestat import DRME, InputError, datasets, tables
+
+pytestmark = pytest.mark.filterwarnings("ignore::drmestat.SkewedMeanWarning")
+
+
+def skewed(n, seed=0):
+    rng = np.random.default_rng(seed)
+    a = rng.random(n) < 0.4
+    y = rng.gamma(2, 1 + 0.3 * a) * (rng.random(n) < 0.85)
+    return pd.DataFrame({"y": y, "a": a * 1, "x": rng.normal(size=n), "g": rng.integers(3, size=n)})
+
+
+@pytest.mark.parametrize("n", [300, 20_000, 150_000])
+def test_with_no_covariates_they_are_the_samples(n):
+    data = skewed(n)
+    result = fit("y ~ a", data, thresholds=[-1, 0, 2.5], method="crossfit")
+    found, arms = result.effects(), [np.sort(data["y"][data["a"] == arm]) for arm in (0, 1)]
+    for name, y in zip(("control", "treated"), arms, strict=True):
+        gini = (2 * np.arange(1, len(y) + 1) - len(y) - 1) @ y / len(y) / y.sum()
+        exact = {"mean": y.mean(), "sd": y.std(ddof=1), "gini": gini}
+        exact |= {f"share <= {at}": (y <= at).mean() for at in (-1, 0, 2.5)}
+        np.testing.assert_allclose(found.loc[list(exact), name], list(exact.values()), 2e-5, 1e-12)
+        quantiles = [np.median(y), stats.iqr(y)]
+        np.testing.assert_allclose(found.loc[["median", "iqr"], name], quantiles, 2e-3)
+        assert result.cdf().set_index("y").loc[2.5, name] == pytest.approx(exact["share <= 2.5"])
+    wins = stats.mannwhitneyu(*arms[::-1]).statistic / len(arms[0]) / len(arms[1])
+    assert found.loc["superiority", "estimate"] == pytest.approx(wins, abs=2e-5)
+    ranks = stats.brunnermunzel(*arms).statistic
+    assert (wins - 0.5) / found.loc["superiority", "std_error"] == pytest.approx(ranks, rel=0.01)
+    welch = np.sqrt(sum(y.var(ddof=1) / len(y) for y in arms))
+    assert found.loc["mean", "std_error"] == pytest.approx(welch, rel=2e-3)
+
+
+def test_the_standard_errors_are_the_bootstraps():
+    data = skewed(4000, 1)
+    arms = [data["y"][data["a"] == arm].to_numpy() for arm in (0, 1)]
+    rng, found = np.random.default_rng(0), fit("y ~ a", data, method="crossfit").effects()
+    drawn = [np.sort(rng.choice(y, (600, len(y)))) for y in arms]
+    figures = {
+        "sd": lambda y: y.std(axis=1),
+        "gini": lambda y: y @ np.linspace(-1, 1, y.shape[1]) / y.sum(axis=1),
+        "median": lambda y: np.median(y, axis=1),
+        "iqr": lambda y: stats.iqr(y, axis=1),
+    }
+    for name, figure in figures.items():
+        spread = np.std(figure(drawn[1]) - figure(drawn[0]))
+        assert found.loc[name, "std_error"] == pytest.approx(
+            spread, rel=0.2 if "i" in name[:4] else 0.1
+        )
+    ratios = np.quantile(drawn[1].mean(axis=1) / drawn[0].mean(axis=1), [0.025, 0.975])
+    np.testing.assert_allclose(found.loc["mean", ["ratio_lower", "ratio_upper"]], ratios, 0.015)
+
+
+@pytest.mark.parametrize("kind", ["lognormal", "60% zeros"])
+def test_they_recover_the_truth_under_confounding(kind):
+    result = DRME(**reported.study(kind, 20_000, 0)).fit(thresholds=1, draws=500)
+    found, true = result.effects(0.001), reported.truth(kind)
+    assert true["estimate"].reindex(found.index).between(found["lower"], found["upper"]).all()
+    assert 0 < result.equivalence_margin() - true.attrs["largest gap"] < 0.04
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.4])
+def test_intervals_pvalues_and_ratios_agree(alpha):
+    found = fit("y ~ a | x", skewed(500, 2), thresholds=[1, 4]).effects(alpha)
+    middle = 0.5 * (found.index == "superiority")
+    clear = (found["lower"] > middle) | (found["upper"] < middle)
+    assert 0 < clear.sum() < len(found)
+    assert (clear == (found["pvalue"] < alpha)).all()
+    assert (clear == ((found["ratio_lower"] > 1) | (found["ratio_upper"] < 1))).all()
+    np.testing.assert_allclose(found["ratio"], found["treated"] / found["control"])
+
+
+def test_a_binary_outcome_has_its_risk_ratio():
+    data = skewed(3000).assign(y=lambda d: d["y"] > 5)
+    (row,) = fit("y ~ a", data, method="crossfit").effects().itertuples()
+    counts = data.groupby("a")["y"].agg(["sum", "size"]).to_numpy()[::-1].ravel()
+    expected = confint_proportions_2indep(*counts, compare="ratio", method="score")
+    assert row.Index == "mean"
+    np.testing.assert_allclose([row.ratio_lower, row.ratio_upper], expected, 0.03)
+
+
+def test_other_outcomes_have_the_rows_that_mean_something():
+    data = skewed(600).assign(k=lambda d: np.minimum(d["y"] // 2, 3).astype(int))
+    cases = {
+        "x ~ a": ["mean", "sd", "median", "iqr", "superiority"],
+        "ordered(k) ~ a": ["superiority"],
+        "C(g) ~ a": ["share = 0", "share = 1", "share = 2"],
+        "y + x ~ a": ["mean of y", "mean of x"],
+    }
+    for formula, rows in cases.items():
+        result = fit(formula, data)
+        assert list(result.effects().index) == rows
+        assert "We compared" in result.report()
+    assert np.isnan(fit("x ~ a", data).effects().loc["mean", "ratio"])
+    censored = fit("Surv(y, g > 0) ~ a | x", data, horizon=5, thresholds=[2, 5])
+    found = censored.effects()
+    assert list(found.index) == ["mean", "median", "risk by 2", "risk by 5"]
+    np.testing.assert_allclose(found["treated"][2:], censored.cdf(times=[2, 5])["treated"])
+    with pytest.raises(InputError, match="horizon"):
+        fit("Surv(y, g > 0) ~ a", data, horizon=5, thresholds=6)
+    with pytest.raises(InputError, match="one numeric or ordered"):
+        fit("C(g) ~ a", data, thresholds=1)
+
+
+def test_a_null_finding_says_what_is_ruled_out():
+    result = fit("x ~ a | y", skewed(2000))
+    margin = result.equivalence_margin()
+    assert margin >= result.cdf()[["lower", "upper"]].abs().max(axis=None)
+    assert f"more than {np.ceil(1000 * margin) / 10} percentage points" in flat(result.summary())
+    assert "Robustness" not in flat(result.summary())
+
+
+@pytest.mark.parametrize("formula", ["y ~ g | x", "I(y > 2) ~ g | x", "Surv(y + 1, x < 1) ~ g"])
+def test_a_contrast_of_arms_is_the_fit_with_that_control(formula, tmp_path):
+    data = skewed(3000).assign(y=lambda d: d["y"] * (1 + d["g"] / 5) * np.exp(d["x"] / 3))
+    fit(formula, data, control=0).save(tmp_path / "fit.json")
+    result, other = drmestat.load(tmp_path / "fit.json"), fit(formula, data, control=1)
+    for arm in (2, 0):
+        found, expected = result.contrast(arm, 1), other[arm].effects()
+        errors = expected["std_error"]
+        assert ((found["estimate"] - expected["estimate"]).abs() < 0.4 * errors).all()
+        np.testing.assert_allclose(found["std_error"], errors, 0.2)
+        assert found.loc["mean", "std_error"] == pytest.approx(errors["mean"], rel=0.02)
+    np.testing.assert_allclose(result.contrast(1, 2)["ratio"], 1 / result.contrast(2, 1)["ratio"])
+    with pytest.raises(InputError, match="takes two of"):
+        result.contrast(1, 7)
+
+
+def test_a_contrast_of_subgroups_is_the_difference_of_their_effects():
+    result = fit("y ~ a | x", skewed(3000), by="g")
+    found, (first, second) = result.contrast(2, 0), (result[key].effects() for key in (2, 0))
+    np.testing.assert_allclose(found["estimate"], first["estimate"] - second["estimate"])
+    np.testing.assert_allclose(
+        found["std_error"], np.hypot(first["std_error"], second["std_error"])
+    )
+    assert list(result.diagnostics) == ["0", "1", "2"]
+    assert "g = 2" in flat(result.summary()) and "Overlap" in flat(result.summary())
+
+
+@pytest.mark.parametrize("what", ["effects", "regions", "quantiles"])
+def test_tables_for_papers_hold_each_kind(result, frame, what):
+    tidy, own = result.tidy(what), getattr(result, what.replace("quantiles", "quantile_effects"))()
+    np.testing.assert_allclose(tidy[["estimate", "conf.low"]], own[["estimate", "lower"]])
+    middle = 0.5 * (tidy["term"] == "superiority")
+    assert (
+        (tidy["p.value"] < 0.05) == ((tidy["conf.low"] > middle) | (tidy["conf.high"] < middle))
+    ).all()
+    fits = [result, fit(SHORT, frame.assign(y=frame["z"]))]
+    assert f"{tidy['estimate'][0]:.4f}" in tables.compare(fits, what=what).as_text()
+    made = maketables.ETable(tables.for_maketables(fits, "latex", what)).make(type="tex")
+    assert f"{tidy['estimate'][0]:.3f}" in made
+    pd.testing.assert_frame_equal(result.tidy(0.1), result.tidy("witness", alpha=0.1))
+
+
+def test_the_report_has_the_fits_own_figures():
+    result = drmestat.drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs(), estimand="att")
+    text, mean = result.report(), result.mean_effect().iloc[0]
+    expected = ("in the treated", "age and wt71", "left out 63 rows", "no unmeasured confounding")
+    assert all(words in text for words in expected)
+    assert f"interval {mean['lower']:.3g} to {mean['upper']:.3g}" in text
+
+
+def test_the_densities_hold_each_arms_mass():
+    data = skewed(20_000)
+    ax = fit("y ~ a", data, method="crossfit").plot()
+    for line, arm in zip(ax.lines, (0, 1), strict=True):
+        x, y = line.get_data()
+        expected = 0.85 * stats.gamma(2, scale=1 + 0.3 * arm).pdf(x)
+        assert np.abs(y - expected)[x > 0.5].max() < 0.02
+    assert ax.texts[0].get_text().count("%") == 2
+    pyplot.close()
