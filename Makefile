@@ -5,13 +5,20 @@ RUN := $(VENV)/bin/python -m
 # rpy2 3.6 cannot start R 4.2.
 RPY2 = $$(R --version | grep -qE 'version 4\.[0-3]\.' && echo rpy2==3.5.17)
 
-.PHONY: demo test lint r-check docs vignettes calibration reproduce speed
+.PHONY: demo test oldest lint r-check docs vignettes calibration reproduce speed
 
 demo: $(VENV)/base.stamp
 	$(VENV)/bin/python vignettes/demo.py
 
 test: $(VENV)/dev.stamp
 	$(RUN) pytest -n 2 --dist loadfile
+
+# The oldest minor version of each dependency that pyproject.toml allows. Warnings about them fail.
+oldest:
+	$(PYTHON) -m venv build/oldest
+	build/oldest/bin/pip install --quiet pytest --editable . \
+	  $$(sed -nE '/^dependencies/,/]/s/ *"(.*)>=([0-9]+\.[0-9]+)(.*)",/\1>=\2\3,==\2.*/p' pyproject.toml)
+	build/oldest/bin/python -m pytest -W error::FutureWarning tests/test_smoke.py tests/storage
 
 lint: $(VENV)/dev.stamp
 	$(RUN) ruff check .

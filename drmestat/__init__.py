@@ -38,7 +38,7 @@ from .results.single import DRMEResults
 
 keep_old_paths()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "DRME",

@@ -1,5 +1,6 @@
 """The docs' examples run, and say what the code does."""
 
+import doctest
 import inspect
 import re
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import drmestat
 from drmestat import DRME
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +27,22 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
     pyplot.close("all")
     assert 0 < names["result"].pvalue < 0.05
     assert capsys.readouterr().out == "".join(blocks(page, "text"))
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("name", ["guide", "reporting", "surveys"])
+def test_r_examples_run(name, rscript):
+    code = "\n".join(blocks(ROOT / "docs" / f"{name}.md", "r"))
+    printed = rscript(f"pdf(NULL)\n{code}\ncat('\\n', result$p.value)")
+    assert 0 < float(printed.split()[-1]) < 0.05
+
+
+def test_the_docstrings_examples_hold():
+    modules = (drmestat, drmestat.model, drmestat.results.single, drmestat.results.comparisons)
+    found = [
+        doctest.testmod(module) for module in (*modules, drmestat.tables, drmestat.data.replicates)
+    ]
+    assert all(own.attempted and not own.failed for own in found)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

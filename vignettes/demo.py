@@ -1,4 +1,4 @@
-"""The summaries for NHEFS and NSW. Given a path, it saves NHEFS's plot of the regions there."""
+"""The summaries for NHEFS and NSW. Given a path, it saves NHEFS's plot there."""
 
 import sys
 
@@ -13,4 +13,4 @@ nsw = drme("re78 ~ treat | .", datasets.load_nsw())
 print(f"NHEFS: quitting smoking and weight change\n\n{nhefs.summary()}\n\n")
 print(f"NSW: job training and earnings\n\n{nsw.summary()}")
 if len(sys.argv) > 1:
-    nhefs.plot("regions").figure.savefig(sys.argv[1], dpi=110)
+    nhefs.plot().figure.savefig(sys.argv[1], dpi=110)

@@ -73,7 +73,7 @@ def impute(data: pd.DataFrame, column: str, count: int, seed: int) -> list[pd.Da
     """Draws from the posterior of a linear model on all other columns (Rubin, 1987)."""
     rng, lost = np.random.default_rng([seed, 83]), data[column].isna().to_numpy()
     x, y = np.column_stack([np.ones(len(data)), data.drop(columns=column)]), data[column].to_numpy()
-    fit, squares = np.linalg.lstsq(x[~lost], y[~lost])[:2]
+    fit, squares = np.linalg.lstsq(x[~lost], y[~lost], rcond=None)[:2]
     root = np.linalg.cholesky(np.linalg.inv(x[~lost].T @ x[~lost]))
 
     def draw() -> Array:

@@ -12,10 +12,14 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 from drmestat import drme, simulate
+from drmestat.simulate.numeric import as_frame
 
+from ..designs import hard
 from ..montecarlo import SCRATCH
 from ..timing import seconds
 
@@ -65,6 +69,25 @@ def full_analysis(data: Any, formula: str = "y ~ a | .", **keywords: Any) -> Non
 def study(n: int, seed: int = 0) -> pd.DataFrame:
     """The paper's design with five covariates, and its variance effect."""
     return simulate.scalar(n, "variance", seed)
+
+
+def wide(n: int, cut_offs: bool, covariates: int = 200) -> pd.DataFrame:
+    """Five of the covariates move the treatment, and ten the outcome."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((n, covariates))
+    odds, mean = (hard.steps(x) if cut_offs else 0.3 * x[:, :k].sum(axis=1) for k in (5, 10))
+    treated = rng.random(n) < special.expit(odds)
+    return as_frame({"y": mean + rng.standard_normal(n)}, treated * 1, x)
+
+
+def added_megabytes(make: Callable[[int], pd.DataFrame], n: int, formula: str) -> float:
+    """By how much an analysis of `make(n)` raises the peak. Call it in a new process."""
+    full_analysis(study(500))
+    data = make(n)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = peak_megabytes()
+    full_analysis(data, formula)
+    return peak_megabytes() - before
 
 
 def peak_megabytes() -> float:

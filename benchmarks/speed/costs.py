@@ -17,7 +17,7 @@ from drmestat.simulate.numeric import as_frame
 
 from ..designs import studies, tails
 from ..montecarlo import SCRATCH
-from .common import Run, Table, full_analysis, study
+from .common import Run, Table, added_megabytes, full_analysis, in_new_process, study, wide
 
 #: One R process fits from R and, in its own Python, from a pandas frame of the same rows.
 _FROM_R = """
@@ -127,4 +127,15 @@ def widths(run: Run) -> Table:
     return [
         [f"{n:,} rows", "relative time", "seconds"],
         *([name, f"{t / times[0]:.1f}", f"{t:.2f}"] for name, t in zip(cases, times, strict=True)),
+    ]
+
+
+def wide_memory(run: Run) -> Table:
+    n, columns = run.rows(10_000), 50 if run.quick else 1000
+    make = partial(wide, cut_offs=False, covariates=columns)
+    added = run.cell("wide memory", partial(in_new_process, added_megabytes, make, n, "y ~ a | ."))
+    size = 8 * n * (columns + 2) / 1e6
+    return [
+        ["rows", "covariates", "data, MB", "added, MB", "ratio", "aim"],
+        [f"{n:,}", f"{columns:,}", f"{size:.0f}", f"{added:.0f}", f"{added / size:.1f}", "8"],
     ]

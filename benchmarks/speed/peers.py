@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from drmestat.simulate.numeric import as_frame
 
 from ..designs import hard
 from ..designs.smooth import Arguments
-from .common import Run, Table, full_analysis, study
+from .common import Run, Table, full_analysis, study, wide
 
 
 def _quantile_effects(data: pd.DataFrame) -> None:
@@ -45,6 +46,27 @@ def _frame(design: Arguments) -> pd.DataFrame:
     )
 
 
+def unadjusted(run: Run) -> Table:
+    def row(n: int) -> list[str]:
+        data = study(n)[["y", "a"]]
+
+        def kolmogorov_smirnov() -> None:
+            y, treated = data["y"].to_numpy(), data["a"].to_numpy() == 1
+            stats.ks_2samp(y[treated], y[~treated])
+
+        return [
+            f"{n:,}",
+            *run.ratio(partial(full_analysis, data, "y ~ a"), kolmogorov_smirnov, 1, 5),
+        ]
+
+    full_analysis(study(500), "y ~ a")
+    sizes = run.rows(1_000_000), run.rows(10_000_000)
+    return [
+        ["rows", "our share of its time", "aim", "seconds, ours", "theirs"],
+        *(run.cell(f"unadjusted, {n}", partial(row, n)) for n in sizes),
+    ]
+
+
 def peers(run: Run) -> Table:
     import doubleml  # noqa: F401 - So that neither side is timed on its imports.
 
@@ -74,7 +96,23 @@ def peers(run: Run) -> Table:
     return [
         ["design", "rows", "DoubleML", "our share of its time", "aim", "seconds, ours", "theirs"],
         row(
-            "the paper's", partial(study, million), "IRM, linear and logistic", _linear_mean, 0.3, 3
+            "the paper's", partial(study, million), "IRM, linear and logistic", _linear_mean, 0.2, 3
+        ),
+        row(
+            "200 covariates, linear",
+            partial(wide, run.rows(20_000), False),
+            "IRM, linear and logistic",
+            _linear_mean,
+            1,
+            3,
+        ),
+        row(
+            "200 covariates, with cut-offs",
+            partial(wide, run.rows(20_000), True),
+            "IRM, linear and logistic",
+            _linear_mean,
+            3,
+            1,
         ),
         row(
             "cut-offs", lambda: _frame(hard.thresholds(million, 0)), boosting, _boosted_mean, 0.5, 1

@@ -13,7 +13,7 @@ from drmestat import drme
 from drmestat.simulate.numeric import as_frame
 
 from ..designs import censored
-from .common import Run, Table, full_analysis, in_new_process, peak_megabytes
+from .common import Run, Table, added_megabytes, full_analysis, in_new_process
 
 CENSORED = "Surv(time, status) ~ a | ."
 
@@ -34,15 +34,6 @@ def _cohort(n: int) -> pd.DataFrame:
     return as_frame(outcome, drawn["treatment"] * 1, drawn["covariates"])
 
 
-def _added_megabytes(n: int) -> float:
-    full_analysis(_cohort(500), CENSORED)
-    data = _cohort(n)
-    Path("/proc/self/clear_refs").write_text("5")
-    before = peak_megabytes()
-    full_analysis(data, CENSORED)
-    return peak_megabytes() - before
-
-
 def survival_time(run: Run) -> Table:
     def against_r() -> list[str]:
         data = _cohort(run.rows(2000))
@@ -55,7 +46,7 @@ def survival_time(run: Run) -> Table:
         data = _cohort(n)
         plain = partial(full_analysis, data, "time ~ a | . - status")
         times = run.ratio(partial(full_analysis, data, CENSORED), plain, 5, 1)
-        added = in_new_process(_added_megabytes, n)
+        added = in_new_process(added_megabytes, _cohort, n, CENSORED)
         return [f"{n:,}", "the same times, taken as uncensored", *times, f"{added:.0f}"]
 
     full_analysis(_cohort(500), CENSORED)

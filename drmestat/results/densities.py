@@ -11,7 +11,7 @@ from ..core.inference.laws import Laws
 from ..core.outcomes.cuts import LARGE_ATOM
 from ..storage.schema import Array, Record
 from .distribution import level_shares, regions
-from .estimates import laws_of
+from .estimates import is_binary, laws_of
 from .labels import shown
 from .wording import percentages
 
@@ -26,7 +26,18 @@ def _as_bars(record: Record, table: pd.DataFrame) -> dict[str, Any]:
     values = table["start"].cat.codes if hasattr(table["start"], "cat") else table["start"]
     labels = [shown(value, record.data.outcome) for value in values]
     columns = {"label": labels, "differs": clear.to_numpy()}
-    return {"levels": table[["control", "treated"]].reset_index(drop=True).assign(**columns)}
+    bars = table[["control", "treated"]].reset_index(drop=True).assign(**columns)
+    if is_binary(record):
+        # Only one of the two values is tested, and the other has the rest.
+        outcome, tested = record.data.outcome, record.candidates[0, 0]
+        both = [0.0, 1.0] if record.distribution is None else record.distribution.low
+        if (outcome.levels or record.distribution) and (
+            other := np.setdiff1d(both, tested)
+        ).size == 1:
+            rest = bars.assign(control=1 - bars["control"], treated=1 - bars["treated"])
+            rest["label"] = shown(other[0], outcome)
+            bars = pd.concat([rest, bars][:: 1 if other[0] < tested else -1], ignore_index=True)
+    return {"levels": bars}
 
 
 def _points(laws: Laws, arm: int, others: Array) -> tuple[Array, Array]:

@@ -206,7 +206,10 @@ def rank_profile(record: Record, alpha: float) -> tuple[pd.DataFrame, pd.DataFra
     """
     laws, outcome = laws_of(record, 'plot("regions")'), record.data.outcome
     found = find_regions(laws, stretches_of(record, laws, own_level(record, alpha)))
-    ranks, cdf = laws.ranks, np.pad(laws.monotone, ((0, 0), (1, 0)))
+    # A value that most rows share would leave the others no room.
+    widths = np.diff(laws.ranks)
+    widths = np.minimum(widths, 0.4 * (1 - widths.max()) if widths.max() > 0.3 else 1) + 1e-12
+    ranks, cdf = np.r_[0, widths.cumsum()] / widths.sum(), np.pad(laws.monotone, ((0, 0), (1, 0)))
     large = np.flatnonzero(np.diff(ranks) > 0.05)
     fixed = np.unique(np.r_[0, len(laws), found.start, found.stop, large, large + 1])
     even = np.searchsorted(

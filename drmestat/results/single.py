@@ -165,6 +165,13 @@ class DRMEResults:
         Its interval and p-value allow for skew, so the interval may be longer on one side. For a
         censored outcome it is the restricted mean survival time up to the horizon; or, with
         competing events, the time lost to the cause.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> round(result.mean_effect()["estimate"].item())
+        3
         """
         return estimates.mean_effect(self.record, alpha)
 
@@ -173,6 +180,13 @@ class DRMEResults:
 
         `estimate` is treated minus control. `lower` and `upper` hold at all points at once. For
         a censored outcome this is the risk by each time, and `times` may say which.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> bool((result.cdf()["upper"] < 0).any())
+        True
         """
         return distribution.cdf(self.record, alpha, times)
 
@@ -182,6 +196,13 @@ class DRMEResults:
         `estimate` is treated minus control, and `lower` and `upper` hold at all times at once. So
         do each arm's own limits, such as `control_lower`. With competing events it is one minus
         the cause's cumulative incidence.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("Surv(months, death) ~ qsmk", datasets.load_nhefs_deaths())
+        >>> result.survival([60])["control"].round(1).item()
+        0.9
         """
         return survival.survival_table(self.record, times, alpha)
 
@@ -193,6 +214,13 @@ class DRMEResults:
         The intervals hold for all `q` at once, unless `simultaneous` is False. A limit is infinite
         where a tail has too few rows to bound its quantile. Ordered levels differ in steps.
         A censored outcome has only the quantiles that both arms reach by the horizon.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> result.quantile_effects([0.5, 0.9])["quantile"].tolist()
+        [0.5, 0.9]
         """
         return distribution.quantile_table(self.record, q, alpha, simultaneous)
 
@@ -201,6 +229,13 @@ class DRMEResults:
 
         `control` and `treated` are plain adjusted shares. The intervals hold however the stretches
         were found. With categories or few levels, each is one level. It is empty if none is clear.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> bool(result.regions()["estimate"].iloc[0] < 0)
+        True
         """
         return distribution.regions(self.record, alpha)
 
@@ -233,6 +268,13 @@ class DRMEResults:
             `robustness_value` is the cf_y = cf_d at which a bound reaches zero, and
             `robustness_value_alpha` that at which the effect stops being significant in a two-sided
             test at level `alpha`.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> bool(result.sensitivity()["robustness_value"].max() > 0.1)
+        True
         """
         return robustness.sensitivity(self.record, cf_y, cf_d, rho, alpha, benchmark)
 
@@ -279,7 +321,7 @@ class DRMEResults:
         >>> from drmestat import datasets, drme
         >>> result = drme("re78 ~ treat", datasets.load_nsw(), thresholds=5000)
         >>> result.effects().loc["share <= 5000", ["control", "treated"]].round(2).tolist()
-        [0.62, 0.56]
+        [0.62, 0.55]
         """
         return effects.effects(self.record, alpha)
 
@@ -288,6 +330,13 @@ class DRMEResults:
 
         At 0.04, treatment moves the share at or below any outcome by at most 4 points. For a
         category the limit is on the gap in any one level's share.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> round(result.equivalence_margin(), 1)
+        0.3
         """
         return effects.equivalence_margin(self.record, alpha)
 
@@ -363,6 +412,13 @@ class DRMEResults:
         The kinds are "densities", "regions", "cdf", "quantiles", "witness", "locations", "overlap",
         "balance", "power", "sensitivity" and "survival". The default is "densities", "survival" for
         a censored outcome, and "locations" for a vector or an image.
+
+        Examples
+        --------
+        >>> from drmestat import datasets, drme
+        >>> result = drme("wt82_71 ~ qsmk | age + wt71", datasets.load_nhefs())
+        >>> result.plot("quantiles").get_xlabel()
+        'Quantile'
         """
         from .plots import plot
 

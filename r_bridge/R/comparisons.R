@@ -52,12 +52,7 @@ print.drme_comparisons <- function(x, ...) {
 `[[.drme_comparisons` <- function(x, i, ...) {
   comparisons <- .subset2(x, "comparisons")
   labels <- names(comparisons)
-  # Python writes True and False.
-  at <- match(as.character(i), labels)
-  if (is.na(at) && !is.na(as.logical(as.character(i)))) at <- match(as.logical(i), as.logical(labels))
-  if (is.na(at) && is.numeric(i) && anyNA(suppressWarnings(as.numeric(labels)))) {
-    at <- seq_along(labels)[i]
-  }
+  at <- position_of(i, labels)
   if (!is.na(at)) {
     return(comparisons[[at]])
   }
@@ -65,6 +60,16 @@ print.drme_comparisons <- function(x, ...) {
     return(.subset2(x, i))
   }
   input_error("'", i, "' is not a comparison. Use one of ", toString(labels), ".")
+}
+
+position_of <- function(i, labels) {
+  at <- match(as.character(i), labels)
+  # Python writes True and False.
+  if (is.na(at) && !is.na(as.logical(as.character(i)))) {
+    at <- match(as.logical(i), as.logical(labels))
+  }
+  numbered <- !anyNA(suppressWarnings(as.numeric(labels)))
+  if (is.na(at) && is.numeric(i) && !numbered) seq_along(labels)[i] else at
 }
 
 #' @export

@@ -27,9 +27,9 @@
 #'   a scikit-learn classifier made with reticulate.
 #' @param ... Any keyword of the Python function, such as `treated`, `control`, `method`,
 #'   `estimand`, `n_locations`, `locations`, `candidates`, `search`, `kernel`, `bandwidth`,
-#'   `regression`, `thresholds`, `missing`, `missing_covariates`, `benchmark` and `seed`; for a censored outcome also `cause`,
-#'   `horizon` and `censoring`. `control` alone compares several arms with
-#'   that one, and `locations` may be an earlier fit. A named list stands for an options object:
+#'   `regression`, `thresholds`, `missing`, `missing_covariates`, `benchmark` and `seed`; for a
+#'   censored outcome also `cause`, `horizon` and `censoring`. `control` alone compares several arms
+#'   with that one, and `locations` may be an earlier fit. A named list is an options object:
 #'   `search = list(criterion = "raw")`, `kernel = list(name = "matern", nu = 2.5)`.
 #'   `kernel` may also be an R function of m outcomes and M locations that returns the m-by-M
 #'   matrix of their similarities.
@@ -158,7 +158,8 @@ send_model <- function(name, frame, caller) {
     }
     learner <- if (is_model(given$propensity)) given$propensity
     if (!is.null(learner)) given$propensity <- NULL
-    c(read_call(formula, data, given, written, if (!keeps) frame$na.action), list(learner = learner))
+    model <- read_call(formula, data, given, written, if (!keeps) frame$na.action)
+    c(model, list(learner = learner))
   })
   keywords$propensity <- models[[1]]$learner
   keywords$replicates <- models[[1]]$replicates

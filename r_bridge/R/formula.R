@@ -106,8 +106,8 @@ read_formula <- function(formula, columns) {
   }
   if (calls_to(formula[[2]], "~")) {
     formula_error(
-      "The formula names an instrument as fixest does. Write outcome ~ treatment | covariates, and ",
-      "pass instrument = ", deparse1(formula[[3]]), "."
+      "The formula names an instrument as fixest does. Write outcome ~ treatment | covariates, ",
+      "and pass instrument = ", deparse1(formula[[3]]), "."
     )
   }
   parts <- c(right_parts(formula[[3]]), 1)

@@ -57,7 +57,8 @@ drop_missing <- function(frame, na_action) {
     return(frame)
   }
   kept <- tryCatch(na_action(frame), error = function(e) {
-    input_error(conditionMessage(e), ": ", lacking, ". Impute them, or use na.action = na.omit.")
+    input_error(conditionMessage(e), ": ", lacking, ". Use na.action = na.omit, or pass multiple ",
+                "imputations as the data.")
   })
   # With nothing left, Python's message names the columns.
   if (nrow(kept)) kept else frame

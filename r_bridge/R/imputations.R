@@ -1,13 +1,17 @@
 # Multiple imputations, and pooling separate fits.
 
+is_list_of_tables <- function(data) {
+  is_table <- function(x) is.data.frame(x) || is_survey(x)
+  is.list(data) && !is_table(data) && length(data) > 0 && all(vapply(data, is_table, NA))
+}
+
 # The completed data sets; or the one data set, in a list.
 imputations_in <- function(data) {
   if (inherits(data, "mids")) {
     data <- lapply(seq_len(data$m), function(j) mice::complete(data, j))
   } else if (inherits(data, c("imputationList", "amelia", "svyimputationList"))) {
     data <- c(data[["imputations"]], data[["designs"]])
-  } else if (is.data.frame(data) || is_survey(data) || !is.list(data) || !length(data) ||
-               !all(vapply(data, function(x) is.data.frame(x) || is_survey(x), NA))) {
+  } else if (!is_list_of_tables(data)) {
     return(list(data))
   }
   if (length(data) < 2) {

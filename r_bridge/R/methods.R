@@ -25,7 +25,8 @@ summary.drme <- function(object, level = 0.95, ...) {
   table <- as.matrix(object$coefficients[c("estimate", "std.error", "statistic", "p.value")])
   dimnames(table) <- list(object$coefficients$term, c("Estimate", "Std. Error", "t value", "Pr"))
   fields <- object[c("statistic", "p.value", "df", "nobs", "mean_effect", "warnings")]
-  structure(c(fields, list(coefficients = table), summary_forms(object, level)), class = "summary.drme")
+  structure(c(fields, list(coefficients = table), summary_forms(object, level)),
+            class = "summary.drme")
 }
 
 summary_forms <- function(fit, level) {

@@ -5,7 +5,7 @@ draw_layer <- function(one) {
   switch(one$type,
     line = graphics::lines(d$x, d$y, col = one$colour, lty = one$style, lwd = one$width),
     points = graphics::points(d$x, d$y, col = one$colour, pch = one$style,
-                              cex = if (one$style == 18) 1.8 else 1),
+                              cex = one$width * if (one$style == 18) 0.9 else 0.5),
     polygon = graphics::polygon(d$x, d$y, col = one$colour, border = NA),
     segments = graphics::segments(d$x, d$y, d$x1, d$y1, col = one$colour, lwd = 1.5),
     rects = graphics::rect(d$x, d$y, d$x1, d$y1, col = one$colour, border = NA),
@@ -37,10 +37,11 @@ draw_axis <- function(side, ticks, labelled = TRUE, top = Inf) {
   } else if (length(ticks)) {
     kept <- ticks$at <= top
     room <- graphics::par("pin")[[2]] / graphics::par("csi") / length(ticks$at)
+    hung <- side == 1 && !isTRUE(ticks$turned)
     graphics::axis(side, ticks$at[kept], if (labelled) ticks$label[kept] else FALSE,
                    cex.axis = if (side == 2) min(0.8, 1.1 * room) else 0.8, gap.axis = -1,
-                   las = 1 + isTRUE(ticks$turned), padj = if (side == 1 && !isTRUE(ticks$turned)) 1 else NA,
-                   mgp = c(3, if (side == 1 && !isTRUE(ticks$turned)) 0.2 else 0.7, 0))
+                   las = 1 + isTRUE(ticks$turned), padj = ifelse(hung, 1, NA),
+                   mgp = c(3, ifelse(hung, 0.2, 0.7), 0))
   }
 }
 
@@ -69,14 +70,15 @@ draw_panel <- function(one, described, xlim, bottom) {
   draw_axis(1, described$xticks, bottom)
   draw_axis(2, one$yticks, top = top)
   if (!isTRUE(described$square)) graphics::box()
-  graphics::title(xlab = if (bottom) described$xlab, line = graphics::par("mar")[[1]] - 1.6, xpd = NA)
+  graphics::title(xlab = if (bottom) described$xlab, line = graphics::par("mar")[[1]] - 1.6,
+                  xpd = NA)
   graphics::title(ylab = one$ylab, line = if (one$height < 1) 4 else 3.8, xpd = NA)
   if (length(keyed)) draw_legend(keyed)
 }
 
 draw_base <- function(described, settings) {
   panels <- described$panels
-  style <- list(mar = c(4, 5.5, 2.5, 1), las = 1, bty = "l", mgp = c(3.2, 0.7, 0))
+  style <- list(mar = c(4, 6.2, 2.5, 1), las = 1, bty = "l", mgp = c(3.2, 0.7, 0))
   before <- graphics::par(utils::modifyList(style, settings))
   on.exit(graphics::par(before))
   if (identical(panels[[1]]$ylab, "") && length(panels[[1]]$yticks)) {

@@ -13,7 +13,8 @@ as_geom <- function(one, panel) {
   form <- switch(one$type,
     line = list(ggplot2::geom_path, c(x = "x", y = "y"), linetype = one$style,
                 linewidth = one$width / 3),
-    points = list(ggplot2::geom_point, c(x = "x", y = "y"), shape = one$style, size = 2.5),
+    points = list(ggplot2::geom_point, c(x = "x", y = "y"), shape = one$style,
+                  size = 1.25 * one$width),
     polygon = list(ggplot2::geom_polygon, c(x = "x", y = "y")),
     segments = list(ggplot2::geom_segment, c(x = "x", y = "y", xend = "x1", yend = "y1")),
     rects = list(ggplot2::geom_rect, c(xmin = "x", ymin = "y", xmax = "x1", ymax = "y1")),
@@ -35,7 +36,8 @@ key_scales <- function(layers) {
                shape = ifelse(points, of(drawn, "style"), NA))
   list(
     if (any(filled)) {
-      ggplot2::scale_fill_manual(NULL, values = values(keyed[filled]), breaks = of(keyed[filled], "label"),
+      ggplot2::scale_fill_manual(NULL, values = values(keyed[filled]),
+                                 breaks = of(keyed[filled], "label"),
                                  guide = ggplot2::guide_legend(ncol = 2))
     },
     if (length(drawn)) {
@@ -58,8 +60,9 @@ with_table_inside <- function(described) {
     one$data$y <- moved(one$data$y)
     one
   }))
+  rows <- paste(table$yticks$label, tolower(table$ylab))
   above$yticks <- list(at = c(moved(table$yticks$at), above$yticks$at),
-                       label = c(paste(table$yticks$label, tolower(table$ylab)), above$yticks$label))
+                       label = c(rows, above$yticks$label))
   above$ylim[[1]] <- moved(1)
   described$panels <- list(above)
   described

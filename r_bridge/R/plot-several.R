@@ -51,21 +51,22 @@ tiled <- function(figures, titles) {
       }
       arm <- regmatches(one$label, regexpr("^(Control|Treated)(?= \\()", one$label, perl = TRUE))
       one$label <- if (j == 1 && length(arm)) arm else NA
-      one$width <- min(one$width, 1.2)
+      one$width <- min(one$width, if (one$type == "points") 0.7 else 1.2)
       one
     })
     c(moved, list(layer("text", column + 0.44, -row + 0.84, text = titles[[j]])))
   }, layers, seq_len(count))
   repeated <- function(ticks, limits, place, times) {
-    at <- pretty(limits, 2)
+    at <- pretty(limits, 4)
     if (is.null(ticks)) ticks <- list(at = at, label = format(at, trim = TRUE, scientific = 4))
     within <- which(ticks$at >= limits[[1]] & ticks$at <= limits[[2]])
-    kept <- if (length(within) > 3) within[c(1, length(within))] else within
+    kept <- if (length(within) > 3) within[c(2, length(within) - 1)] else within
     list(at = unlist(lapply(seq_len(times) - 1, function(j) place(ticks$at[kept], j))),
          label = rep(ticks$label[kept], times))
   }
   yticks <- repeated(first$panels[[1]]$yticks, ylim, to_y, rows)
-  whole <- do.call(panel, c(first$panels[[1]]$ylab, do.call(c, unname(placed)), list(yticks = yticks)))
+  placed <- do.call(c, unname(placed))
+  whole <- do.call(panel, c(first$panels[[1]]$ylab, placed, list(yticks = yticks)))
   figure(first$xlab, whole, xticks = repeated(first$xticks, xlim, to_x, columns))
 }
 

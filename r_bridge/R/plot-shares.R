@@ -70,9 +70,10 @@ finite_band <- function(table) {
 open_ends <- function(x, table, keyed = TRUE) {
   below <- table$open_below
   above <- table$open_above
+  labels <- if (keyed) c("No lower limit", "No upper limit") else c(NA, NA)
   list(
-    layer("points", x[below], table$lower[below], style = 6, label = if (keyed) "No lower limit" else NA),
-    layer("points", x[above], table$upper[above], style = 2, label = if (keyed) "No upper limit" else NA)
+    layer("points", x[below], table$lower[below], style = 6, label = labels[[1]]),
+    layer("points", x[above], table$upper[above], style = 2, label = labels[[2]])
   )
 }
 

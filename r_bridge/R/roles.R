@@ -159,7 +159,7 @@ refuse_role_in_formula <- function(formula, extras) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     return()
   }
-  # A change score's baseline may define subgroups, so a role is refused if it has all of one outcome.
+  # A change score's baseline may define subgroups, so only a whole outcome is refused.
   whole <- calls_to(formula[[2]], c("+", "cbind")) || is_surv_call(formula[[2]])
   outcomes <- lapply(if (whole) as.list(formula[[2]])[-1] else list(formula[[2]]), columns_in)
   for (role in names(extras)) {

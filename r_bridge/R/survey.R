@@ -22,7 +22,7 @@ replicate_extras <- function(design) {
 # subset() keeps. Later stages, finite populations and calibration do not enter.
 survey_extras <- function(design, roles) {
   if (any(c("weights", "cluster", "strata", "replicates") %in% roles)) {
-    input_error("A survey design brings its own weights, strata and clusters. Drop those arguments.")
+    input_error("A survey design brings its own weights, strata and clusters. Drop those.")
   }
   if (inherits(design, "svyrep.design")) {
     return(replicate_extras(design))
@@ -60,11 +60,13 @@ read_replicates <- function(given, data) {
   columns <- given$columns
   names <- character()
   if (is.character(columns)) {
-    names <- if (length(columns) > 1) columns else grep(paste0("^", columns), names(data), value = TRUE)
+    names <- columns
+    if (length(columns) == 1) names <- grep(paste0("^", columns), names(data), value = TRUE)
     for (name in setdiff(c(names, if (!length(names)) columns), names(data))) {
       unknown_column(name, names(data))
     }
     columns <- do.call(cbind, lapply(names, get, data))
   }
-  c(extra(as.matrix(columns), "replicates", names), list(settings = given[names(given) != "columns"]))
+  settings <- given[names(given) != "columns"]
+  c(extra(as.matrix(columns), "replicates", names), list(settings = settings))
 }

@@ -1,6 +1,7 @@
 """Ordinary inputs that were once silently misread, or that had side effects."""
 
 import csv
+import io
 import json
 import subprocess
 import sys
@@ -176,3 +177,11 @@ def test_a_fit_prints_nothing_and_leaves_lightgbm_talking():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.startswith("fitted\n[LightGBM]")
+
+
+def test_a_file_that_was_read_with_the_wrong_separator_says_so(frame):
+    text = frame.to_csv(sep=";", index=False)
+    with pytest.raises(InputError, match="Read it with sep=';'"):
+        fit(SHORT, pd.read_csv(io.StringIO(text)))
+    with pytest.raises(InputError, match="numbers as text"):
+        fit(SHORT, frame.assign(x1=[f"{abs(x):.2f}" + "-" * (x < 0) for x in frame["x1"]]))

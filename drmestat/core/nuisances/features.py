@@ -31,6 +31,9 @@ CONTRAST_RANK = 25
 #: and rounding in a regression's predictions does not bias a doubly robust score.
 SINGLE_PRECISION_ROWS = 20_000
 
+#: The flexible models also use it past this many rows times covariates.
+SINGLE_PRECISION_CELLS = 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -114,7 +117,11 @@ def paper_features(pilot: Array) -> Callable[[Array], Array]:
 def build_basis(study: Study, settings: KernelRidge, covariates: Covariates) -> Basis:
     """The features that the settings name, with the pilot's first rows as landmarks."""
     x, nobs = study.pilots.everyone.cached(covariates), study.sample.nobs
-    p, precision = x.shape[1], np.float32 if nobs > SINGLE_PRECISION_ROWS else np.float64
+    p = x.shape[1]
+    large = nobs > SINGLE_PRECISION_ROWS or (
+        settings.flexible and nobs * p > SINGLE_PRECISION_CELLS
+    )
+    precision = np.float32 if large else np.float64
     if settings.features == "kernel":
         rank = kernel_rank(settings, nobs)
         if rank > len(x):

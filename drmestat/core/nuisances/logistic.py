@@ -13,6 +13,7 @@ from scipy import special
 from ..rows.blocks import Array
 
 NEWTON_STEPS = 60
+WIDEST_DOUBLE = 150
 SPECIFICATION_LEVEL = 0.01
 
 #: The share of the marginal likelihood's penalty that is applied. Shrinkage that is best for
@@ -42,8 +43,13 @@ def derivatives_of(
         for j in range(p):
             information[:, j, j:] = information[:, j:, j] = curvature @ (terms[j] * terms[j:]).T
     else:
-        roots = (terms * row for row in np.sqrt(curvature))
-        information = np.stack([root @ root.T for root in roots])
+        # The information only steers the steps, so its rounding does not reach the fit.
+        kind = np.float32 if p > WIDEST_DOUBLE else np.float64
+        columns = terms.astype(kind, copy=False)
+        roots = (columns * row for row in np.sqrt(curvature).astype(kind))
+        information = np.stack([root @ root.T for root in roots], dtype=float)
+        if kind is np.float32:
+            information *= 1 + 1e-5 * np.eye(p)
     loss = -np.einsum("ij,ij->i", weights, np.log(likelihood))
     return loss, logits(miss * sign, terms.swapaxes(-1, -2)), information
 

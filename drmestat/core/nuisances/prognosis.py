@@ -104,7 +104,7 @@ class Prognosis:
 
         def judge(trial: Trial, on_residuals: bool) -> Recipe:
             terms = np.column_stack([smooth[held], trial.predicted, np.ones(len(held))])
-            weights = np.linalg.lstsq(terms * root[:, None], label[held] * root)[0]
+            weights = np.linalg.lstsq(terms * root[:, None], label[held] * root, rcond=None)[0]
             error = float(np.std((label[held] - terms @ weights) * root))
             return Recipe(error, trial.growth, on_residuals, tuple(weights.tolist()))
 

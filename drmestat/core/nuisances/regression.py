@@ -67,9 +67,9 @@ def _best_penalty(
 ) -> float:
     """Cross-validate the penalty on f, in the regression that pools the arms."""
     first, others = regressors.positions
-    pool = np.eye(regressors.width)[first]
-    if not regressors.shared:
-        pool += np.eye(regressors.width)[others].sum(axis=0)
+    pool = np.zeros((len(first), regressors.width))
+    for own in (first, *(() if regressors.shared else others)):
+        pool[np.arange(len(first)), own] = 1
     if clustered:
         return cross_validated_penalty(
             sums[0], pool[: regressors.basis.width, : regressors.basis_width], columns
@@ -77,9 +77,10 @@ def _best_penalty(
     # Averaged over the models, the system barely depends on the folds.
     gram, cross, count = np.zeros(()), np.zeros(()), 0
     for _, _, one_gram, one_cross in regressors.systems(*sums):
-        gram, cross, count = gram + one_gram, cross + one_cross[:, columns], count + 1
+        pooled = one_gram[np.ix_(first, first)] if regressors.shared else pool @ one_gram @ pool.T
+        gram, cross, count = gram + pooled, cross + one_cross[:, columns], count + 1
     squares = sums[0].training_squares(regressors.plan)[columns].sum()
-    return gcv_penalty(pool @ gram @ pool.T / count, pool @ cross / count, squares)
+    return gcv_penalty(gram / count, pool @ cross / count, squares)
 
 
 def _penalties(regressors: Regressors, penalty: float, design_effect: float, free: bool) -> Array:

@@ -149,7 +149,9 @@ class Regressors:
                         borders[repeat, models, :, known:] += bumps @ bumps.swapaxes(1, 2)
                     yield shared.T, aims.T
 
-        return Products.of(plan, (self.basis_width, targets.width), folds()), borders
+        return Products.of(
+            plan, (self.basis_width, targets.width), folds(), self.basis.precision
+        ), borders
 
     def systems(
         self, products: Products, borders: Array
@@ -160,4 +162,5 @@ class Regressors:
             border, whole = borders[repeat, model], np.empty((self.width, self.width))
             whole[:p, :p], whole[p:, p:] = gram, border[:, end:]
             whole[p:, :p], whole[:p, p:] = border[:, :p], border[:, :p].T
+            del gram
             yield repeat, model, whole, np.vstack([cross, border[:, p:end]])

@@ -21,11 +21,20 @@ PENALTIES = 10.0 ** np.arange(-3, 4.01, 0.25)
 #: regression's smoothing bias enters the test directly, and its noise only at second order.
 UNDERSMOOTHING = 0.5
 
+WIDEST_DOUBLE = 1000
+
+
+def gram_precision(width: int, features: type) -> type:
+    """That in which Gram matrices are summed. Very wide ones would take most of a fit's memory."""
+    return features if width > WIDEST_DOUBLE else np.float64
+
 
 def penalized(gram: Array, penalties: Array, precision: type) -> Array:
     """The Gram matrix with its penalties, and a little more to outweigh its rounding error."""
     rounding = 1e-13 if precision is np.float64 else 2e-6
-    return gram + np.diag(penalties + rounding * np.diag(gram))
+    system = gram.astype(float)
+    np.fill_diagonal(system, np.diag(gram) + (penalties + rounding * np.diag(gram)))
+    return system
 
 
 def solve(gram: Array, cross: Array) -> Array:
@@ -44,11 +53,19 @@ class Products:
 
     @classmethod
     def of(
-        cls, plan: Plan, widths: tuple[int, int], folds: Iterable[tuple[Array, Array]]
+        cls,
+        plan: Plan,
+        widths: tuple[int, int],
+        folds: Iterable[tuple[Array, Array]],
+        precision: type = np.float64,
     ) -> Products:
         """From each fold's design and targets, already weighted, repeat after repeat."""
         shape, (p, m) = (plan.repeats, plan.folds), widths
-        sums = cls(np.empty((*shape, p, p)), np.empty((*shape, p, m)), np.empty((*shape, m)))
+        sums = cls(
+            np.empty((*shape, p, p), gram_precision(p, precision)),
+            np.empty((*shape, p, m)),
+            np.empty((*shape, m)),
+        )
         for at, (design, targets) in zip(np.ndindex(shape), folds, strict=True):
             sums.gram[at] = design.T @ design
             sums.cross[at] = design.T @ targets
@@ -63,7 +80,7 @@ class Products:
     def systems(self, plan: Plan) -> Iterator[tuple[int, int, Array, Array]]:
         """(repeat, model, Gram matrix, cross products) for each model that scores rows."""
         for repeat, (grams, crosses) in enumerate(zip(self.gram, self.cross, strict=True)):
-            gram, cross = grams.sum(axis=0), crosses.sum(axis=0)
+            gram, cross = grams.sum(axis=0, dtype=float), crosses.sum(axis=0)
             if plan.is_split:
                 yield repeat, plan.folds, gram, cross
             else:

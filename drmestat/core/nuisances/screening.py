@@ -88,6 +88,7 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
     the trees' library cannot be loaded.
     """
     study, drafts = features.study, _drafts(features, others)
+    study.pilots.forget()
     if not study.sample.covariates:
         return Screening(None, False, drafts, None, (), False, {})
     rows, sampled = learning_sample(study), learning_share(study.sample) < 0.5

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..rows.blocks import Array, Block, LocalSource
 from ..rows.preparation import Study
 from .features import Basis
 from .nesting import Nesting
-from .ridge import Products, cross_validated_penalty, gcv_penalty, penalized, solve
+from .ridge import Products, cross_validated_penalty, gcv_penalty, gram_precision, penalized, solve
 from .stepwise import Polynomials, forward_selection, selection_bar
 
 
@@ -49,26 +48,26 @@ class SmoothStage:
         self._bar = selection_bar(len(self._candidates)) * study.design_effect.in_pilot**0.5
         self._solved: dict[int, Array] = {}
 
-    @cached_property
-    def _columns(self) -> Array:
-        """The basis, the arms, the candidates and the indices; weighted."""
-        rows = self._rows
-        parts = [rows.cached(self._basis), self._arms, self._candidates(rows).T, self._index]
-        columns: Array = np.concatenate(parts, axis=1, dtype=self._basis.precision)
-        return (
-            columns
-            if rows.weight is None
-            else columns * np.sqrt(rows.weight[:, None], dtype=columns.dtype)
-        )
+    def _columns(self, at: Array) -> Array:
+        """The basis, the arms, the candidates and the indices of those rows; weighted."""
+        rows, precision = self._rows, self._basis.precision
+        candidates = self._candidates.at(rows, at, precision).T
+        parts = [rows.cached(self._basis)[at], self._arms[at], candidates, self._index[at]]
+        columns: Array = np.concatenate(parts, axis=1, dtype=precision)
+        if rows.weight is not None:
+            columns *= np.sqrt(rows.weight[at, None], dtype=columns.dtype)
+        return columns
 
     def _by_cell(self, repeat: int) -> Array:
         """The Gram matrix of those columns in each cell."""
         cells, size = self._rows.cached(self._nesting.cells)[repeat], LocalSource.BLOCK_ROWS
-        grams = np.zeros((self._nesting.learns.shape[1] - 1, *[self._columns.shape[1]] * 2))
+        width = self._width + len(self._candidates) + self._index.shape[1]
+        shape = self._nesting.learns.shape[1] - 1, width, width
+        grams: Array = np.zeros(shape, gram_precision(width, self._basis.precision))
         for cell, gram in enumerate(grams):
             at = np.flatnonzero(cells == cell)
             for start in range(0, len(at), size):
-                piece = self._columns[at[start : start + size]]
+                piece = self._columns(at[start : start + size])
                 gram += piece.T @ piece
         return grams
 
@@ -80,7 +79,7 @@ class SmoothStage:
             sums = Products(gram[None], cross[None], squares[None])
             penalty = cross_validated_penalty(sums, np.eye(width), slice(None))
         else:
-            penalty = gcv_penalty(gram.sum(axis=0), cross.sum(axis=0), squares.sum())
+            penalty = gcv_penalty(gram.sum(0, float), cross.sum(0, float), squares.sum(dtype=float))
         return np.r_[1e-9, np.full(width - 1, penalty)]
 
     def _coefficients(self, repeat: int) -> Array:
@@ -90,18 +89,18 @@ class SmoothStage:
         by_cell, width, count = self._by_cell(repeat), self._width, len(self._candidates)
         if not self._solved:
             self._ridge = self._penalties(by_cell)
-        grams = np.tensordot(self._nesting.learns[:, :-1] * 1.0, by_cell, 1)
-        precision, rows = self._basis.precision, grams[:, 0, 0]
-        ridge = np.array(
-            [
-                solve(penalized(g[:width, :width], self._ridge, precision), g[:width, width:])
-                for g in grams
-            ]
-        )
-        # What the ridge regression leaves of the candidates and of the indices.
-        rest, found = grams[:, width:, width:] - grams[:, width:, :width] @ ridge, []
+        indices, found = by_cell.shape[1] - width - count, []
+        learners = self._nesting.learns[:, :-1]
+        ridge = np.empty((len(learners), width, count + indices))
+        rest, rows = np.empty((len(learners), *[count + indices] * 2)), learners @ by_cell[:, 0, 0]
+        for j, cells in enumerate(learners):
+            gram = np.add.reduce(by_cell, where=cells[:, None, None], dtype=float)
+            system = penalized(gram[:width, :width], self._ridge, self._basis.precision)
+            ridge[j] = solve(system, gram[:width, width:])
+            # What the ridge regression leaves of the candidates and of the indices.
+            rest[j] = gram[width:, width:] - gram[width:, :width] @ ridge[j]
         for column in range(count, rest.shape[1]):
-            picked = np.zeros((len(grams), 0))
+            picked = np.zeros((len(learners), 0))
             if count:
                 picked = forward_selection(
                     rest[:, :count, :count],

@@ -84,6 +84,16 @@ class Polynomials:
 
     def __call__(self, block: Block) -> Array:
         """By term and row."""
-        x = np.vstack([np.ones(len(block)), np.clip(self.covariates.plain(block).T, -3.5, 3.5)])
-        first, second, third = self.factors
-        return x[first] * x[second] * x[third]
+        return self.at(block, slice(None))
+
+    def at(self, block: Block, rows: Array | slice, precision: type = float) -> Array:
+        """The same, for some of the rows."""
+        used, factors = np.unique(np.r_[0, self.factors.ravel()], return_inverse=True)
+        plain = self.covariates.plain(block)[rows]
+        x: Array = np.ones((len(used), len(plain)), precision)
+        np.clip(plain[:, used[1:] - 1].T, -3.5, 3.5, out=x[1:], casting="same_kind")
+        first, second, third = factors[1:].reshape(3, -1)
+        terms = x[first]
+        terms *= x[second]
+        terms *= x[third]
+        return terms

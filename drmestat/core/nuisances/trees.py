@@ -98,12 +98,13 @@ class _Binning:
 
     columns: Callable[[Block], Array]
     bins: int
+    count: int  #: of the covariates
 
     @property
     def settings(self) -> dict[str, Any]:
         return {
             "max_bin": self.bins,
-            "bin_construct_sample_cnt": 50_000,
+            "bin_construct_sample_cnt": int(np.clip(1e6 / self.count, 20 * self.bins, 50_000)),
             "feature_pre_filter": False,
             "num_threads": 1,
             "verbosity": -1,
@@ -123,7 +124,7 @@ class Grower:
         self.x = covariates.plain(rows)
         # Where a cut-off falls between two bins, the rows in between stay confounded.
         bins = int(np.clip(training_rows / max(self.x.shape[1] / 4, 3), 63, 2047))
-        binning = _Binning(covariates.plain, bins)
+        binning = _Binning(covariates.plain, bins, self.x.shape[1])
         self.most_leaves = int(np.clip(training_rows**0.5 / 6, FEWEST_LEAVES, MOST_LEAVES))
         self._settings = {
             "objective": "binary" if binary else "regression",

@@ -92,6 +92,8 @@ class Block:
     @staticmethod
     def join(blocks: Sequence[Block]) -> Block:
         """All the rows of `blocks`, in order."""
+        if len(blocks) == 1:
+            return blocks[0]
         joined: dict[str, Any] = {
             k: np.concatenate([getattr(b, k) for b in blocks]) for k in blocks[0]._arrays()
         }

@@ -91,7 +91,9 @@ class Scale:
         return cls(center, np.where(unit > 0, unit, 1.0))
 
     def __call__(self, values: Array) -> Array:
-        return (values - self.center) / self.unit
+        scaled = values - self.center
+        scaled /= self.unit
+        return scaled
 
     def bounded(self, values: Array) -> Array:
         """Standardised values, with wild ones pulled in."""

@@ -28,10 +28,16 @@ FEWEST_WHOLE_LEVELS = 25
 
 #: Long blocks spend less time in the interpreter, where threads must take turns.
 LONG_BLOCK_ROWS = 16_384
+MOST_SPLIT_COVARIATES = 500
 
 
 def block_rows(sample: Sample, options: Options) -> int:
-    """Long blocks where the rows are many, and each has few features and targets."""
+    """Long blocks where the rows are many, and each has few features and targets.
+
+    With very many covariates a block's Gram matrices outweigh its rows, so few rows are one block.
+    """
+    if len(sample.covariates) > MOST_SPLIT_COVARIATES and sample.nobs <= LocalSource.KEPT_ROWS:
+        return sample.nobs
     narrow = (
         sample.outcome.ordinal
         and options.adaptive is not False
@@ -114,6 +120,11 @@ class Pilots:
     outcomes: Block  #: sets the kernel
     candidates: Block  #: the dictionary's source
     sketches: tuple[Sketch, ...]  #: of one ordered outcome, by subgroup and then by arm
+
+    def forget(self) -> None:
+        """Free the features that have been computed of them."""
+        for block in (self.everyone, self.arms):
+            block.memo.clear()
 
     def with_columns(self, columns: Array) -> Pilots:
         """The same rows, with only some of the covariates."""

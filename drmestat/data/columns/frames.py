@@ -95,7 +95,9 @@ def as_column(values: Any, name: str) -> Any:
         arrow_type = getattr(values.dtype, "pyarrow_dtype", None)
         if hasattr(arrow_type, "index_type"):
             return as_column(values.array.__arrow_array__(), name)  # A dictionary: categories.
-        return values.reset_index(drop=True)
+        column = values.copy(deep=False)
+        column.index = pd.RangeIndex(len(column))
+        return column
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(
             values.astype(float if values.dtype.kind in "biuf" else object), np.nan

@@ -11,7 +11,7 @@ from ..model_spec import Variable
 from .labels import listing
 
 _DIGITS = r"\s*[-+(\u2212\u2013]?[$€£]?\s*(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+\u2212]?\d+)?\s*"
-_NUMBER = re.compile(rf"{_DIGITS}[%)$€£]?\s*")
+_NUMBER = re.compile(rf"{_DIGITS}[%)$€£-]?\s*")
 #: Measurements, and limits of detection. A few of these are categories, such as doses.
 _MEASURE = re.compile(rf"\s*[<>≤≥~]?=?{_DIGITS}([^\W\d]|[°/²³. ]){{0,10}}\+?")
 _DAY = r"\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/. ]?(\d\d?|[A-Za-z]{3})[-/. ]?\d{4}|\d\d?/\d\d?/\d\d"
@@ -64,7 +64,8 @@ def refuse_many_levels(variable: Variable, counts: Mapping[str, int], rows: int)
         )
     else:
         remedy = (
-            "That is too many to adjust for. Group its levels, or drop it and pass it as cluster=."
+            "That is too many to adjust for. Group its levels. Or, if it does not confound, drop "
+            "it and pass it as cluster=."
         )
     raise (SizeLimitError if past_limit else InputError)(
         f"Covariate {variable.label!r} has "

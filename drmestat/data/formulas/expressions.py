@@ -29,7 +29,14 @@ def unknown_column(name: str, columns: Collection[str], role: str = "Column") ->
     """The error for a name that is not in the data, with the nearest that is."""
     folded = {column.casefold(): column for column in columns}
     nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
-    if nearest:
+    joined = (
+        found[1]
+        for own in columns
+        if (found := re.search(r"([;\t|,])", own)) and name in own.split(found[1])
+    )
+    if separator := next(joined, None):
+        remedy = f"The file's columns were not split apart. Read it with sep={separator!r}."
+    elif nearest:
         remedy = f"Did you mean {folded[nearest[0]]!r}?"
     else:
         remedy = f"The columns are {', '.join(list(columns)[:20])}{', ...' * (len(columns) > 20)}."

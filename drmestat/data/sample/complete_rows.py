@@ -192,7 +192,11 @@ def settle_arms(partition_counts: Sequence[RowCounts], spec: ModelSpec, request:
     )
     missing = sum((c.missing for c in partition_counts), Counter[str]())
     if missing and (request.missing == "raise" or not complete):
-        remedy = "Impute them, or pass missing='drop'." if complete else "Drop or impute a column."
+        remedy = "Pass missing='drop', or a list of multiple imputations as the data."
+        if not complete:
+            remedy = (
+                "Drop a column, or pass missing_covariates='indicator' or multiple imputations."
+            )
         raise InputError(
             f"{rows - complete:,} of {rows:,} rows have missing values, in "
             f"{listing(dict(missing.most_common()))}. {remedy}"

@@ -72,7 +72,12 @@ def factors_of(frame: Frame, spec: ModelSpec, weights: Array | None) -> Array | 
     if not all(values.numeric for values in read):
         raise InputError("replicates: the weights must be numbers. Convert them.")
     factors = np.hstack([values.data for values in read], dtype=float)
-    limits.refuse_past(factors.shape[1], limits.REPLICATES, "Replicates", "Use the first of them.")
+    limits.refuse_past(
+        factors.shape[1],
+        limits.REPLICATES,
+        "Replicates",
+        "Give the strata and the primary units instead.",
+    )
     if factors.shape[1] < 4 or not np.isfinite(factors).all():
         raise InputError("replicates: at least 4 columns of finite weights are needed. Check them.")
     if spec.replication.combined and weights is not None:

@@ -74,11 +74,11 @@ def draw_distributions(record: Record, ax: Axes, alpha: float) -> None:
             "fontsize": "small",
         }
         ax.text(bar.x + (half if right else -half), 1.01 * top, bar.text, **place)
+    top = 1.05 * ax.get_ylim()[1]
     for span, shade in zip(figure["spans"].itertuples(), SHADES, strict=False):
-        ax.axvspan(
-            span.left, span.right, color=shade, alpha=0.16, lw=0, zorder=0, label=as_text(span.text)
-        )
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+        look = {"color": shade, "alpha": 0.16, "lw": 0, "zorder": 0, "label": as_text(span.text)}
+        ax.fill_between([span.left, span.right], 0, top, **look)
+    ax.set_ylim(0, top)
     outcome_axis(ax.xaxis, record.data.outcome)
     dress(ax, record.data.outcome.names[0], figure["label"], legend=False)
 

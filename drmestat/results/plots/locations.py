@@ -68,7 +68,7 @@ def draw_witness(record: Record, ax: Axes, alpha: float) -> None:
     for panel in (ax, above):
         for position in x[chosen]:
             panel.axvline(position, color=SERIES[0], lw=0.8, ls=":", zorder=0)
-    above.set_ylim(bottom=min(0, above.get_ylim()[0]))
+    above.set_ylim(min(0, above.get_ylim()[0]), 1.08 * above.get_ylim()[1])
     exact = record.method.kernel in ("indicator", "levels")
     dress(
         above, ylabel="Adjusted probability" if exact else "Adjusted, smoothed\nshare of outcomes"

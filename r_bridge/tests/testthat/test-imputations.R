@@ -1,14 +1,14 @@
 skip_if_not_installed("mice")
 
-imputed_study <- function() {
-  d <- study(500)[c("y", "a", "x", "k")]
+imputed_study <- function(d) {
+  d <- d[c("y", "a", "x", "k")]
   d$half <- d$k > 2
   d$x[d$y > 0 & seq_len(500) %% 2 == 0] <- NA
   mice::mice(d, m = 4, printFlag = FALSE, seed = 1)
 }
 
 test_that("a mids gives the mean effect that mice's rules give", {
-  imputed <- imputed_study()
+  imputed <- imputed_study(study(500))
   tables <- mice::complete(imputed, "all")
   pooled <- fit(y ~ a | x, imputed)
   each <- do.call(rbind, lapply(tables, function(d) mean_effect(fit(y ~ a | x, d))))
@@ -21,7 +21,7 @@ test_that("a mids gives the mean effect that mice's rules give", {
 })
 
 test_that("separate fits pool only at fixed locations, and comparison by comparison", {
-  tables <- mice::complete(imputed_study(), "all")
+  tables <- mice::complete(imputed_study(study(500)), "all")
   searched <- lapply(tables, function(d) fit(y ~ a | x, d, by = half))
   refused(mice::pool(searched), "cannot be pooled")
   fixed <- lapply(tables, function(d) fit(y ~ a | x, d, by = half, locations = 0, bandwidth = 1))

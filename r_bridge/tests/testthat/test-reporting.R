@@ -3,7 +3,8 @@ test_that("effects and the report are the sample's, and need no Python once save
   result <- fit(y ~ a, d, thresholds = 1)
   groups <- fit(y ~ a | x, d, by = k > 2)
   expect_equal(tidy(result, what = "effects")$estimate, effects(result)$estimate)
-  expect_equal(contrast(groups, TRUE, FALSE)["mean", "estimate"], diff(mean_effect(groups)$estimate))
+  expect_equal(contrast(groups, TRUE, FALSE)["mean", "estimate"],
+               diff(mean_effect(groups)$estimate))
   expect_gt(adjusted(groups)[["TRUE"]]$p.value, 0.999 * groups[["TRUE"]]$p.value)
   handle <- backend$handle
   on.exit(backend$handle <- handle)

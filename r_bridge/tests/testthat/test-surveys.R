@@ -1,6 +1,6 @@
 skip_if_not_installed("survey")
 
-example_designs <- function() {
+example_designs <- quote({
   home <- new.env()
   utils::data("api", "nhanes", package = "survey", envir = home)
   school <- function(name) transform(home[[name]], a = as.integer(meals > 45), y = api00)
@@ -16,15 +16,16 @@ example_designs <- function() {
   c(found, list(jackknife = survey::as.svrepdesign(found$apiclus1),
                 stratified_jackknife = survey::as.svrepdesign(found$nhanes),
                 domain = subset(found$nhanes, race == 3)))
-}
+})
 
 test_that("the survey package's designs get svyglm's estimates and errors", {
   needs_python()
-  for (design in example_designs()) {
+  for (design in eval(example_designs)) {
     binary <- "HI_CHOL" %in% names(design$variables)
     result <- suppressWarnings(fit(y ~ a, design, thresholds = if (!binary) c(600, 700)))
     formulas <- if (binary) list(y ~ a) else list(y ~ a, I(y <= 600) ~ a, I(y <= 700) ~ a)
-    theirs <- t(vapply(formulas, function(f) coef(summary(survey::svyglm(f, design)))[2, 1:2], c(1, 1)))
+    effect <- function(f) coef(summary(survey::svyglm(f, design)))[2, 1:2]
+    theirs <- t(vapply(formulas, effect, c(1, 1)))
     ours <- effects(result)[c("mean", if (!binary) c("share <= 600", "share <= 700")), ]
     expect_equal(ours$estimate, unname(theirs[, 1]), tolerance = 1e-6)
     expect_lt(max(abs(ours$std_error / theirs[, 2] - 1)), 0.05)
