@@ -24,7 +24,7 @@ from .settings import (
     side_by_side,
     test_pairs,
 )
-from .survival import mean_outcome
+from .survival import event_name, mean_outcome
 from .wording import (
     against_the_mean,
     at_the_horizon,
@@ -61,6 +61,9 @@ def _heading(record: Record) -> str:
     test = "DR-ME test"
     if record.method.baseline:
         test = f"{BASELINES[record.method.baseline]} baseline, NOT A VALID TEST"
+    if record.survival is not None:
+        event = event_name(record.survival)
+        return f"{test}: did {data.treatment} change the time to {event} ({outcome})?"
     whose = "the compliers'" if record.instrument else "the"
     return f"{test}: did {data.treatment} change {whose} distribution of {outcome}?"
 

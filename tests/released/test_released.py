@@ -68,6 +68,19 @@ def test_format_version_3_opens_with_its_numbers(kind):
                 np.testing.assert_allclose(found, expected[table.__name__][name], 1e-5, 1e-7)
 
 
+@pytest.mark.parametrize("kind", ["censored", "survey", "imputed", "arms"])
+def test_format_version_4_opens_with_its_numbers(kind):
+    folder = HERE / "version4"
+    expected = json.loads((folder / "figures.json").read_text())[kind]
+    pickled = pickle.loads((folder / f"{kind}.pickle").read_bytes())
+    for result in (drmestat.load(folder / f"{kind}.json"), pickled):
+        effects = result.contrast(2, 1) if kind == "arms" else result.effects()
+        for name, table in {"effects": effects, "cdf": result.cdf()}.items():
+            found = table[["estimate", "std_error", "lower", "upper"]]
+            np.testing.assert_allclose(found, expected[name], 1e-5, 1e-7, err_msg=name)
+        assert "P-value" in result.summary().as_text()
+
+
 @pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 def test_a_pickled_model_of_version_2_fits_as_it_did():
     model = pickle.loads((HERE / "version2" / "model.pickle").read_bytes())
