@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from . import limits
 from .core.designs.base import StudyDesign
 from .core.options import Logistic, Options
 from .core.rows.sample import Sample
@@ -55,6 +58,16 @@ def check_design(options: Options, sample: Sample, design: StudyDesign) -> None:
             options.planned_shares or isinstance(options.propensity, Logistic)
         ),
     }
+    if (survey := sample.survey) is not None:
+        parts = np.asarray(
+            survey.scales if survey.stratum_units is None else survey.stratum_units
+        ).size
+        limits.refuse_past(
+            parts * sample.arms * (sample.groups or 1),
+            limits.SURVEY_SUMS,
+            "Strata or replicates, times arms and subgroups",
+            "Fit each subgroup by itself, with subset=.",
+        )
     for option in filter(asked.get, design.refuses):
         raise design.refusal(option)
     for (first, second), remedy in _REFUSED.items():

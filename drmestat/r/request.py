@@ -118,7 +118,7 @@ def _read_model(
     roles = {role: frame.pop(f"({role})") for role in dict(model["extras"])}
     for role, name in dict(model["extras"]).items():
         if role == "replicates":
-            roles[role] = {**keywords.pop(role), "columns": roles[role]}
+            roles[role] = {**model[role], "columns": roles[role]}
         else:
             roles[role] = roles[role].rename(name)
 

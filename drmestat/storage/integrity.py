@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from math import prod
-from typing import Any
 
 import numpy as np
 
+from .ranges import check_ranges, distinct, expect, within
 from .schema import (
     ArmCells,
     ArmPair,
-    Array,
     Comparisons,
     Distribution,
     Estimates,
@@ -27,15 +26,6 @@ _CHOICES = {
     "baseline": (None, "ipw", "plugin", "naive", "no_split"),
     "outcome": ("numeric", "image", "categorical", "ordered", "sequence", "object"),
 }
-
-
-ROUNDING = 1e-6
-
-
-def _expect(conditions: dict[str, Any]) -> None:
-    for what, holds in conditions.items():
-        if not holds:
-            raise ValueError(f"its {what} cannot be right")
 
 
 def _width(outcome: Outcome) -> tuple[int, ...]:
@@ -69,9 +59,9 @@ def _is_shape(shape: MeanShape, columns: int) -> bool:
 
 def _check_extras(record: Record, count: int) -> None:
     steps, laws, found = record.steps, record.distribution, record.sensitivity
-    _expect({"locations' reach": record.reach is None or record.reach.shape == (count, 2)})
+    expect({"locations' reach": record.reach is None or record.reach.shape == (count, 2)})
     if steps is not None:
-        _expect(
+        expect(
             {
                 "kernel": steps.table.shape
                 == (len(steps.values), count)
@@ -83,9 +73,9 @@ def _check_extras(record: Record, count: int) -> None:
         by_bin = (laws.high, laws.counts, laws.atoms, laws.shortfall, *laws.cdf)
         shaped = {values.shape for values in by_bin} == {(bins,)} and len(laws.cdf) == 2
         sized = laws.triangle.shape == (bins * (2 * bins + 1),) and min(laws.rows, laws.grain) > 0
-        _expect({"distribution": shaped and sized and (laws.low <= laws.high).all()})
+        expect({"distribution": shaped and sized and (laws.low <= laws.high).all()})
         mass = laws.counts if laws.population is None else laws.population
-        _expect(
+        expect(
             {
                 "population": mass.shape == (bins,) and (mass >= 0).all(),
                 "clusters' variance": laws.cluster_pooled_minus_sample is None
@@ -107,7 +97,7 @@ def _check_extras(record: Record, count: int) -> None:
             found.scale_variance,
             found.covariance,
         )
-        _expect(
+        expect(
             {
                 "sensitivity": {c.shape for c in (*columns, *(b.cf_y for b in found.benchmarks))}
                 == {(rows,)}
@@ -149,113 +139,13 @@ def _is_exact(exact: Randomisation, record: Record) -> bool:
     )
 
 
-def _distinct(*lists: Any) -> bool:
-    return all(len(set(own)) == len(own) for own in lists)
-
-
-def _within(values: Any, low: float, high: float = np.inf) -> bool:
-    return bool(
-        ((np.asarray(values) >= low - ROUNDING) & (np.asarray(values) <= high + ROUNDING)).all()
-    )
-
-
-def _is_sorted(values: Array) -> bool:
-    return values.ndim == 1 and bool((np.diff(values) >= 0).all())
-
-
-def _check_laws(laws: Distribution, record: Record) -> None:
-    """A doubly robust distribution function may stray from [0, 1], but not by many errors."""
-    variances = laws.triangle[np.cumsum(np.arange(1, 2 * len(laws.low) + 1)) - 1].reshape(2, -1)
-    stray = np.abs(laws.cdf - 0.5) - 0.5 - 10 * np.sqrt(np.abs(variances) / laws.rows)
-    _expect(
-        {
-            "variances": _within(variances, 0),
-            "distribution function": np.allclose(laws.cdf[:, -1], 1, atol=1e-3)
-            and (record.instrument is not None or stray.max() < 0.25),
-            "bins": _is_sorted(np.column_stack([laws.low, laws.high]).ravel())
-            and _within(laws.counts, 0)
-            and _within(laws.atoms, 0, 1),
-            "regions' law": _is_sorted(laws.scan) and (laws.units is None or laws.units > 0),
-        }
-    )
-    for cells, cdf in zip(laws.arms, laws.cdf, strict=False):
-        at, moments = np.searchsorted(laws.high, cells.high), cells.moments
-        last = np.diff(at, append=len(cdf)) > 0
-        _expect(
-            {
-                "arms' cells": at.max(initial=0) < len(cdf)
-                and np.allclose(cells.after[last], cdf[at[last]], atol=1e-6),
-                "cells' moments": moments is None
-                or (moments.shape == (3, len(at)) and _within(moments[1:], 0)),
-            }
-        )
-
-
-def _check_ranges(record: Record) -> None:
-    data, overlap, found, laws = (
-        record.data,
-        record.overlap,
-        record.sensitivity,
-        record.distribution,
-    )
-    counts = (data.dropped_missing, data.dropped_other_levels, data.incomplete, data.clusters or 0)
-    shares = (overlap.propensity_range, overlap.clip, overlap.share_clipped, overlap.histogram)
-    survey, imputed = data.survey, data.imputations
-    means = 0 if record.means is None else len(record.means.estimate)
-    _expect(
-        {
-            "labels": _distinct(data.levels, data.outcome.levels, record.test.chosen.tolist()),
-            "counts": _within([*counts, *data.dropped_by_arm, *data.unobserved], 0),
-            "variances": _within(np.diag(record.test.covariance), 0),
-            "overlap": all(_within(own, 0, 1) for own in shares)
-            and overlap.effective_rows.shape == (2,)
-            and _within(overlap.effective_rows, 0),
-            "null laws": all(
-                _is_sorted(law.maxima)
-                and _within(law.maxima, 0)
-                and (law.units is None or law.units > 0)
-                for law in (record.location_law, record.band_law)
-            ),
-            "thresholds": _is_sorted(np.array(record.method.thresholds)),
-            "instrument": record.instrument is None
-            or (
-                _distinct(record.instrument.levels)
-                and len(record.instrument.levels) == 2
-                and record.instrument.std_error >= 0
-            ),
-            "survey": survey is None or (survey.freedom > 0 and 0 <= survey.lonely < survey.count),
-            "imputations": imputed is None
-            or (
-                imputed.count > 1
-                and imputed.missing_information.shape == (1 + means,)
-                and _within(imputed.missing_information, 0, 1)
-            ),
-        }
-    )
-    if found is not None:
-        ends, bins = found.regions, 0 if laws is None else len(laws.low)
-        _expect(
-            {
-                "sensitivity": _within([found.variance, found.scale, found.scale_variance], 0),
-                "regions": not len(ends)
-                or (
-                    ends.dtype.kind == "i"
-                    and _within(ends, 0, bins)
-                    and (ends[::2] < ends[1::2]).all()
-                ),
-            }
-        )
-    if laws is not None:
-        _check_laws(laws, record)
-
-
 def check_record(record: Record) -> None:
     data, method, test, outcome = record.data, record.method, record.test, record.data.outcome
     named = (method.name, method.estimand, method.baseline, outcome.kind)
-    _expect({what: name in _CHOICES[what] for what, name in zip(_CHOICES, named, strict=True)})
+    expect({what: name in _CHOICES[what] for what, name in zip(_CHOICES, named, strict=True)})
     count, candidates = len(test.chosen), record.candidates
     coded = outcome.kind in ("categorical", "ordered")
-    _expect(
+    expect(
         {
             "p-value": 0 <= test.pvalue <= 1,
             "statistic": min(test.statistic, test.noncentrality, test.ridge, test.gamma) >= 0,
@@ -283,7 +173,7 @@ def check_record(record: Record) -> None:
         }
     )
     _check_extras(record, count)
-    _check_ranges(record)
+    check_ranges(record)
 
 
 def _is_pair(pair: ArmPair, comparisons: Comparisons) -> bool:
@@ -295,21 +185,21 @@ def _is_pair(pair: ArmPair, comparisons: Comparisons) -> bool:
         and (None if pair.across is None else pair.across.shape) == bins
     )
     placed = 0 <= pair.first < pair.second < len(comparisons.records)
-    return shaped and placed and _within(np.r_[pair.means, pair.levels], 0)
+    return shaped and placed and within(np.r_[pair.means, pair.levels], 0)
 
 
 def check_comparisons(comparisons: Comparisons) -> None:
     pvalues = np.r_[comparisons.adjusted_pvalues, comparisons.heterogeneity_pvalue or 0]
     counts = {len(comparisons.labels), len(comparisons.records), len(pvalues) - 1}
-    _expect(
+    expect(
         {
             "comparisons": len(counts) == 1 and min(counts) > 1,
-            "labels": _distinct(comparisons.labels),
+            "labels": distinct(comparisons.labels),
             "counts": comparisons.nobs > comparisons.unobserved >= 0,
             "correlation": comparisons.correlation is None
             or (
                 comparisons.correlation.shape == (len(pvalues) - 1,) * 2
-                and _within(comparisons.correlation, -1, 1)
+                and within(comparisons.correlation, -1, 1)
             ),
             "pairs of arms": all(_is_pair(pair, comparisons) for pair in comparisons.pairs),
             "heterogeneity": all(

@@ -162,7 +162,6 @@ send_model <- function(name, frame, caller) {
     c(model, list(learner = learner))
   })
   keywords$propensity <- models[[1]]$learner
-  keywords$replicates <- models[[1]]$replicates
   objects <- Filter(is_python, keywords)
   keywords <- Filter(Negate(is_python), keywords)
   if (is.function(keywords[["kernel"]])) {

@@ -148,7 +148,8 @@ read_call <- function(formula, data, given, written, na_action) {
   }
   refuse_role_in_formula(formula, extras)
   model <- build_model(formula, columns, extras, given$subset, na_action)
-  c(model, list(replicates = extras$replicates$settings))
+  model$description$replicates <- extras$replicates$settings
+  model
 }
 
 refuse_role_in_formula <- function(formula, extras) {

@@ -182,3 +182,8 @@ def test_the_densities_hold_each_arms_mass():
         assert np.abs(y - expected)[x > 0.5].max() < 0.02
     assert ax.texts[0].get_text().count("%") == 2
     pyplot.close()
+
+
+def test_an_arm_with_one_value_has_no_ratios():
+    found = fit("I(y * a) ~ a", skewed(300)).effects()
+    assert found.loc[["mean", "sd", "median", "iqr"], "ratio"].isna().all()

@@ -21,6 +21,9 @@ from .null_law import SMALLEST_PVALUE
 #: covariance.
 Reach = Callable[[float], Array]
 
+#: A control's figure below this share of the treated's is zero, up to rounding.
+ROUNDING = 1e-6
+
 BISECTIONS = 24
 LARGEST_Z = 38.0
 
@@ -78,7 +81,7 @@ class Estimand:
     def ratio(self, critical: float) -> tuple[float, float, float] | None:
         """Treated over control, and the ratios r for which treated - r control may be zero."""
         control, treated = self.arms
-        if not (self.has_ratio and control > 0 and treated >= 0):
+        if not (self.has_ratio and treated >= 0 and control > ROUNDING * treated):
             return None
         (c0, t0, s0), (c1, t1, s1) = self.reach(critical) / [control, control, control**2]
         ratio, lower, upper = treated / control, 0.0, np.inf

@@ -21,70 +21,9 @@ from ..columns.summaries import ValueSummary, not_finite
 from ..columns.treatment import FEWEST_IN_ARM
 from ..model_spec import ModelSpec, Variable
 from .complete_rows import Arms
+from .indicators import MISSING, with_indicators
+from .outcomes import column_names, outcome_type
 from .totals import SampleTotals
-
-#: The level of a category that a row lacks, and the code of the variable that says so of a number.
-MISSING = "(missing)"
-
-
-def _names(variable: Variable, summary: ValueSummary) -> list[str]:
-    """The names of a numeric variable's columns."""
-    width = 0 if summary.low is None else len(summary.low)
-    if width == 1:
-        return [variable.label]
-    pattern = "{}{}" if variable.label in ("x", "y") else "{}[{}]"
-    return [pattern.format(variable.label, j + 1) for j in range(width)]
-
-
-def _constant(name: str) -> InputError:
-    return InputError(
-        f"Outcome {name!r} is constant in the rows used, so there is no distribution to compare. "
-        "Check the column, and any filter on the rows."
-    )
-
-
-def _outcome_type(spec: ModelSpec, totals: SampleTotals, rows: int) -> OutcomeType:
-    summaries = {variable: totals.summaries[variable] for variable in spec.outcome}
-    for variable, summary in summaries.items():
-        if summary.kind == "text" and summary.levels is not None:
-            text.refuse_numbers(variable, summary.levels.counts, most_codes=2)
-        if summary.low is None and len(summaries) > 1:
-            level = next(iter(summary.levels.counts)) if summary.levels else "level"
-            raise InputError(
-                f"{variable.label!r} is not numeric, and a joint outcome must be. Code it as "
-                f"numbers, as in I({variable.written} == {level!r}), or test it by itself."
-            )
-    variable, summary = next(iter(summaries.items()))
-    name = (variable.label,)
-    if summary.low is not None:
-        names = tuple(n for pair in summaries.items() for n in _names(*pair))
-        limits.refuse_past(
-            len(names), limits.OUTCOME_COLUMNS, "Outcome columns", "Downsample them."
-        )
-        if all(np.array_equal(p.low, p.high) for p in summaries.values()):  # type: ignore[arg-type]
-            raise _constant(" + ".join(v.label for v in summaries))
-        if spec.image_shape:
-            return OutcomeType("image", name, shape=spec.image_shape)
-        units = tuple(p.unit for v, p in summaries.items() for _ in _names(v, p))
-        return OutcomeType("numeric", names, units=units if any(units) else ())
-    if summary.levels is None:
-        return OutcomeType(summary.kind, name)
-    counts = summary.levels.in_order()
-    if len(counts) < 2:
-        raise _constant(variable.label)
-    if summary.kind == "text":
-        if text.are_sequences(counts, len(counts), rows):
-            return OutcomeType("sequence", name)
-        check_spellings(variable.label, counts)
-    limits.refuse_past(
-        len(counts),
-        limits.LEVELS,
-        f"Levels of outcome {variable.label!r}",
-        f"Group them, or write seq({variable.written}) for sequences.",
-    )
-    return OutcomeType(
-        "ordered" if summary.kind == "ordered" else "categorical", name, tuple(counts)
-    )
 
 
 def _covariate_levels(variable: Variable, summary: ValueSummary, rows: int) -> tuple[str, ...]:
@@ -179,29 +118,6 @@ def _with_subgroups(spec: ModelSpec, totals: SampleTotals, groups: int) -> Model
     return replace(spec, terms=(*spec.terms, (spec.by,)))
 
 
-def _with_indicators(
-    spec: ModelSpec, totals: SampleTotals, levels: dict[Variable, tuple[str, ...]], rows: int
-) -> tuple[ModelSpec, dict[Variable, Array]]:
-    """Give each incomplete category a further level, and each incomplete number an indicator.
-
-    Also returns what fills the gaps: that level's position, or the number's mean.
-    """
-    fills, terms = {}, list(spec.terms)
-    for variable in filter(totals.incomplete.lacking.get, spec.covariates):
-        if variable in levels:
-            levels[variable] += (MISSING,)
-            fills[variable] = np.array([len(levels[variable]) - 1.0])
-        else:
-            present = rows - totals.incomplete.lacking[variable]
-            fills[variable] = totals.incomplete.sums[variable] / present
-            terms.append((indicator_of(variable),))
-    return replace(spec, terms=tuple(terms)) if fills else spec, fills
-
-
-def indicator_of(variable: Variable) -> Variable:
-    return Variable(f"{variable.label}[{MISSING}]", variable.columns, MISSING)
-
-
 def _part_labelled(variable: Variable) -> str:
     return (
         f"{variable.label!r} holds numbers of which a few have become their value labels, so it is "
@@ -254,7 +170,7 @@ class ColumnCoding:
     blocks: pd.Index | None  #: their labels
     adjusted: bool  #: whether there are covariates besides the subgroup
     strata: pd.Index | None  #: the labels of a survey's
-    fills: dict[Variable, Array]  #: see `_with_indicators`
+    fills: dict[Variable, Array]  #: see `with_indicators`
     absorbed: Variable | None = None  #: a category that has codes in place of columns
 
     @classmethod
@@ -273,7 +189,7 @@ class ColumnCoding:
         for variable in (v for v in spec.covariates if v not in totals.summaries):
             raise InputError(f"Covariate {variable.label!r} is missing in every row used. Drop it.")
         _check_special(spec, totals)
-        outcome = _outcome_type(spec, totals, int(totals.arm_observed.sum()))
+        outcome = outcome_type(spec, totals, int(totals.arm_observed.sum()))
         groups = _subgroups(spec, totals, arms)
         spec = _with_subgroups(spec, totals, len(groups))
         levels = {
@@ -281,14 +197,14 @@ class ColumnCoding:
             for v in spec.covariates
             if totals.summaries[v].low is None
         }
-        spec, fills = _with_indicators(spec, totals, levels, rows)
+        spec, fills = with_indicators(spec, totals, levels, rows)
         names = [
             [
                 [f"{v.label}[{level}]" for level in coded(levels[v], term)]
                 if v in levels
                 else [v.label]
                 if v.code == MISSING
-                else _names(v, totals.summaries[v])
+                else column_names(v, totals.summaries[v])
                 for v in term
             ]
             for term in spec.terms

@@ -11,7 +11,8 @@ import pandas as pd
 from ...core.rows.blocks import Block
 from ...storage.schema import Array
 from ..model_spec import Variable
-from .coding import ColumnCoding, coded, indicator_of
+from .coding import ColumnCoding, coded
+from .indicators import indicator_of
 from .totals import Table
 
 

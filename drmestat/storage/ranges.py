@@ -1,0 +1,121 @@
+"""Checks that a loaded record's numbers lie where a fit could have put them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .schema import (
+    Array,
+    Distribution,
+    Record,
+)
+
+ROUNDING = 1e-6
+
+
+def expect(conditions: dict[str, Any]) -> None:
+    for what, holds in conditions.items():
+        if not holds:
+            raise ValueError(f"its {what} cannot be right")
+
+
+def distinct(*lists: Any) -> bool:
+    return all(len(set(own)) == len(own) for own in lists)
+
+
+def within(values: Any, low: float, high: float = np.inf) -> bool:
+    return bool(
+        ((np.asarray(values) >= low - ROUNDING) & (np.asarray(values) <= high + ROUNDING)).all()
+    )
+
+
+def _is_sorted(values: Array) -> bool:
+    return values.ndim == 1 and bool((np.diff(values) >= 0).all())
+
+
+def _check_laws(laws: Distribution, record: Record) -> None:
+    """A doubly robust distribution function may stray from [0, 1], but not by many errors."""
+    variances = laws.triangle[np.cumsum(np.arange(1, 2 * len(laws.low) + 1)) - 1].reshape(2, -1)
+    stray = np.abs(laws.cdf - 0.5) - 0.5 - 10 * np.sqrt(np.abs(variances) / laws.rows)
+    expect(
+        {
+            "variances": within(variances, 0),
+            "distribution function": np.allclose(laws.cdf[:, -1], 1, atol=1e-3)
+            and (record.instrument is not None or stray.max() < 0.25),
+            "bins": _is_sorted(np.column_stack([laws.low, laws.high]).ravel())
+            and within(laws.counts, 0)
+            and within(laws.atoms, 0, 1),
+            "regions' law": _is_sorted(laws.scan) and (laws.units is None or laws.units > 0),
+        }
+    )
+    for cells, cdf in zip(laws.arms, laws.cdf, strict=False):
+        at, moments = np.searchsorted(laws.high, cells.high), cells.moments
+        last = np.diff(at, append=len(cdf)) > 0
+        expect(
+            {
+                "arms' cells": at.max(initial=0) < len(cdf)
+                and np.allclose(cells.after[last], cdf[at[last]], atol=1e-6),
+                "cells' moments": moments is None
+                or (moments.shape == (3, len(at)) and within(moments[1:], 0)),
+            }
+        )
+
+
+def check_ranges(record: Record) -> None:
+    data, overlap, found, laws = (
+        record.data,
+        record.overlap,
+        record.sensitivity,
+        record.distribution,
+    )
+    counts = (data.dropped_missing, data.dropped_other_levels, data.incomplete, data.clusters or 0)
+    shares = (overlap.propensity_range, overlap.clip, overlap.share_clipped, overlap.histogram)
+    survey, imputed = data.survey, data.imputations
+    means = 0 if record.means is None else len(record.means.estimate)
+    expect(
+        {
+            "labels": distinct(data.levels, data.outcome.levels, record.test.chosen.tolist()),
+            "counts": within([*counts, *data.dropped_by_arm, *data.unobserved], 0),
+            "variances": within(np.diag(record.test.covariance), 0),
+            "overlap": all(within(own, 0, 1) for own in shares)
+            and overlap.effective_rows.shape == (2,)
+            and within(overlap.effective_rows, 0),
+            "null laws": all(
+                _is_sorted(law.maxima)
+                and within(law.maxima, 0)
+                and (law.units is None or law.units > 0)
+                for law in (record.location_law, record.band_law)
+            ),
+            "thresholds": _is_sorted(np.array(record.method.thresholds)),
+            "instrument": record.instrument is None
+            or (
+                distinct(record.instrument.levels)
+                and len(record.instrument.levels) == 2
+                and record.instrument.std_error >= 0
+            ),
+            "survey": survey is None or (survey.freedom > 0 and 0 <= survey.lonely < survey.count),
+            "imputations": imputed is None
+            or (
+                imputed.count > 1
+                and imputed.missing_information.shape == (1 + means,)
+                and within(imputed.missing_information, 0, 1)
+            ),
+        }
+    )
+    if found is not None:
+        ends, bins = found.regions, 0 if laws is None else len(laws.low)
+        expect(
+            {
+                "sensitivity": within([found.variance, found.scale, found.scale_variance], 0),
+                "regions": not len(ends)
+                or (
+                    ends.dtype.kind == "i"
+                    and within(ends, 0, bins)
+                    and (ends[::2] < ends[1::2]).all()
+                ),
+            }
+        )
+    if laws is not None:
+        _check_laws(laws, record)
