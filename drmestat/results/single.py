@@ -50,7 +50,7 @@ class DRMEResults:
     @property
     def pvalue(self) -> float:
         """The omnibus p-value."""
-        return self.record.test.pvalue
+        return float(self.record.test.pvalue)
 
     @property
     def df(self) -> int:
