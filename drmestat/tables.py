@@ -17,6 +17,9 @@ from .results.single import DRMEResults
 from .results.tidy import KINDS
 from .results.wording import footer
 
+Fit = DRMEResults | DRMEComparisons
+Fits = Fit | Sequence[Fit]
+
 #: Lines of the footer that a table of anything but the witness leaves out.
 WITNESS_ONLY = ("DR-ME statistic", "Bandwidth")
 
@@ -36,10 +39,10 @@ def _html_labels_are_escaped() -> bool:
     return "<probe>" not in probe.tab_spanner("<probe>", "x").as_raw_html()
 
 
-def _columns(results: Sequence[DRMEResults | DRMEComparisons]) -> list[DRMEResults]:
+def _columns(results: Fits) -> list[DRMEResults]:
     """Several comparisons get a column each, whose figures hold over all of them."""
     columns: list[DRMEResults] = []
-    for result in [results] if isinstance(results, DRMEComparisons) else results:
+    for result in [results] if isinstance(results, Fit) else results:
         columns += result.adjusted().values() if isinstance(result, DRMEComparisons) else [result]
     return columns
 
@@ -57,9 +60,7 @@ def _for_statsmodels(result: DRMEResults, what: str) -> SimpleNamespace:
     )
 
 
-def compare(
-    results: Sequence[DRMEResults | DRMEComparisons], what: str = "witness", **keywords: Any
-) -> SafeSummary:
+def compare(results: Fits, what: str = "witness", **keywords: Any) -> SafeSummary:
     """Several fits side by side: their "witness", "effects", "regions" or "quantiles".
 
     It is statsmodels' `summary_col`, whose keywords it takes, with names escaped in HTML and LaTeX.
@@ -133,7 +134,7 @@ class MaketablesAdapter:
 
 
 def for_maketables(
-    results: Sequence[DRMEResults | DRMEComparisons], output: str = "html", what: str = "witness"
+    results: Fits, output: str = "html", what: str = "witness"
 ) -> list[MaketablesAdapter]:
     """Fits as `maketables.ETable` takes them.
 

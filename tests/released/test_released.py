@@ -129,7 +129,7 @@ def test_fits_are_reproduced(kind):
     assert_figures(result, kind, max(rtol, 1e-6))
 
 
-@pytest.mark.parametrize("program", ["program.py", "program2.py"])
+@pytest.mark.parametrize("program", ["program.py", "program2.py", "program3.py"])
 def test_a_program_with_every_public_name_runs(program, tmp_path):
     done = subprocess.run(
         [sys.executable, HERE / program], cwd=tmp_path, capture_output=True, text=True
@@ -138,7 +138,7 @@ def test_a_program_with_every_public_name_runs(program, tmp_path):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("program", ["program.R", "program2.R"])
+@pytest.mark.parametrize("program", ["program.R", "program2.R", "program3.R"])
 def test_an_r_program_with_every_public_name_runs(program, rscript):
     assert rscript(f"source({json.dumps(str(HERE / program))})").endswith("finished\n")
 

@@ -3,6 +3,7 @@ the level (Woodruff, 1952)."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,20 @@ JUMP = 0.5
 
 
 @dataclass(frozen=True)
-class BinInverse:
-    """By interpolating within the bins, for saved results that hold nothing finer."""
+class Inverse(ABC):
+    """One arm's distribution function, inverted at the levels `q`."""
 
     laws: Laws
     arm: int
     q: Array
+
+    @abstractmethod
+    def quantiles(self) -> Array:
+        """The outcome at each level."""
+
+    @abstractmethod
+    def interval(self, errors: Array, critical: Array) -> tuple[Array, Array, Array]:
+        """The limits, and whether they meet an atom. `errors` are the readers', by arm."""
 
     def _bin_of(self, levels: Array) -> Array:
         at = np.searchsorted(self.laws.monotone[self.arm], levels - 1e-9)
@@ -30,6 +39,20 @@ class BinInverse:
         """The bin of each quantile, and how far into that bin it lies."""
         at, cdf = self._bin_of(levels), np.r_[0, self.laws.monotone[self.arm]]
         return at, np.clip((levels - cdf[at]) / np.maximum(cdf[at + 1] - cdf[at], 1e-12), 0, 1)
+
+    def readers(self) -> Array:
+        """Columns that read the arm's distribution function at its quantiles, off both arms'."""
+        laws, (at, share) = self.laws, self._share_of_bin(self.q)
+        share = np.where(laws.atoms[at] > 0, share.round(), share)
+        # The ends of the distribution function do not vary, so the nearest edge stands in.
+        position = np.clip(at + share - 1, 0, max(len(laws) - 2, 0))
+        columns = np.zeros((2, len(laws), len(self.q)))
+        columns[self.arm] = np.maximum(1 - np.abs(np.arange(len(laws))[:, None] - position), 0)
+        return columns.reshape(-1, len(self.q))
+
+
+class BinInverse(Inverse):
+    """By interpolating within the bins, for saved results that hold nothing finer."""
 
     def _invert(self, levels: Array, side: int = 0) -> Array:
         laws, (at, share) = self.laws, self._share_of_bin(levels)
@@ -44,18 +67,7 @@ class BinInverse:
     def quantiles(self) -> Array:
         return self._invert(self.q)
 
-    def readers(self) -> Array:
-        """Columns that read the arm's distribution function at its quantiles, off both arms'."""
-        laws, (at, share) = self.laws, self._share_of_bin(self.q)
-        share = np.where(laws.atoms[at] > 0, share.round(), share)
-        # The ends of the distribution function do not vary, so the nearest edge stands in.
-        position = np.clip(at + share - 1, 0, max(len(laws) - 2, 0))
-        columns = np.zeros((2, len(laws), len(self.q)))
-        columns[self.arm] = np.maximum(1 - np.abs(np.arange(len(laws))[:, None] - position), 0)
-        return columns.reshape(-1, len(self.q))
-
     def interval(self, errors: Array, critical: Array) -> tuple[Array, Array, Array]:
-        """The limits, and whether they meet an atom. `errors` are the readers', by arm."""
         laws, q, margin = self.laws, self.q, critical * errors[self.arm]
         # A tail's variance grows towards the centre, as in Wilson's interval.
         centre = q + np.clip(margin**2 / (q * (1 - q)) * (1 - 2 * q) / 3, -margin / 2, margin / 2)
@@ -66,7 +78,7 @@ class BinInverse:
         return self._invert(low, -1), self._invert(high, 1), met
 
 
-class CellInverse(BinInverse):
+class CellInverse(Inverse):
     """On the arm's own cells. The bins give only the variances and the correlations."""
 
     def quantiles(self) -> Array:
@@ -113,6 +125,6 @@ class CellInverse(BinInverse):
         return np.minimum(lower, quantiles), np.maximum(upper, quantiles), met
 
 
-def inverse_of(laws: Laws, arm: int, q: Array) -> BinInverse:
+def inverse_of(laws: Laws, arm: int, q: Array) -> Inverse:
     """The finest that the laws allow."""
     return (CellInverse if laws.arms else BinInverse)(laws, arm, q)
