@@ -15,12 +15,12 @@ WORKERS, WORKER_MEGABYTES = 2, 500
 
 #: Dask's own setting, as docs/scale.md advises it.
 ALLOCATOR = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**25,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
 }
 
 
-def _fit(folder: str, config: dict[str, int]) -> tuple[float, float, float]:
+def _fit(files: list[str], config: dict[str, int]) -> tuple[float, float, float]:
     import dask
     from dask.dataframe import read_parquet
     from distributed import Client, LocalCluster
@@ -31,7 +31,7 @@ def _fit(folder: str, config: dict[str, int]) -> tuple[float, float, float]:
         LocalCluster(n_workers=WORKERS, memory_limit=f"{WORKER_MEGABYTES}MB", **settings) as local,
         Client(local) as client,
     ):
-        (elapsed,) = seconds(partial(full_analysis, read_parquet(folder)), rounds=1)
+        (elapsed,) = seconds(partial(full_analysis, read_parquet(files)), rounds=1)
         return elapsed, max(client.run(peak_megabytes).values()), peak_megabytes()
 
 
@@ -41,8 +41,9 @@ def _measure(run: Run) -> Table:
         for part in range(partitions):
             study(rows, part).to_parquet(Path(folder) / f"{part:03}.parquet")
         size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
-        elapsed, worker, client = in_new_process(_fit, folder, ALLOCATOR)
-        unset = in_new_process(_fit, folder, {})[0]
+        files = sorted(map(str, Path(folder).iterdir()))
+        elapsed, worker, client = in_new_process(_fit, files, ALLOCATOR)
+        unset, advised = (in_new_process(_fit, files[:8], own)[0] for own in ({}, ALLOCATOR))
     data = study(4 * rows)
     (local,) = run.seconds(partial(full_analysis, data), rounds=3)
     return [
@@ -54,7 +55,7 @@ def _measure(run: Run) -> Table:
         ["peak of the client and scheduler, MB", f"{client:,.0f}"],
         ["seconds", f"{elapsed:.0f}"],
         ["time per row, over that in memory", f"{elapsed / n / (local / len(data)):.2f}"],
-        ["the same, without the allocator's setting", f"{unset / n / (local / len(data)):.2f}"],
+        ["time without Dask's setting, over that with it; eight files", f"{unset / advised:.2f}"],
     ]
 
 
