@@ -29,6 +29,10 @@ def _student(critical: float, units: Array | float | None) -> Array:
     return as_student(np.array(critical), units)
 
 
+def _variance_of_gap(covariance: Array) -> float:
+    return np.trace(covariance) - 2 * covariance[0, 1]
+
+
 def _correlation(covariance: Array) -> float:
     return float(np.clip(covariance[0, 1] / np.sqrt(np.diag(covariance).prod() + 1e-300), -1, 1))
 
@@ -169,7 +173,7 @@ class Smooth:
 
     def _covariance(self, influences: Sequence[Array]) -> Array:
         """Clusters and imputations also act within the bins. The mean shows by how much."""
-        own = np.trace(self._of_means) - 2 * self._of_means[0, 1]
+        own = _variance_of_gap(self._of_means)
         lacking = max((self.mean_variance or 0) / max(own, 1e-300), 1)
         return lacking * np.add(*self._parts(influences))
 
@@ -225,7 +229,7 @@ class Smooth:
             up = np.sqrt(values + np.array([up0, up1])) - roots
             return with_correlation(down, up, _correlation(covariance))
 
-        error = np.sqrt(max(np.trace(covariance) - 2 * covariance[0, 1], 0))
+        error = np.sqrt(max(_variance_of_gap(covariance), 0))
         return Estimand(roots, float(error), reach, True)
 
     def gini(self) -> Estimand | None:
@@ -253,7 +257,7 @@ class Smooth:
         covariance = self._covariance(influences)
         # Even arms that do not overlap leave the doubt of one pair of rows in each direction.
         least = self.laws.row_weight**2
-        error = np.sqrt(max(np.trace(covariance) - 2 * covariance[0, 1], least / 4))
+        error = np.sqrt(max(_variance_of_gap(covariance), least / 4))
         chance = float(np.clip(treated.mass @ influences[1], 0, 1))
         inside = np.clip(chance, self.laws.row_weight / 2, 1 - self.laws.row_weight / 2)
 

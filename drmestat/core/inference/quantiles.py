@@ -9,12 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..rows.blocks import Array
-from .inverses import inverse_of
+from .inverses import Inverse, inverse_of
 from .laws import BAND_DRAWS, Laws
 from .null_law import MaxLaw, normal_draws
 
@@ -30,7 +29,7 @@ class QuantileEffects:
 class QuantileLaw:
     """Both arms' quantiles at some levels. Arrays are by arm, and then by level."""
 
-    inverses: Sequence[Any]
+    inverses: Sequence[Inverse]
     arms: Array
     errors: Array  #: of the distribution functions there
     correlation: Array  #: of those, the control's first

@@ -86,13 +86,17 @@ def _censoring_score(study: Study, plan: Plan, targets: EventTargets, learner: A
     return _LearntScore(values, plan.folds)
 
 
+def _is_linear(model: Any) -> bool:
+    return model == "linear" or getattr(model, "features", None) == "linear"
+
+
 def _terms(nuisances: Nuisances, targets: EventTargets, way: int, model: Any) -> Terms:
     """Those of one hazard, for the `model` that the user chose; None is the default."""
     study, arms, at = nuisances.study, targets.arms, targets.modelled.index(way)
     count, covariates = len(study.sample.covariates), study.scale.covariates
     if not study.sample.adjusted or model == "independent":
         return Terms((), None, 0, arms)
-    if model == "linear" or getattr(model, "features", None) == "linear":
+    if _is_linear(model):
         return Terms((), covariates, count, arms, varies=False)
     if hasattr(model, "fit") and way == CENSORED:
         return Terms([(_censoring_score(study, nuisances.plan, targets, model), 1)], None, 0, arms)
@@ -115,7 +119,7 @@ def _name(nuisances: Nuisances, model: Any) -> str:
     """In a few words, for the summary."""
     if not nuisances.study.sample.adjusted or model == "independent":
         return BY_ARM
-    if model == "linear" or getattr(model, "features", None) == "linear":
+    if _is_linear(model):
         return "proportional hazards"
     if model is None or isinstance(model, KernelRidge):
         return "flexible hazards" + ", boosted" * nuisances.boosts_outcome
