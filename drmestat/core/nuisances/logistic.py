@@ -1,6 +1,6 @@
 """Ridge logistic regression by Newton's method, for many models at once.
 
-Terms are rows. They are shared by the models, or have a leading axis for them.
+Terms are rows, and are shared by the models. Each model may have a few scores of its own as well.
 """
 
 from __future__ import annotations
@@ -21,37 +21,49 @@ SPECIFICATION_LEVEL = 0.01
 PENALTY_SHARE = 0.75
 
 
-def logits(coefficients: Array, terms: Array) -> Array:
-    """By model and row."""
-    return coefficients @ terms if terms.ndim == 2 else (coefficients[:, None] @ terms)[:, 0]
+def _information(terms: Array, curvature: Array) -> Array:
+    """The terms' Gram matrix under each model's `curvature`."""
+    p = len(terms)
+    if p <= 2 * len(curvature):
+        information = np.empty((len(curvature), p, p))
+        for j in range(p):
+            information[:, j, j:] = information[:, j:, j] = curvature @ (terms[j] * terms[j:]).T
+        return information
+    # The information only steers the steps, so its rounding does not reach the fit.
+    kind = np.float32 if p > WIDEST_DOUBLE else np.float64
+    columns, information = terms.astype(kind, copy=False), np.empty((len(curvature), p, p))
+    for gram, row in zip(information, np.sqrt(curvature).astype(kind), strict=True):
+        root = columns * row
+        gram[:] = root @ root.T
+    if kind is np.float32:
+        information *= 1 + 1e-5 * np.eye(p)
+    return information
 
 
 def derivatives_of(
-    terms: Array, treated: Array, weights: Array, coefficients: Array
+    terms: Array, treated: Array, weights: Array, coefficients: Array, own: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """Negative log-likelihood, score and information of each model; `weights` is by model."""
-    sign = 2 * treated - 1
-    odds_against = np.exp(np.minimum(logits(coefficients, terms) * -sign, 300))
+    """Negative log-likelihood, gradient of the log-likelihood, and information of each model.
+
+    `terms` are (p, rows), `weights` (models, rows), and `own` (models, k, rows). The
+    coefficients of `own` follow those of the terms.
+    """
+    sign, p = 2 * treated - 1, len(terms)
+    logits = coefficients[:, :p] @ terms
+    if own is not None:
+        logits += np.einsum("mk,mkr->mr", coefficients[:, p:], own)
+    odds_against = np.exp(np.minimum(logits * -sign, 300))
     likelihood = 1 / (1 + odds_against)
     miss = weights * odds_against * likelihood
-    curvature = miss * likelihood
-    p = terms.shape[-2]
-    if terms.ndim == 3:
-        information = (terms * curvature[:, None]) @ terms.swapaxes(1, 2)
-    elif p <= 2 * len(coefficients):
-        information = np.empty((len(coefficients), p, p))
-        for j in range(p):
-            information[:, j, j:] = information[:, j:, j] = curvature @ (terms[j] * terms[j:]).T
-    else:
-        # The information only steers the steps, so its rounding does not reach the fit.
-        kind = np.float32 if p > WIDEST_DOUBLE else np.float64
-        columns = terms.astype(kind, copy=False)
-        roots = (columns * row for row in np.sqrt(curvature).astype(kind))
-        information = np.stack([root @ root.T for root in roots], dtype=float)
-        if kind is np.float32:
-            information *= 1 + 1e-5 * np.eye(p)
-    loss = -np.einsum("ij,ij->i", weights, np.log(likelihood))
-    return loss, logits(miss * sign, terms.swapaxes(-1, -2)), information
+    curvature, residual = miss * likelihood, miss * sign
+    loss = -np.einsum("mr,mr->m", weights, np.log(likelihood))
+    gradient, information = residual @ terms.T, _information(terms, curvature)
+    if own is not None:
+        gradient = np.hstack([gradient, np.einsum("mr,mkr->mk", residual, own)])
+        curved = own * curvature[:, None]
+        border, corner = curved @ terms.T, curved @ own.swapaxes(1, 2)
+        information = np.block([[information, border.swapaxes(1, 2)], [border, corner]])
+    return loss, gradient, information
 
 
 def newton(

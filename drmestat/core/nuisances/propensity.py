@@ -92,22 +92,23 @@ class Scored:
     terms: Terms
     scores: Sequence[FirstStageByModel] = ()
 
-    def _with(self, block: Block, values: Callable[[FirstStageByModel], Array]) -> Array:
-        shared = block.cached(self.terms)
-        own = [SCORE_WEIGHT * values(score)[..., None, :] for score in self.scores]
-        if not own:
-            return shared
-        shared = np.broadcast_to(shared, (*own[0].shape[:-2], *shared.shape))
-        return np.concatenate([shared, *own], axis=-2)
-
-    def by_model(self, block: Block) -> Array:
-        """The terms of all models, repeat after repeat."""
-        terms = self._with(block, lambda score: score.by_model(block))
-        return terms if terms.ndim == 2 else np.concatenate(terms)
+    def by_model(self, block: Block) -> Array | None:
+        """Any scores: by model, repeat after repeat; then by score and row."""
+        own = [SCORE_WEIGHT * np.concatenate(score.by_model(block)) for score in self.scores]
+        return np.stack(own, axis=1) if own else None
 
     def held_out(self, block: Block) -> Array:
-        """The terms with each row's own scores, by repeat if there are any scores."""
-        return self._with(block, lambda score: score.held_out(block))
+        """The terms, then the scores that each row gets in the first repeat."""
+        own = [SCORE_WEIGHT * score.held_out(block)[0] for score in self.scores]
+        return np.vstack([self.terms(block), *own]) if own else self.terms(block)
+
+    def logits(self, block: Block, coefficients: Array) -> Array:
+        """By repeat, model and row, with each row's held-out scores."""
+        shared = self.terms(block)
+        logits = coefficients[..., : len(shared)] @ shared
+        for at, score in enumerate(self.scores, len(shared)):
+            logits += coefficients[..., at, None] * (SCORE_WEIGHT * score.held_out(block)[:, None])
+        return logits
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,7 @@ class Draft:
         if not scores:
             return self
         scored, label = Scored(self.scored.terms, scores), self.event.label(self.pilot)
-        fitted = fit_one(scored.held_out(self.pilot)[0], label, self.weights, settings.penalty)
+        fitted = fit_one(scored.held_out(self.pilot), label, self.weights, settings.penalty)
         return replace(self, scored=scored, start=fitted[0], penalty=fitted[1])
 
     def coefficients(self, sample: Sample) -> Array:
@@ -175,7 +176,7 @@ class LogisticFit:
         return "logistic" if self.scored.terms.pairs is None else "logistic, nonlinear"
 
     def __call__(self, block: Block) -> Array:
-        every = self.coefficients @ self.scored.held_out(block)
+        every = self.scored.logits(block, self.coefficients)
         own = np.take_along_axis(every, self.plan.models(block)[:, None], axis=1)
         return special.expit(own[:, 0])
 
@@ -187,7 +188,7 @@ def _refined(study: Study, draft: Draft, rows: Block, start: Array) -> Array:
         study.sample.nobs / rows.mass.sum(),
     )
     terms, label = draft.scored.held_out(rows.take(slice(None))), draft.event.label(rows)
-    sums = partial(derivatives_of, terms.reshape(-1, *terms.shape[-2:])[0], label, rows.mass[None])
+    sums = partial(derivatives_of, terms, label, rows.mass[None])
     return newton(sums, start[None], draft.penalty / scale, 1.0)[0][0]
 
 
@@ -199,16 +200,15 @@ def fit_logistic(
     training = plan.training
     models = plan.repeats * len(training)
 
-    def learning(block: Block) -> tuple[Array, Array, Array]:
+    def learning(block: Block) -> Callable[[Array], tuple[Array, Array, Array]]:
         block = event.rows(plan.training_rows(block))
         mask = training[:, plan.parts(block)].swapaxes(0, 1).reshape(models, len(block))
         weights = mask if block.weight is None else mask * block.weight
-        return scored.by_model(block), event.label(block), weights
+        terms, label = scored.terms(block), event.label(block)
+        return partial(derivatives_of, terms, label, weights, own=scored.by_model(block))
 
     def derivatives(coefficients: Array) -> tuple[Array, Array, Array]:
-        return study.source.sum(
-            "propensity", lambda b: derivatives_of(*b.cached(learning), coefficients)
-        )
+        return study.source.sum("propensity", lambda b: b.cached(learning)(coefficients))
 
     # After a step of decrement d, about d / sqrt(n) standard errors are left to go.
     units = study.sample.clusters or study.sample.nobs
@@ -219,4 +219,7 @@ def fit_logistic(
     fitted, _, converged = newton(
         derivatives, np.tile(start, (models, 1)), draft.penalty, tolerance
     )
+    if study.source.keeps_blocks:
+        # The terms are as large as the covariates, and are not needed again.
+        study.source.sum("propensity", lambda b: b.forget(learning))
     return LogisticFit(plan, scored, fitted.reshape(plan.repeats, len(training), -1), converged)

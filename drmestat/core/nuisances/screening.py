@@ -10,7 +10,7 @@ from operator import call
 from ..options import KernelRidge, Logistic
 from ..outcomes.targets import Targets
 from ..rows.blocks import Block
-from ..rows.preparation import Study
+from ..rows.preparation import MOST_SPLIT_COVARIATES, Study
 from .assignment import arm_events
 from .confounders import Confounders
 from .covariates import Covariates
@@ -20,6 +20,9 @@ from .odds import Odds
 from .prognosis import Prognosis
 from .propensity import Draft, Event
 from .trees import Trial, trees_load
+
+#: Past this many rows times covariates, the screens take long enough to be worth a thread each.
+THREADED_CELLS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +103,9 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
         prognosis, screens = _prognosis(features, rows, targets), wanted or trees_load()
         return prognosis, [prognosis.screen(j) if screens else None for j in range(prognosis.count)]
 
-    if sampled and study.threads > 1:
-        # In a large fit the screens take long enough to be worth a thread each.
+    # With very many covariates, two screens at once would set the fit's peak of memory.
+    narrow = len(study.sample.covariates) <= MOST_SPLIT_COVARIATES
+    if study.threads > 1 and narrow and rows.covariates.size > THREADED_CELLS:
         (prognosis, screens), *needed = study.each(
             call, [for_outcome, *(o.screen for o in odds.values())]
         )

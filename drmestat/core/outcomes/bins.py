@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, interval_of
 from ..rows.sketch import Sketch, tabulate
 from .cuts import LARGE_ATOM, MOST_BINS, around, cell_edges, find_atoms, halve, pooled_edges
 
@@ -82,7 +82,7 @@ class OutcomeBins:
         return int(np.count_nonzero((self.blind or self).counts))
 
     def bins_of(self, block: Block) -> Array:
-        return np.searchsorted(self.edges, block.outcome[:, 0])
+        return interval_of(self.edges, block.outcome[:, 0])
 
     def following(self, population: Array) -> OutcomeBins:
         """The same bins, on the ranks of a population with these masses; if that varies at all."""
@@ -192,7 +192,7 @@ class SubgroupBins:
         bins = np.empty(len(block), int)
         for group, grid in enumerate(self.by_group):
             rows = block.group == group
-            bins[rows] = np.searchsorted(grid.edges, outcome[rows])
+            bins[rows] = interval_of(grid.edges, outcome[rows])
         return bins
 
     def look_up(self, tables: Sequence[Array], block: Block) -> Array:

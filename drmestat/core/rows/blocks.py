@@ -89,6 +89,10 @@ class Block:
             self.memo[compute] = compute(self)
         return self.memo[compute]
 
+    def forget(self, compute: Callable[[Block], Any]) -> None:
+        """Free what `cached` has kept."""
+        self.memo.pop(compute, None)
+
     @staticmethod
     def join(blocks: Sequence[Block]) -> Block:
         """All the rows of `blocks`, in order."""
@@ -110,6 +114,13 @@ def as_run(rows: Array) -> Array | slice:
 def columns_at(values: Array, rows: Array | slice) -> Array:
     """`values[..., rows]`, with the rows still adjacent in memory."""
     return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
+
+
+def interval_of(edges: Array, values: Array) -> Array:
+    """`np.searchsorted`. It is far quicker on values in order, which repays sorting them."""
+    order, found = np.argsort(values), np.empty(len(values), np.intp)
+    found[order] = np.searchsorted(edges, values[order])
+    return found
 
 
 def sum_by(codes: Array, count: int, rows: Array, weights: Array) -> Array:

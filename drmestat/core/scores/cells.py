@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..rows.blocks import Array, Block
+from ..rows.blocks import Array, Block, interval_of
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Cells:
 
     @classmethod
     def of(cls, edges: Array, outcome: Array, weight: Array) -> Cells:
-        cell, count = np.searchsorted(edges, outcome), len(edges) + 1
+        cell, count = interval_of(edges, outcome), len(edges) + 1
         low, high = np.full(count, np.inf), np.full(count, -np.inf)
         np.minimum.at(low, cell, outcome)
         np.maximum.at(high, cell, outcome)

@@ -108,15 +108,19 @@ class RowCounts:
     units: pd.DataFrame | None  #: a survey's, whether or not they have a row in use
 
 
+def _numbers_rows(column: pd.Series) -> bool:
+    """Whether its first rows hold whole numbers, all different."""
+    head = column.iloc[:10_000].to_numpy(dtype=float, na_value=np.nan)
+    return bool((head == np.floor(head)).all()) and len(pd.unique(head)) == len(head)
+
+
 def _serials(frame: Frame, spec: ModelSpec) -> dict[str, tuple[float, float]]:
-    found = {}
-    for name in spec.implied:
-        column = frame[name]
-        if isinstance(column, pd.Series) and column.dtype.kind in "iuf":
-            head = column.head(10_000).astype(float)
-            if head.is_unique and (head % 1 == 0).all():
-                found[name] = float(column.min()), float(column.max())
-    return found
+    columns = {name: frame[name] for name in spec.implied}
+    return {
+        name: (float(column.min()), float(column.max()))
+        for name, column in columns.items()
+        if isinstance(column, pd.Series) and column.dtype.kind in "iuf" and _numbers_rows(column)
+    }
 
 
 def count_complete(frame: Frame, spec: ModelSpec, state: dict[str, Any]) -> RowCounts:

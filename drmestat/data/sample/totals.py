@@ -117,6 +117,11 @@ def _tallies(labels: pd.Series | None, arm: Array, arms: int) -> pd.DataFrame | 
     return pd.DataFrame(tallies.reshape(-1, arms), index).assign(partitions=1)
 
 
+def _by_arm(arm: Array, arms: int) -> Array:
+    """The rows of each arm. With so few codes, comparing is quicker than `np.bincount`."""
+    return np.array([np.count_nonzero(arm == own) for own in range(arms)])
+
+
 def _by_subgroup(table: Table, spec: ModelSpec, arms: int, rows: Array) -> Counter[tuple[str, int]]:
     """How many of the `rows` are in each subgroup and arm."""
     cells = Counter[tuple[str, int]]()
@@ -157,9 +162,9 @@ class SampleTotals:
             positive &= table.observed
         return cls(
             {variable: ValueSummary.of(values) for variable, values in table.values.items()},
-            np.bincount(table.arm, weights, arms),
-            np.bincount(table.arm, positive, arms),
-            np.bincount(table.arm, table.observed, arms),
+            _by_arm(table.arm, arms) if weights is None else np.bincount(table.arm, weights, arms),
+            _by_arm(table.arm[positive], arms),
+            _by_arm(table.arm if table.observed is None else table.arm[table.observed], arms),
             _by_subgroup(table, spec, arms, positive),
             table.arm if len(table.arm) <= STRATIFIED_UNITS else None,
             _tallies(table.cluster, table.arm, arms),
