@@ -36,6 +36,8 @@ def thresholds(sim: Simulator) -> None:
     rows = []
     for n, kind, share in [
         *cases,
+        (2000, "150 covariates", 0.2),
+        (600, "150 covariates", 0.2),
         (500, "plain", 0.3),
         (2000 if sim.args.quick else 50_000, "plain", 0.1),
     ]:
@@ -78,6 +80,11 @@ def other_nulls(sim: Simulator) -> None:
         "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 1, {}),
         "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
         "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),
+        "Kang and Schafer, n = 1,000, among 100 idle covariates": (
+            partial(hard.among_noise, partial(hard.kang_schafer, 1000), 100),
+            0.1,
+            {},
+        ),
         "boosting and a forest as learners, n = 1,000": (
             partial(hard.diagonal, 1000),
             0.3,

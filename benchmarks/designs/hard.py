@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -21,10 +22,11 @@ def steps(x: Array) -> Array:
 def thresholds(n: int, seed: int, kind: str = "plain", shift: float = 0.0) -> Arguments:
     """Treatment and outcome both follow `steps`.
 
-    The kinds are "plain", "50 covariates", "5 outcomes", "weights", "clusters" and "given s".
+    The kinds are "plain", "5 outcomes", "weights", "clusters", "given s", and a number of
+    covariates, as in "50 covariates".
     """
     rng, more = np.random.default_rng(seed), {}
-    x = rng.standard_normal((n, 50 if kind == "50 covariates" else 5))
+    x = rng.standard_normal((n, int(kind.split()[0]) if "covariates" in kind else 5))
     noise, luck = rng.standard_normal((n, 5 if kind == "5 outcomes" else 1)), np.zeros(n)
     if kind == "clusters":
         # Clusters of ten share x1, 30% of the noise, and some luck in being treated.
@@ -52,6 +54,13 @@ def acic(number: int) -> Arguments:
     untreated outcome, or every row its treated one."""
     outcomes, a, x = _acic(number % 20 // 2 + 1)
     return arguments(outcomes[:, number % 2], a, x)
+
+
+def among_noise(design: Callable[[int], Arguments], count: int, seed: int) -> Arguments:
+    """The design, with `count` more covariates that matter to nothing."""
+    own = design(seed)
+    noise = np.random.default_rng([seed, 1]).standard_normal((len(own["covariates"]), count))
+    return {**own, "covariates": np.hstack([own["covariates"], noise])}
 
 
 def kang_schafer(n: int, seed: int) -> Arguments:

@@ -70,6 +70,12 @@ HEURISTICS = {
         {"nuisances.trees.Grower._sharpen": lambda *a: None},
         *(*CUT_OFFS, "bias", 40, range(3)),
     ),
+    "sparse trees": Heuristic(
+        "a few cut-offs among very many covariates, and speed",
+        {"nuisances.trees.MANY_COVARIATES": np.inf},
+        "cut-offs among 150 covariates, 2,000 rows",
+        *(partial(hard.thresholds, 2000, kind="150 covariates"), "bias", 40, range(3), ONCE),
+    ),
     "a score for the confounders": Heuristic(
         "cut-offs that a censored time hardly shows",
         {"designs.censoring.targets.EventTargets.noisy": False},

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+
 import numpy as np
 from scipy import special
 
@@ -24,14 +28,21 @@ class Odds:
         learning, covariates = self._learning, self.draft.scored.terms.covariates
         return Grower(learning.rows, covariates, len(learning.first), binary=True)
 
-    def _improving(self, offset: Array, patience: int) -> Growth | None:
-        """The best growth from the log-odds `offset`, if it foretells what those miss."""
+    def _improving(self, offset: Array, patience: int, sparse: bool = False) -> Growth | None:
+        """The best growth from the log-odds `offset`, if it foretells what those miss.
+
+        A `sparse` one may compete.
+        """
         learning, label, held = self._learning, self._label, self._learning.held
         if not learning.bears_trees:
             return None
         grower = self._grower()
         kind = Growth(0, grower.most_leaves)
-        trial = grower.trial(learning.first, held, label, offset, kind, patience)
+        trials = self._study.each(
+            partial(grower.trial, learning.first, held, label, offset, patience=patience),
+            [kind, replace(kind, sparse=True)] if sparse and grower.wide else [kind],
+        )
+        trial = min(trials, key=attrgetter("error"))
         residual = (label - special.expit(offset))[held]
         found = foretells(learning.rows.take(held), residual, trial.predicted)
         return trial.growth if found else None
@@ -45,7 +56,7 @@ class Odds:
         """The boosted log-odds, less their mean; or nothing, if trees find nothing."""
         study, label = self._study, self._label
         base = np.full(len(label), special.logit(self.draft.event.share(study.sample)))
-        if (growth := self._improving(base, 2)) is None:
+        if (growth := self._improving(base, 2, sparse=True)) is None:
             return []
         grower = self._grower()
 

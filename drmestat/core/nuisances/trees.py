@@ -25,6 +25,11 @@ FEWEST_LEAVES, MOST_LEAVES = 3, 16
 #: shares that the two nuisances miss, so a smaller one is let be.
 SURE, LEAST_GAIN = 3.0, 0.02
 
+#: Among more covariates than this, most splits fit noise, and take most of the time. There a split
+#: of a *sparse* ensemble must gain the chi-square of `selection_bar`. Screens are never sparse, as
+#: they would overlook many small interactions.
+MANY_COVARIATES = 100
+
 #: Rules are picked from the leaves of this many first trees.
 RULE_TREES = 32
 
@@ -81,6 +86,8 @@ class Growth:
     leaves: int
     sharpened: bool = False
     sloped: bool = False  #: each leaf is linear in the covariates on its path
+    sparse: bool = False  #: see `MANY_COVARIATES`
+    least_gain: float = 0.0  #: what a split must then gain; a trial sets it
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,7 @@ class Trial:
     growth: Growth
     predicted: Array
     trees: Trees  #: as far as they were grown
+    error: float  #: the held-out rows' mean loss, before any sharpening
 
 
 @dataclass(frozen=True)
@@ -112,6 +120,13 @@ class _Binning:
 
     def __call__(self, block: Block) -> Any:
         return _lightgbm().Dataset(self.columns(block), params=self.settings).construct()
+
+
+def _add_trees(booster: Any, count: int) -> None:
+    """Fewer, if no split is left to make."""
+    for _ in range(count):
+        if booster.update():
+            break
 
 
 class Grower:
@@ -138,10 +153,22 @@ class Grower:
             **binning.settings,
         }
         self._binned = rows.cached(binning)
+        self.wide = binning.count > MANY_COVARIATES
 
-    def _start(self, rows: Array, label: Array, offset: Array, leaves: int, sloped: bool) -> Any:
-        settings = {**self._settings, "num_leaves": leaves, **(SLOPED if sloped else {})}
-        if sloped:
+    def _least_gain(self, kind: Growth, error: float) -> float:
+        """A split's gain is a chi-square: for a regression, times the mean squared `error`."""
+        if not (kind.sparse and self.wide):
+            return 0.0
+        return selection_bar(self.x.shape[1]) * (1.0 if self._binary else error)
+
+    def _start(self, rows: Array, label: Array, offset: Array, growth: Growth) -> Any:
+        settings = {
+            **self._settings,
+            **(SLOPED if growth.sloped else {}),
+            "num_leaves": growth.leaves,
+            "min_gain_to_split": growth.least_gain,
+        }
+        if growth.sloped:
             data = self._library.Dataset(self.x[rows], params=settings).construct()
         else:
             data = self._binned.subset(rows.tolist()).construct()
@@ -154,9 +181,8 @@ class Grower:
 
     def grow(self, rows: Array, label: Array, offset: Array, growth: Growth) -> Trees:
         """Trees for what `offset` leaves of the label, or of its log-odds."""
-        booster = self._start(rows, label, offset, growth.leaves, growth.sloped)
-        for _ in range(growth.rounds):
-            booster.update()
+        booster = self._start(rows, label, offset, growth)
+        _add_trees(booster, growth.rounds)
         booster.free_dataset()
         if growth.sharpened:
             self._sharpen(booster, rows, (label - offset)[rows], growth)
@@ -194,7 +220,6 @@ class Grower:
         patience: int = 2,
     ) -> Trial:
         """Grow trees of that `kind` until `patience` steps running fail to help the `held` rows."""
-        booster = self._start(rows, label, offset, kind.leaves, kind.sloped)
         x, y = self.x[held], label[held]
         weight = None if self._weight is None else self._weight[held] + 1e-12
 
@@ -203,23 +228,27 @@ class Grower:
             errors = np.logaddexp(0, fit) - y * fit if self._binary else (y - fit) ** 2
             return float(np.average(errors, weights=weight))
 
-        trees, predicted = Trees(booster), np.zeros(len(held))
-        best, lowest = Trial(kind, predicted, trees), np.inf
+        predicted = np.zeros(len(held))
+        kind = replace(kind, least_gain=self._least_gain(kind, loss(predicted)))
+        trees = Trees(booster := self._start(rows, label, offset, kind))
+        best = Trial(kind, predicted, trees, np.inf)
         for rounds in range(STEP, MOST_ROUNDS + 1, STEP):
             grown = booster.current_iteration()
-            for _ in range(STEP):
-                booster.update()
+            _add_trees(booster, STEP)
             if booster.current_iteration() == grown:
                 break
             predicted = predicted + trees(x, grown)
-            if (error := loss(predicted)) < lowest * (1 - 1e-3):
-                best, lowest = Trial(replace(best.growth, rounds=rounds), predicted, trees), error
+            if (error := loss(predicted)) < best.error * (1 - 1e-3):
+                growth = replace(kind, rounds=rounds, least_gain=self._least_gain(kind, error))
+                if growth.least_gain != best.growth.least_gain:
+                    booster.reset_parameter({"min_gain_to_split": growth.least_gain})
+                best = Trial(growth, predicted, trees, error)
             if rounds - best.growth.rounds >= patience * STEP:
                 break
         booster.free_dataset()
         if kind.sharpened and best.growth.rounds:
             trees = self.grow(rows, label, offset, best.growth)
-            return Trial(best.growth, trees(x), trees)
+            return replace(best, predicted=trees(x), trees=trees)
         return best
 
 
