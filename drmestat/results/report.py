@@ -11,7 +11,8 @@ from .assumptions import assumptions
 from .designs import design_of
 from .effects import effects, has_effects
 from .estimates import all_notices, is_adaptive, mean_names, paid_records
-from .labels import number, shown
+from .labels import effect_texts, shown, unit_of
+from .survival import mean_outcome
 from .wording import explained_robustness, format_pvalue, listed, ruled_out, verdict
 
 POPULATIONS = {
@@ -21,6 +22,7 @@ POPULATIONS = {
     "overlap": "the overlap population",
 }
 MOST_NAMED = 8
+UNREPORTED = ["sd", "iqr", "gini", "superiority"]
 
 
 def _p(pvalue: float, bounded: bool = False) -> str:
@@ -77,18 +79,20 @@ def _effects(record: Record, alpha: float) -> Iterator[str]:
     if not has_effects(record):
         return
     table, level = effects(record, alpha), f"{100 * (1 - alpha):g}% confidence interval"
-    unit = " days" * bool(record.data.outcome.units)
-    for name, row in table.drop(["sd", "iqr", "gini", "superiority"], errors="ignore")[
-        :MOST_NAMED
-    ].iterrows():
-        figures = [number(row[c], 3) for c in ("treated", "control", "estimate", "lower", "upper")]
-        what = mean_names(record)[0] if record.survival and name == "mean" else str(name)
-        what = what.replace("share <=", "share at or below").replace("share =", "share with")
-        treated, control, gap, lower, upper = figures
+    outcome, table = mean_outcome(record), table.drop(UNREPORTED, errors="ignore")
+    for column, (name, row) in enumerate(table[:MOST_NAMED].iterrows()):
+        what, kind = str(name), ""
+        if what.startswith("mean"):
+            kind = unit_of(outcome, column)
+            what = mean_names(record)[0] if record.survival else what
+        elif what == "median":
+            kind = unit_of(record.data.outcome)
+        what = what.replace("share <=", "share at or below", 1)
+        what = what.replace("share =", f"share with {outcome.names[0]} =", 1)
         yield (
-            f"The {what} was {treated} with treatment and {control} without, a difference of "
-            f"{gap}{unit * (name in ('mean', 'median'))} ({level} {lower} to {upper})."
-        )
+            "The {what} was {treated} with treatment and {control} without, a difference of "
+            "{estimate} ({level} {lower} to {upper})."
+        ).format(what=what, level=level, **effect_texts(row, kind))
 
 
 def _closing(record: Record, cautions: Sequence[Notice]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from ..data.locations import read_values
 from ..exceptions import InputError
 from ..storage.schema import Array, Outcome, Record, Survival
 from .estimates import laws_of, own_level
-from .labels import shown
+from .labels import shown, unit_of
 
 MOST_TIMES = 100_000
 
@@ -83,12 +83,12 @@ def mean_outcome(record: Record) -> Outcome:
 
 
 def period(record: Record, start: float, end: float, first: bool) -> str:
-    """Such as "by time 6", or "from time 6 to 12"."""
+    """Such as "by time 6", "within 6 days", or "from time 6 to 12"."""
     outcome = record.data.outcome
     name = "" if outcome.units else "time "
     low, high = (shown(value, outcome, 3) for value in (start, end))
     if first:
-        return f"by {name}{high}"
+        return f"within {high}" if unit_of(outcome) == "duration" else f"by {name}{high}"
     return f"at {name}{high}" if low == high else f"from {name}{low} to {high}"
 
 

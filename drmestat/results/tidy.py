@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ..checks import check_choice
+from ..core.runtime import single_threaded_blas
 from ..storage.schema import Array, Record
 from .distribution import every_region, quantile_table, regions
 from .effects import effects
@@ -66,7 +67,8 @@ def tidy(record: Record, what: Any, alpha: float) -> pd.DataFrame:
     if not isinstance(what, str):
         what, alpha = "witness", what
     check_choice("what", what, KINDS)
-    table = KINDS[what][0](record, alpha)
+    with single_threaded_blas:
+        table = KINDS[what][0](record, alpha)
     moved = table["estimate"] - 0.5 * (table.index == "superiority") * (what == "effects")
     columns = {
         "estimate": table["estimate"],

@@ -22,9 +22,9 @@ from .estimates import (
     mean_effect,
     method_name,
 )
-from .labels import number
+from .labels import effect_texts, number, unit_of
 from .robustness import clearest, sensitivity
-from .survival import event_name, period, risk_table
+from .survival import event_name, mean_outcome, period, risk_table
 
 FLAGS = {
     "OverlapWarning": "poor overlap",
@@ -113,14 +113,12 @@ def at_the_horizon(record: Record, alpha: float) -> list[str]:
         return []
     risk, mean = risk_table(record, found.horizon, alpha).iloc[0], mean_effect(record, alpha)
     control, treated = percentages(risk["control"], risk["treated"])
-    unit = " days" * bool(record.data.outcome.units)
-    estimate, lower, upper = (
-        number(mean[name].item(), 3) for name in ("estimate", "lower", "upper")
-    )
+    change = effect_texts(mean.iloc[0], unit_of(mean_outcome(record)))
     return [
         f"The risk {period(record, 0, found.horizon, True)} is {treated} with treatment and "
         f"{control} without. Up to then, treatment changes the {mean.index[0]} by "
-        f"{estimate}{unit} ({100 * (1 - alpha):g}% interval {lower} to {upper})."
+        f"{change['estimate']} ({100 * (1 - alpha):g}% interval {change['lower']} to "
+        f"{change['upper']})."
     ]
 
 

@@ -77,7 +77,8 @@ in_days <- function(x) {
 #' @param rho The correlation of the two errors that it causes; 1 is the worst case.
 #' @param level The level of the one-sided limits `lower` and `upper`.
 #' @return A data frame. `robustness_value` is the strength `cf_y = cf_d` at which a bound reaches
-#'   zero, and `robustness_value_alpha` that at which its confidence limit does.
+#'   zero, and `robustness_value_alpha` that at which the effect stops being significant, in a
+#'   two-sided test.
 #' @examplesIf drmestat_available()
 #' fit <- drme(wt82_71 ~ qsmk | age + wt71, drmestat_data("nhefs"), benchmark = "age")
 #' sensitivity(fit)

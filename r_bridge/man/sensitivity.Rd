@@ -18,7 +18,8 @@ and of the variance of the weights.}
 }
 \value{
 A data frame. \code{robustness_value} is the strength \code{cf_y = cf_d} at which a bound reaches
-zero, and \code{robustness_value_alpha} that at which its confidence limit does.
+zero, and \code{robustness_value_alpha} that at which the effect stops being significant, in a
+two-sided test.
 }
 \description{
 Bounds on the effects at the locations, on the regions and on the mean, under an unmeasured

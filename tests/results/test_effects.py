@@ -173,6 +173,22 @@ def test_the_report_has_the_fits_own_figures():
     assert f"interval {mean['lower']:.3g} to {mean['upper']:.3g}" in text
 
 
+def test_the_report_gives_dates_durations_and_large_values_as_a_reader_knows_them():
+    data = skewed(600)
+    control, treated = data.groupby("a")["y"].mean()
+    start = pd.Timestamp("2020-01-01")
+    data = data.assign(wait=pd.to_timedelta(10 * data["y"], "min"), large=data["y"] + 1000)
+    data["day"] = start + pd.to_timedelta(30 * data["y"], "D")
+    day = (start + pd.Timedelta(days=30 * treated)).round("D").date()
+    expected = {
+        "wait": f"mean was {10 * treated:.4g} min with treatment and {10 * control:.4g} min",
+        "day": f"mean was {day} with treatment",
+        "large": f"mean was {1000 + treated:.3f}".rstrip("0"),
+    }
+    for outcome, words in expected.items():
+        assert words in fit(f"{outcome} ~ a", data).report()
+
+
 def test_the_densities_hold_each_arms_mass():
     data = skewed(20_000)
     ax = fit("y ~ a", data, method="crossfit").plot()
