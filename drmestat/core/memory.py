@@ -17,6 +17,9 @@ from .outcomes.targets import Targets
 from .rows.preparation import Study, block_rows
 
 DOUBLE = 8
+
+#: Of the covariates in the first stages' sample: as given, scaled, as terms and so on.
+COPIES = 12
 _REMEDY = "Use fewer covariates, arms, repeats, folds or candidates, or a lower rank."
 
 
@@ -42,7 +45,7 @@ class Need:
     sums: int  #: one set of the largest model's Gram matrices, over all folds and repeats
     block: int  #: one block's regressors
     blocks: int
-    held: int  #: the first stages' sample, with its features and each arm's model's copy of it
+    held: int  #: the first stages' sample, with its features
 
     @classmethod
     def of(cls, study: Study, targets: Targets) -> Need:
@@ -56,7 +59,7 @@ class Need:
             width = basis + (sample.arms - 1) * leading + sample.arms * bumps
             entries = width * (width + targets.width)
         learning = min(learning_share(sample), 1) * sample.nobs
-        held = DOUBLE * int(learning) * (p * (8 + 3 * sample.arms) + LOW_RANK * bool(p))
+        held = DOUBLE * int(learning) * (COPIES * p + LOW_RANK * bool(p))
         block = DOUBLE * min(rows, sample.nobs) * (width + sample.arms * targets.width)
         return cls(DOUBLE * models * entries, block, -(-sample.nobs // rows), held)
 
