@@ -10,6 +10,8 @@ RPY2 = $$(R --version | grep -qE 'version 4\.[0-3]\.' && echo rpy2==3.5.17)
 demo: $(VENV)/base.stamp
 	$(VENV)/bin/python vignettes/demo.py
 
+# The two workers fill the cores, so libraries' own threads would only get in their way.
+test: export OMP_NUM_THREADS := 1
 test: $(VENV)/dev.stamp
 	$(RUN) pytest -n 2 --dist loadfile
 

@@ -8,7 +8,7 @@ from helpers import SHORT, fit
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.svm import SVR
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import drmestat
 from drmestat import InputError, drme, simulate
@@ -84,11 +84,12 @@ def test_an_interrupt_leaves_no_threads_and_restores_blas(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr("drmestat.progress._Bar.__call__", interrupt)
-    before = [pool["num_threads"] for pool in threadpool_info()]
-    with pytest.raises(KeyboardInterrupt):
-        drme(simulate.FORMULA, simulate.scalar(40_000), threads=2, progress=True)
-    assert not [t for t in threading.enumerate() if t.name.startswith("drmestat")]
-    assert [pool["num_threads"] for pool in threadpool_info()] == before
+    with threadpool_limits(2, "blas"):
+        before = [pool["num_threads"] for pool in threadpool_info()]
+        with pytest.raises(KeyboardInterrupt):
+            drme(simulate.FORMULA, simulate.scalar(40_000), threads=2, progress=True)
+        assert not [t for t in threading.enumerate() if t.name.startswith("drmestat")]
+        assert [pool["num_threads"] for pool in threadpool_info()] == before
 
 
 def test_importing_needs_no_heavy_or_optional_package():
