@@ -28,7 +28,7 @@ class _Spread:
     """A covariance of sums that is already known."""
 
     value: Array
-    first: Any  #: the first imputation's sums under a survey's design, if any
+    first: Moments  #: of the first imputation
 
     def spread(self) -> Array:
         return self.value
@@ -45,7 +45,7 @@ def _pooled_moments(every: Sequence[Moments], between: bool) -> Moments:
     rows, units = np.mean([(own.rows, own.units) for own in every], axis=0).round().astype(int)
     outer = np.mean([own.outer for own in every], axis=0)
     return Moments(
-        int(rows), int(units), totals.mean(axis=0), outer, design=_Spread(spread, every[0].design)
+        int(rows), int(units), totals.mean(axis=0), outer, design=_Spread(spread, every[0])
     )
 
 

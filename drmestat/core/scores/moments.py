@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -86,6 +86,16 @@ class Unfinished:
         return Unfinished(cluster, self.size[first], seen, counted, scores)
 
 
+class Spread(Protocol):
+    """Sums that give the variance in place of the units' own, as a survey's design does."""
+
+    def spread(self) -> Array:
+        """See `Moments.spread`."""
+
+    def freedom(self, sizes: int) -> float:
+        """The degrees of freedom. `sizes` is the column that holds the units' weights."""
+
+
 @dataclass(frozen=True)
 class Moments:
     """The count, sum and sum of outer products of the units' scores.
@@ -99,7 +109,7 @@ class Moments:
     total: Array
     outer: Array
     unfinished: Unfinished | None = None
-    design: Any = None  #: sums that add, and whose `spread()` stands in for that of the units
+    design: Spread | None = None
 
     @classmethod
     def of(
@@ -159,6 +169,10 @@ class Moments:
         if self.design is not None:
             return self.design.spread()
         return self.outer * (self.units / (self.units - 1))
+
+    def freedom(self, sizes: int) -> float:
+        """The design's degrees of freedom; with no design they set no limit."""
+        return np.inf if self.design is None else self.design.freedom(sizes)
 
     def ratio(self, denominator: Array | int) -> tuple[Array, Array]:
         """Each sum over that in its `denominator` column; and their covariance times the rows."""

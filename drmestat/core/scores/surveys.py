@@ -119,7 +119,7 @@ class SurveyUnits(Units):
         return self.primary.sizes(weight)
 
     def effective(self, moments: Moments, sizes: int) -> float:
-        freedom = min(self.survey.freedom, max(moments.design.freedom(sizes), 1))
+        freedom = min(self.survey.freedom, max(moments.freedom(sizes), 1))
         return min(freedom + 1.0, self.primary.effective(moments, sizes))
 
     def pooled_minus_sample(

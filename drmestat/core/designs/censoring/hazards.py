@@ -89,12 +89,6 @@ class Terms:
         )
 
 
-def eras_of(grid: TimeBins, way: int) -> Array:
-    """The era of each bin: which third of those who leave this way it holds."""
-    rows = grid.leaving[way, :-1]
-    return np.minimum(ERAS * (np.cumsum(rows) - rows / 2) / rows.sum(), ERAS - 1).astype(int)
-
-
 def _exposure(grid: TimeBins, own: FollowUp, mass: Array, way: int) -> Array:
     """How much of its last bin each row was at risk of leaving this way.
 
@@ -129,7 +123,7 @@ class _Spells:
 
     @classmethod
     def of(cls, grid: TimeBins, own: FollowUp, mass: Array, way: int, strata: int) -> _Spells:
-        eras, exposure, found = eras_of(grid, way), _exposure(grid, own, mass, way), []
+        eras, exposure, found = grid.eras(way, ERAS), _exposure(grid, own, mass, way), []
         for start, stop in pairwise(np.unique(np.searchsorted(eras, np.arange(ERAS + 1)))):
             rows = np.flatnonzero(own.bin >= start)
             ends, last = own.bin[rows] < stop, np.minimum(own.bin[rows], stop - 1)
@@ -230,7 +224,7 @@ class Hazard:
                 beta = newton(partial(train.derivatives, z), start, penalties, 0.5)[0][0]
                 coefficients[repeat, model] = beta
                 baseline[repeat, model] = train.baseline(z @ beta)[0].T
-        return cls(terms, eras_of(grid, way), baseline, coefficients, pooled)
+        return cls(terms, grid.eras(way, ERAS), baseline, coefficients, pooled)
 
     def __call__(
         self, block: Block, rows: Array | slice, repeat: int, model: int, arm: Array

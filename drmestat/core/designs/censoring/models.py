@@ -62,10 +62,9 @@ def _event_score(study: Study, plan: Plan, residuals: Array) -> _LearntScore:
 
 def _censoring_score(study: Study, plan: Plan, targets: EventTargets, learner: Any) -> _LearntScore:
     """The user's classifier, fitted to a row for each period at risk; its mean log-odds."""
-    rows, lost = study.rows, targets.bins.leaving[CENSORED, :-1]
+    rows = study.rows
     own, names = rows.cached(targets.follow_up), (*study.sample.covariates, "arm", "period")
-    periods = np.minimum(PERIODS * (np.cumsum(lost) - lost / 2) // lost.sum(), PERIODS - 1)
-    periods = np.unique(periods, return_inverse=True)[1]
+    periods = np.unique(targets.bins.eras(CENSORED, PERIODS), return_inverse=True)[1]
     last = np.r_[periods, periods[-1] + 1][own.bin]
     row, period = np.indices((len(rows), periods[-1] + 1)).reshape(2, -1)
     spells = rows.take(row)

@@ -157,6 +157,11 @@ class TimeBins(OutcomeBins):
     def remainder(self) -> Array:
         return np.zeros((len(self), len(self)))
 
+    def eras(self, way: int, count: int) -> Array:
+        """For each of the B bins: which of `count` equal parts of those who leave so it holds."""
+        rows = self.leaving[way, :-1]
+        return np.minimum(count * (np.cumsum(rows) - rows / 2) / rows.sum(), count - 1).astype(int)
+
     def fraction(self, block: Block, bins: Array, event: Array) -> Array:
         """How much of its own bin each row was followed for. It is one in an atom.
 
