@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 from ..timing import seconds
 from .common import Run, Table, full_analysis, in_new_process, peak_megabytes, study
 
-PARTITIONS, PARTITION_ROWS = 80, 250_000
-WORKERS, WORKER_MEGABYTES = 2, 500
+PARTITIONS, PARTITION_ROWS = 120, 250_000
+WORKERS, WORKER_MEGABYTES = 2, 700
 
 
 #: Dask's own setting, as docs/scale.md advises it.
 ALLOCATOR = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**25,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**24,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**22,
 }
 
 

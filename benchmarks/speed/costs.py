@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -92,6 +93,8 @@ def features(run: Run) -> Table:
 
 
 def overheads(run: Run) -> Table:
+    # An installed package has its bytecode, which a checkout may lack.
+    compileall.compile_dir(SCRATCH.parent / "drmestat", quiet=1)
     imports = (
         partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
         for names in ("drmestat", "pandas, scipy.stats, formulaic")
