@@ -141,12 +141,13 @@ def estimands(record: Record) -> dict[str, Estimand]:
     return {name: own for name, own in found.items() if own is not None}
 
 
-def effects_table(found: Mapping[str, Estimand], level: float) -> pd.DataFrame:
-    """With intervals at that `level`, and each p-value for itself."""
+def effects_table(found: Mapping[str, Estimand], level: float, tested: bool = True) -> pd.DataFrame:
+    """With intervals at that `level`; and if `tested`, which is slow, each p-value for itself."""
     critical, rows = -float(special.ndtri(level / 2)), []
     for own in found.values():
         (down, up), gap = own.margins(critical), own.estimate
-        figures = (gap, own.std_error, gap - down, gap + up, inverted(gap, own.margins))
+        pvalue = inverted(gap, own.margins) if tested else np.nan
+        figures = (gap, own.std_error, gap - down, gap + up, pvalue)
         rows.append([*own.arms, *figures, *(own.ratio(critical) or [np.nan] * 3)])
     return pd.DataFrame(rows, pd.Index(list(found), dtype=object), [*COLUMNS, *RATIOS])
 
@@ -160,8 +161,8 @@ def as_chance(table: pd.DataFrame, middle: float = 0.5) -> pd.DataFrame:
     return table
 
 
-def effects(record: Record, alpha: float) -> pd.DataFrame:
-    """See `DRMEResults.effects`."""
+def effects(record: Record, alpha: float, tested: bool = True) -> pd.DataFrame:
+    """See `DRMEResults.effects`, and `effects_table`."""
     found, level = estimands(record), own_level(record, alpha)
     if record.means is None:
         means = pd.DataFrame()
@@ -172,7 +173,7 @@ def effects(record: Record, alpha: float) -> pd.DataFrame:
         # An exact test moves a mean's limits, and its ratio's must follow.
         margins = np.array([row["estimate"] - row["lower"], row["upper"] - row["estimate"]])
         found[str(name)] = found[str(name)].held_to(lambda _, margins=margins: margins)  # type: ignore[misc]
-    table = effects_table(found, level)
+    table = effects_table(found, level, tested)
     table["pvalue"] = paid_pvalues(record, table["pvalue"].to_numpy())
     table.loc[means.index, COLUMNS] = means.reindex(columns=COLUMNS)
     return as_chance(table)

@@ -78,8 +78,9 @@ def _methods(record: Record) -> Iterator[str]:
 def _effects(record: Record, alpha: float) -> Iterator[str]:
     if not has_effects(record):
         return
-    table, level = effects(record, alpha), f"{100 * (1 - alpha):g}% confidence interval"
-    outcome, table = mean_outcome(record), table.drop(UNREPORTED, errors="ignore")
+    level = f"{100 * (1 - alpha):g}% confidence interval"
+    outcome, table = mean_outcome(record), effects(record, alpha, tested=False)
+    table = table.drop(UNREPORTED, errors="ignore")
     for column, (name, row) in enumerate(table[:MOST_NAMED].iterrows()):
         what, kind = str(name), ""
         if what.startswith("mean"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -81,11 +82,16 @@ class BinInverse(Inverse):
 class CellInverse(Inverse):
     """On the arm's own cells. The bins give only the variances and the correlations."""
 
-    def quantiles(self) -> Array:
+    @cached_property
+    def _quantiles(self) -> Array:
         return self.laws.arms[self.arm].quantiles(self.q, self.laws.tied)
 
-    def _row_weight(self, levels: Array) -> Array:
-        """The variance of the distribution function at `levels`, over that of one yes or no."""
+    def quantiles(self) -> Array:
+        return self._quantiles
+
+    @cached_property
+    def _weight_curve(self) -> tuple[Array, Array]:
+        """Levels, and the distribution function's variance there, over that of one yes or no."""
         laws, overall = self.laws, self.laws.arms[self.arm].row_weight
         cdf, variance = laws.monotone[self.arm], np.diag(laws.covariance[self.arm, :, self.arm])
         if overall == max(arm.row_weight for arm in laws.arms):
@@ -94,8 +100,19 @@ class CellInverse(Inverse):
         # An edge with under a few rows beyond it says little of its own variance.
         known = np.minimum(cdf, 1 - cdf) > 3 * overall
         if not known.any():
-            return np.full(len(levels), overall)
-        return np.interp(levels, cdf[known], variance[known] / (cdf * (1 - cdf))[known])
+            return np.array([0.5]), np.array([overall])
+        return cdf[known], variance[known] / (cdf * (1 - cdf))[known]
+
+    def _row_weight(self, levels: Array) -> Array:
+        return np.interp(levels, *self._weight_curve)
+
+    @cached_property
+    def _jumps_before(self) -> Array:
+        """By cell, and one past the last, and by level: the large atoms before that cell."""
+        law = self.laws.arms[self.arm]
+        error = np.sqrt(self._row_weight(self.q) * self.q * (1 - self.q))
+        large = (law.shares * law.atoms)[:, None] >= JUMP * error
+        return np.pad(large.cumsum(axis=0), ((1, 0), (0, 0)))
 
     def _limit(self, side: int, critical: Array) -> tuple[Array, Array]:
         """A quantile of the binomial law, by Cornish and Fisher's expansion; and the outcome."""
@@ -117,12 +134,9 @@ class CellInverse(Inverse):
     def interval(self, errors: Array, critical: Array) -> tuple[Array, Array, Array]:
         law = self.laws.arms[self.arm]
         (low, lower), (high, upper) = self._limit(-1, critical), self._limit(1, critical)
-        error = np.sqrt(self._row_weight(self.q) * self.q * (1 - self.q))
-        cells, atoms = np.arange(len(law.low))[:, None], (law.shares * law.atoms)[:, None]
-        inside = (cells >= law.cell_of(low)) & (cells <= law.cell_of(high))
-        quantiles = self.quantiles()
-        met = (inside & (atoms >= JUMP * error)).any(axis=0)
-        return np.minimum(lower, quantiles), np.maximum(upper, quantiles), met
+        before, each = self._jumps_before, np.arange(len(self.q))
+        met = before[law.cell_of(high) + 1, each] > before[law.cell_of(low), each]
+        return np.minimum(lower, self._quantiles), np.maximum(upper, self._quantiles), met
 
 
 def inverse_of(laws: Laws, arm: int, q: Array) -> Inverse:
