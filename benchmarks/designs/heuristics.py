@@ -150,6 +150,12 @@ HEURISTICS = {
         *("20 categories, 100 against 900", hard.categories, "size", 300, range(10)),
         {"method": "crossfit", **ONCE},
     ),
+    "a tail's own row weight": Heuristic(
+        "an arm that is rare in one tail",
+        {"inference.laws.HEAVY": np.inf},
+        "steep propensity, linear regression, 20,000 rows",
+        *(partial(hard.steep, 20_000), "size", 60, range(3, 5), {"regression": "linear"}),
+    ),
     "pooling only what the effect explains": Heuristic(
         "power",
         {"inference.variance._due": lambda explained, moves: np.maximum(moves, 0)},

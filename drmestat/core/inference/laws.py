@@ -18,6 +18,10 @@ BAND_DRAWS = 1999
 #: Saved covariances keep this many decimals.
 DECIMALS = 9
 
+#: An arm that is rare in a tail has heavy rows there, and may have none. Intervals follow that
+#: weight once it is this many times the usual one; below, the difference is mostly noise.
+HEAVY = 3.0
+
 
 @dataclass(frozen=True)
 class Laws:
@@ -129,8 +133,12 @@ class Laws:
         below, short = self.ranks, np.r_[0, np.cumsum(self.pooled_minus_sample / self.rows)]
         inside = short[stop] - short[start]
         # The thinner side of the cut is the one that may be empty in an arm.
-        thinner = np.where(below[stop] - below[start] < 0.5 - 1e-12, inside, short[-1] - inside)
-        guarded = interval_variances(own, thinner, self.row_weight)
+        share = below[stop] - below[start]
+        thinner = np.where(share < 0.5 - 1e-12, inside, short[-1] - inside)
+        # The variance that an empty arm lacks, over the share, is the weight of one of its rows.
+        local = thinner / np.maximum(np.minimum(share, 1 - share), 1 / self.rows)
+        weight = np.maximum(self.row_weight, local / HEAVY * (self.horizon is None))
+        guarded = interval_variances(own, thinner, weight)
         guarded = np.maximum(guarded, own + self.unseen_clusters(start, stop))
         return cdf[:, stop] - cdf[:, start], np.sqrt(own), np.sqrt(guarded)
 

@@ -85,7 +85,7 @@ def explained_by_shares(
     return (centred.T * (difference * (design_effect[0] - design_effect[1]))) @ centred
 
 
-def interval_variances(own: Array, pooled_minus_sample: Array, row_weight: float) -> Array:
+def interval_variances(own: Array, pooled_minus_sample: Array, row_weight: Array | float) -> Array:
     """Variances for intervals about shares, which must hold away from the null too.
 
     They move up towards the pooled ones, but no further than a count at the interval's far end
