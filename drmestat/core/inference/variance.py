@@ -53,6 +53,16 @@ def _due(explained: Array, moves: Array) -> Array:
     return np.clip(explained, np.clip(moves, -1, 0), np.maximum(moves, 1))
 
 
+def _shared_by_ties(values: Array, eigenvalues: Array) -> Array:
+    """Each direction's value, averaged over those with the same eigenvalue.
+
+    With fewer clusters or replicates than columns, many tie, and rounding alone picks their basis.
+    """
+    apart = np.diff(eigenvalues, prepend=eigenvalues[:1]) > 1e-6 * np.abs(eigenvalues)
+    groups = np.cumsum(apart)
+    return (np.bincount(groups, values) / np.bincount(groups))[groups]
+
+
 def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pooled:
     """Move towards the pooled covariance, direction by direction.
 
@@ -70,7 +80,8 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
     if explained is None:
         moves = POOLED_SHARE * thin * np.maximum(moves, 0)
     else:
-        moves = POOLED_SHARE * _due(np.einsum("ij,ij->j", whiten, explained @ whiten), moves)
+        along = np.einsum("ij,ij->j", whiten, explained @ whiten)
+        moves = POOLED_SHARE * _due(_shared_by_ties(along, moves), moves)
     return Pooled(start + (back.T * moves) @ back, whiten, np.sqrt(1 + moves)[:, None] * back)
 
 

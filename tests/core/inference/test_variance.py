@@ -9,6 +9,8 @@ import drmestat
 from drmestat import DRME
 from drmestat.core.inference.null_law import normal_draws
 from drmestat.core.inference.selection import greedy, greedy_values
+from drmestat.core.inference.variance import pool
+from drmestat.core.scores.effects import Estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::drmestat.SmallSampleWarning")
 
@@ -60,3 +62,14 @@ def test_draws_have_the_covariance_asked_for(size, noise):
     np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.07)
     assert stats.kstest(draws[:, 0], "norm").pvalue > 0.001
     assert not np.allclose(draws[0], normal_draws(covariance, 9000, seed=2)[0])
+
+
+def test_rounding_does_not_move_a_pooled_covariance_of_low_rank():
+    rng = np.random.default_rng(0)
+    sums, spread, explained = rng.normal(size=(3, 30, 30))
+    own, zeros = sums[:5].T @ sums[:5], np.zeros(30)
+    first, second = (
+        pool(Estimate(zeros, own * scale, zeros, spread.T @ spread), explained + explained.T)
+        for scale in (1, 1 + 1e-14)
+    )
+    np.testing.assert_allclose(first.covariance, second.covariance, atol=1e-6)
