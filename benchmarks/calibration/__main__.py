@@ -40,7 +40,7 @@ PARTS = (
 )
 
 #: Once a run has informed a default, its seed is spent: take the next.
-FRESH_SEED = 3
+FRESH_SEED = 4
 
 if __name__ == "__main__":
     Simulator(__doc__, runs=1000, seed=FRESH_SEED).run_parts(

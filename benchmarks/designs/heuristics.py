@@ -17,7 +17,6 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from drmestat import DRME, simulate
-from drmestat.core.inference.adaptive import favoured
 from drmestat.core.nuisances.prognosis import rivals
 from drmestat.core.nuisances.propensity import Draft
 
@@ -187,10 +186,11 @@ HEURISTICS = {
         *("the paper's bump, 1,200 rows", partial(_paper, "bump", 1200), "power", 200, range(6)),
         ONCE,
     ),
-    "no such weight where covariates explain nearly all": Heuristic(
-        "small biases beside tiny errors",
-        {"inference.adaptive.favoured": lambda *a, exact: favoured(*a, exact=True)},
-        *(*ACIC, "size", 20, range(16, 17), ATT),
+    "squares in place of the harmonic mean": Heuristic(
+        "an effect that one family alone sees",
+        {"inference.adaptive.SHARPNESS": 1},
+        "a confounded notch, 1,200 rows",
+        *(partial(shapes.confounded, "notch", 1200), "power", 200, range(6), ONCE),
     ),
     "most of the level for the wide kernel": Heuristic(
         "smooth effects on several columns",

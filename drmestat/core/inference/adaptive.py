@@ -1,8 +1,8 @@
 """The test at several scales: one p-value that pays for the whole search.
 
 Each family of `scales` gets its own statistic and p-value, on the data and on the same draws from
-the null law. Those are combined by their weighted harmonic mean (Wilson, 2019), which lets families
-that agree help each other, and the mean is itself ranked among the draws'.
+the null law. Those are combined by a weighted power mean (Vovk and Wang, 2020), which is itself
+ranked among the draws'.
 """
 
 from __future__ import annotations
@@ -30,6 +30,10 @@ from .omnibus import (
 )
 from .selection import greedy_values, select
 from .variance import base, explained_by_shares, pool
+
+#: The power of weight / p that is summed. At 1, the harmonic mean, the smooth families that agree
+#: crowd out a narrow one that stands alone; at infinity, no family helps another.
+SHARPNESS = 2
 
 #: The families that covariates sharpen, and the most by which their weight grows for that.
 SMOOTH = ("location", "wide", "spread", "skew")
@@ -94,24 +98,18 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
                 table - shares @ table
             ) ** 2
             gain = unadjusted / attempt.witness.covariance.item()
-            weights = favoured(weights, [a.family.name for a in attempts], gain, exact=False)
+            weights = favoured(weights, [a.family.name for a in attempts], gain)
     return weights / weights.sum()
 
 
-def favoured(weights: Array, names: Sequence[str], gain: float, exact: bool) -> Array:
-    """The families' weights, where covariates divide the location's variance by `gain`.
-
-    The smooth ones' grow by its square. A gain past the cap means that the covariates nearly
-    determine the outcome. Unless the test is `exact`, those families' tiny errors are then the
-    first that a bias outgrows, so they get no favour.
-    """
-    favour = np.clip(gain**2, 1, MOST_FAVOUR) if exact or gain < MOST_FAVOUR else 1
-    return weights * np.where(np.isin(names, SMOOTH), favour, 1)
+def favoured(weights: Array, names: Sequence[str], gain: float) -> Array:
+    """The families' weights, where covariates divide the location's variance by `gain`."""
+    return weights * np.where(np.isin(names, SMOOTH), np.clip(gain**2, 1, MOST_FAVOUR), 1)
 
 
 def combined(weights: Array, pvalues: Array) -> Array:
-    """sum(w / p), from p-values by family and, if there are several, by draw."""
-    return weights @ (1 / pvalues)
+    """sum((w / p)^2), from p-values by family and, if there are several, by draw."""
+    return weights**SHARPNESS @ (1 / pvalues) ** SHARPNESS
 
 
 def _units(effects: Effects) -> float:
