@@ -141,7 +141,7 @@ read_call <- function(formula, data, given, written, na_action) {
   roles <- intersect(role_names, names(given))
   extras <- Map(function(role) resolve_extra(given[[role]], written[[role]], role, columns), roles)
   if (!is.null(given$replicates)) {
-    extras$replicates <- read_replicates(given$replicates, columns)
+    extras$replicates <- read_replicates(given$replicates, columns, extras$weights$columns)
   }
   if (is_survey(data)) {
     extras <- c(survey_extras(data, names(extras)), extras)

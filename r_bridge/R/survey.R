@@ -52,7 +52,8 @@ survey_rows <- function(design) {
 }
 
 # `replicates = list(columns = , kind = , ...)`, where `columns` are names, a pattern or a matrix.
-read_replicates <- function(given, data) {
+# A pattern leaves out the columns of the full sample's `weights`, which often start the same way.
+read_replicates <- function(given, data, weights) {
   if (!is.list(given) || !all(c("columns", "kind") %in% names(given))) {
     input_error("replicates needs the columns and their kind, as in replicates = list(columns = ",
                 "\"repwt\", kind = \"BRR\"). Or pass a design from svrepdesign() as the data.")
@@ -61,10 +62,13 @@ read_replicates <- function(given, data) {
   names <- character()
   if (is.character(columns)) {
     names <- columns
-    if (length(columns) == 1) names <- grep(paste0("^", columns), names(data), value = TRUE)
-    for (name in setdiff(c(names, if (!length(names)) columns), names(data))) {
-      unknown_column(name, names(data))
+    if (length(columns) == 1) {
+      names <- setdiff(grep(paste0("^", columns), names(data), value = TRUE), weights)
     }
+    if (!length(names)) {
+      input_error("replicates: no column starts with '", columns, "'. List their names.")
+    }
+    for (name in setdiff(names, names(data))) unknown_column(name, names(data))
     columns <- do.call(cbind, lapply(names, get, data))
   }
   settings <- given[names(given) != "columns"]

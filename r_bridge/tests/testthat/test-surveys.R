@@ -44,6 +44,11 @@ test_that("keywords, designs and subsets say the same", {
   expect_same(fit(y ~ a | x, replicated),
               fit(y ~ a | x, data.frame(d, rep = columns), weights = w,
                   replicates = list(columns = "rep", kind = "Fay", rho = 0.3, df = 20)))
+  expect_same(fit(y ~ a | x, replicated),
+              fit(y ~ a | x, data.frame(d, w = columns), weights = w,
+                  replicates = list(columns = "w", kind = "Fay", rho = 0.3, df = 20)))
+  refused(fit(y ~ a | x, d, weights = w, replicates = list(columns = "w", kind = "BRR")),
+          "no column starts with 'w'")
   refused(fit(y ~ a | x, design, weights = w), "brings its own")
 })
 
