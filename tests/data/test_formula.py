@@ -23,6 +23,7 @@ def data(frame):
     ("written", "meant"),
     [
         ("y ~ a | I(small**2)", "y ~ a | square"),
+        ("y ~ a | I((age > 29) & (age < 32))", "y ~ a | I(age.isin([30, 31]))"),
         ("y ~ a | I(age^2)", "y ~ a | square"),
         ("y ~ a | sqrt(age) + log1p(age)", "y ~ a | root + lg"),
         ("y ~ a | np.log(age + 1)", "y ~ a | lg"),
@@ -93,7 +94,10 @@ def test_a_change_score_may_adjust_for_its_baseline(data):
         ("y ~ a | re.75", "Did you mean 're.74'"),
         ("y ~ a | log(Age)", "Did you mean 'age'"),
         ("y ~ a | wiggle(x1)", "'wiggle'.*not known"),
-        ("y ~ a | log(g)", "Cannot evaluate"),
+        ("y ~ a | log(g)", "Cannot evaluate.*columns are numeric"),
+        ("y ~ a | I(x1 > 0 & x2 > 0)", "each comparison in brackets"),
+        ("y ~ a | I(x1 > 0 or x2 > 0)", "each comparison in brackets"),
+        ("y ~ a | I(x1 %in% c(1, 2))", "isin"),
     ],
 )
 def test_mistakes(data, formula, message):

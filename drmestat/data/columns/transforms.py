@@ -115,3 +115,9 @@ FUNCTIONS: dict[str, Any] = {
 
 #: R's dotted names for some of the above.
 R_NAMES = {"as.factor": "as_factor", "as.numeric": "as_numeric", "is.na": "is_na"}
+
+#: For the errors of conditions that are written as in R.
+CONDITIONS = (
+    "Put each comparison in brackets and join them by & or |, as in I((x > 0) & (z == 1)); write "
+    "x == 0 for 'not x', and x.isin([1, 2]) for one of several values."
+)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -16,7 +17,7 @@ from ...exceptions import FormulaError, InputError
 from ..model_spec import Variable
 from .frames import DECLARED, KIND, UNIT, Frame, as_column
 from .labels import label
-from .transforms import FUNCTIONS, Sequences
+from .transforms import CONDITIONS, FUNCTIONS, Sequences
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
@@ -146,9 +147,12 @@ def evaluate(
     except InputError as error:
         raise FormulaError(f"Cannot evaluate {variable.label!r}: {error}") from None
     except Exception as error:
+        remedy = "Check that its columns are numeric, or compute it beforehand as a column."
+        if re.search(r"[&|~]|\b(and|or|not)\b", variable.code):
+            remedy = f"{CONDITIONS} Or compute it beforehand as a column."
         raise FormulaError(
-            f"Cannot evaluate {variable.label!r}: {type(error).__name__}: {error}. Check that its "
-            "columns are numeric, or compute it beforehand as a column."
+            f"Cannot evaluate {variable.label!r}: {type(error).__name__}: "
+            f"{str(error).rstrip('.')}. {remedy}"
         ) from error
     if len(column) != rows:
         raise FormulaError(

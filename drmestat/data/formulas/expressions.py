@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...exceptions import FormulaError
-from ..columns.transforms import FUNCTIONS, R_NAMES
+from ..columns.transforms import CONDITIONS, FUNCTIONS, R_NAMES
 from ..model_spec import Variable
 
 _PIECES = re.compile(
@@ -89,7 +89,8 @@ def read_expression(
     try:
         ast.parse(code, mode="eval")
     except SyntaxError as error:
-        raise FormulaError(f"Cannot read {text!r} in the formula: {error.msg}.") from None
+        remedy = f" {CONDITIONS}" * bool(re.search(r"!(?!=)|%in%|&&|\|\|", code))
+        raise FormulaError(f"Cannot read {text!r} in the formula: {error.msg}.{remedy}") from None
     if not used:
         raise FormulaError(f"{text!r} uses no column of the data. Add its values as a column.")
     return Variable(text, tuple(used), code, bool(_ABOUT_MISSING.search(code)))
