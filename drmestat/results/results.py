@@ -23,4 +23,4 @@ def results_of(record: Record | Comparisons) -> Any:
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read results that `save` wrote, in this version or an earlier one. No code is run."""
-    return results_of(codec.loads(Path(path).read_bytes()))
+    return results_of(codec.loads(Path(path).expanduser().read_bytes()))

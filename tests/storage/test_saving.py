@@ -24,6 +24,14 @@ def test_saving_and_pickling(frame, formula, tmp_path):
     assert_identical(pickle.loads(pickle.dumps(result)), result)
 
 
+def test_a_tilde_is_the_home_folder(result, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    result.save("~/fit.json")
+    assert (tmp_path / "fit.json").exists()
+    assert_identical(drmestat.load("~/fit.json"), result)
+
+
 def test_bad_files_are_refused(result, tmp_path):
     path = tmp_path / "fit.json"
     result.save(path)
