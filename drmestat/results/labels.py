@@ -39,6 +39,11 @@ def duration_unit(days: float) -> tuple[str, int]:
     )
 
 
+def effect_unit(kind: str, control: float) -> tuple[str, int]:
+    """The same for an effect: a duration's follows the control arm, and a date's is days."""
+    return duration_unit(control) if kind == "duration" else ("days", 1)
+
+
 def shown(value: float, outcome: Outcome, digits: int = 4, column: int = 0) -> str:
     """One value of a numeric or ordered outcome, as a reader knows it."""
     if outcome.levels:
@@ -57,7 +62,7 @@ def effect_texts(row: pd.Series, kind: str) -> dict[str, str]:
 
     The arms get the digits that their difference needs.
     """
-    unit, factor = duration_unit(row["control"]) if kind == "duration" else ("days", 1)
+    unit, factor = effect_unit(kind, row["control"])
     figures = row[["control", "treated", "estimate", "lower", "upper"]].astype(float) * factor
     texts = {name: number(value, 3) for name, value in figures.items()}
     size = figures[["estimate", "lower", "upper"]].abs().replace(np.inf, 0).max() or 1.0

@@ -14,7 +14,7 @@ from .estimates import (
     is_adaptive,
     location_table,
 )
-from .labels import duration_unit, unit_of
+from .labels import effect_unit, unit_of
 from .markup import Grid
 from .wording import (
     format_pvalue,
@@ -73,7 +73,7 @@ def in_units(means: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
     rows = []
     for column, (name, row) in enumerate(means.iterrows()):
         if kind := unit_of(outcome, column):
-            unit, factor = duration_unit(row["control"]) if kind == "duration" else ("days", 1)
+            unit, factor = effect_unit(kind, row["control"])
             row = (row * np.where(row.index == "pvalue", 1, factor)).rename(f"{name}, {unit}")
         rows.append(pd.Series({**row, "date": float(kind == "date")}, name=row.name))
     return pd.DataFrame(rows)

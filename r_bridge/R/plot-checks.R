@@ -24,7 +24,8 @@ plot_balance <- function(fit, level, kind) {
   worst <- pmax(abs(balance$before), abs(balance$after))
   balance <- utils::tail(balance[order(worst), ], most_rows_shown)
   rows <- seq_len(nrow(balance))
-  figure("Standardised mean difference, treated minus control", panel(
+  cut <- if (length(worst) > max(rows)) sprintf(" (largest %d of %d)", max(rows), length(worst))
+  figure(paste0("Standardised mean difference, treated minus control", cut), panel(
     "", layer("rects", -0.1, 0.5, x1 = 0.1, y1 = max(rows) + 0.5, colour = "#EEEEEE"),
     layer("segments", balance$before, rows, x1 = balance$after, y1 = rows, colour = "#999999"),
     layer("points", balance$before, rows, style = 1, label = "Before weighting"),

@@ -13,7 +13,8 @@ joint_forest <- function(fit, level, kind) {
   names(table) <- sub("conf.high", "upper", sub("conf.low", "lower", names(table)))
   labels <- names(fit$comparisons)
   none <- setdiff(labels, table$comparison)
-  if (nrow(table) + length(none) > most_rows_shown) {
+  cut <- nrow(table) + length(none) > max(most_rows_shown, length(labels))
+  if (cut) {
     table <- table[order(-abs(table$estimate)), ]
     table <- table[!duplicated(table$comparison), ]
   }
@@ -21,7 +22,8 @@ joint_forest <- function(fit, level, kind) {
   rows <- order(owner)
   column <- function(name) c(table[[name]], rep(NA, length(none)))[rows]
   forest(
-    paste0(if (kind == "regions") "Share" else "Witness", ", treated minus control"),
+    paste0(if (kind == "regions") "Share" else "Witness", ", treated minus control",
+           if (cut) " (largest of each)"),
     paste0(titles_of(fit)[owner], ": ", c(table$term, rep("no clear region", length(none))))[rows],
     column("estimate"), column("lower"), column("upper"),
     rep_len(series_colours, length(labels))[owner[rows]]

@@ -48,8 +48,9 @@ plot_cdf <- function(fit, level, kind) {
   floor <- if (first > 0.5 && nrow(table) > 2) max(1 - 1.3 * (1 - first), 0) else 0
   for (arm in 1:2) arms[[arm]]$data$y <- pmax(arms[[arm]]$data$y, floor)
   band <- ribbon(x, step_y(table$lower), step_y(table$upper), label = band_label(level))
+  ylab <- if (is.null(fit$figures$survival)) "Share\nat or below" else "Risk\nby then"
   figure(
-    fit$display$outcome, panel("Share\nat or below", arms[[1]], arms[[2]]),
+    fit$display$outcome, panel(ylab, arms[[1]], arms[[2]]),
     panel("Treated minus\ncontrol", band, layer("line", x, step_y(table$estimate)), h = 0),
     xlim = zoomed(table[[1]], table), xticks = outcome_ticks(fit, table[[1]])
   )

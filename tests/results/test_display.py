@@ -117,6 +117,21 @@ def test_the_witness_plot_shows_the_witness(result):
         result.plot("qq")
 
 
+def test_a_band_is_labelled_with_its_exact_level(result):
+    labels = result.plot("quantiles", alpha=0.025).get_legend_handles_labels()[1]
+    assert "97.5% simultaneous band" in labels
+
+
+def test_a_crowded_forest_says_what_it_leaves_out():
+    y, group = np.random.default_rng(0).normal(size=2400), np.arange(2400) // 150
+    for count, said in ((3, False), (16, True)):
+        rows = group < count
+        model = DRME(y[rows], np.arange(rows.sum()) % 2, by=group[rows])
+        ax = model.fit(method="crossfit", draws=200).plot("locations")
+        assert ("largest of each" in ax.get_xlabel()) == said
+        assert (len(ax.get_yticks()) == count) == said
+
+
 @pytest.mark.parametrize("outcome", ["vector", "image", "category", "binary", "sequence"])
 def test_every_plot_draws_every_outcome(frame, outcome):
     y = {

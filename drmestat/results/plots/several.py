@@ -30,13 +30,14 @@ from .survival import draw_arms
 MOST_OVERLAID = 3
 
 
-def forest_rows(comparisons: Comparisons, kind: str, alpha: float) -> pd.DataFrame:
-    """Each comparison's regions or locations; only its largest, if they would be too many."""
+def _forest_rows(comparisons: Comparisons, kind: str, alpha: float) -> tuple[pd.DataFrame, bool]:
+    """Each comparison's regions or locations, and whether there is room only for its largest."""
     tables = [
         (regions if kind == "regions" else location_table)(record, alpha)
         for record in paid_records(comparisons)
     ]
-    if sum(max(len(table), 1) for table in tables) > MOST_ROWS_SHOWN:
+    sizes = [max(len(table), 1) for table in tables]
+    if cut := sum(sizes) > max(MOST_ROWS_SHOWN, len(sizes)):
         tables = [own.iloc[own["estimate"].abs().to_numpy().argsort()[-1:]] for own in tables]
     rows = []
     for j, (title, table) in enumerate(zip(titles_of(comparisons), tables, strict=True)):
@@ -45,9 +46,8 @@ def forest_rows(comparisons: Comparisons, kind: str, alpha: float) -> pd.DataFra
             for name, *row in table[["estimate", "lower", "upper"]].itertuples()
         ]
         rows += found or [(f"{title}: no clear region", j, 0, 0.0, 0.0, 0.0)]
-    return pd.DataFrame(
-        rows, columns=["label", "comparison", "shown", "estimate", "lower", "upper"]
-    )
+    columns = ["label", "comparison", "shown", "estimate", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns), cut
 
 
 def _grid(count: int) -> tuple[int, int]:
@@ -67,7 +67,7 @@ def figure_size(comparisons: Comparisons, kind: str) -> tuple[float, float]:
 
 
 def draw_forest(comparisons: Comparisons, kind: str, ax: Axes, alpha: float) -> None:
-    table = forest_rows(comparisons, kind, alpha)
+    table, cut = _forest_rows(comparisons, kind, alpha)
     for y, row in table[table["shown"] > 0].iterrows():
         j = row["comparison"] % 5
         ax.hlines(y, row["lower"], row["upper"], color=INK)
@@ -76,7 +76,7 @@ def draw_forest(comparisons: Comparisons, kind: str, ax: Axes, alpha: float) -> 
     ax.set_yticks(range(len(table)), map(as_text, table["label"]), fontsize="small")
     ax.set_ylim(len(table) - 0.5, -0.5)
     what = "Share" if kind == "regions" else "Witness"
-    dress(ax, f"{what}, treated minus control", legend=False)
+    dress(ax, f"{what}, treated minus control" + " (largest of each)" * cut, legend=False)
 
 
 def _difference(record: Record, kind: str, ax: Axes, alpha: float, j: int, label: str) -> None:

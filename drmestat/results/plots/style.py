@@ -80,7 +80,7 @@ def add_title(ax: Axes, record: Record) -> None:
 
 
 def band_label(alpha: float) -> str:
-    return f"{1 - alpha:.0%} simultaneous band" if alpha >= 0.01 else "Simultaneous band"
+    return f"{100 * (1 - alpha):g}% simultaneous band"
 
 
 def panel_above(ax: Axes) -> Axes:
