@@ -17,6 +17,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from drmestat import DRME, simulate
+from drmestat.core.inference.adaptive import favoured
 from drmestat.core.nuisances.prognosis import rivals
 from drmestat.core.nuisances.propensity import Draft
 
@@ -94,7 +95,7 @@ HEURISTICS = {
     "boosted log-odds": Heuristic(
         "treatment by rules",
         {"nuisances.odds.Odds.scores": lambda *a: []},
-        *(*ACIC, "size", 20, range(8, 9), ATT),
+        *(*ACIC, "size", 60, range(8, 9), ATT),
     ),
     "prognostic scores in the propensity": Heuristic(
         "balancing what predicts the outcome",
@@ -183,8 +184,13 @@ HEURISTICS = {
     "more weight for the smooth families": Heuristic(
         "power that covariates add",
         {"inference.adaptive.SMOOTH": ()},
-        *("the paper's bump, 1,200 rows", partial(_paper, "bump", 1200), "power", 200, range(6)),
-        ONCE,
+        "the paper's change of variance, 1,200 rows",
+        *(partial(_paper, "variance", 1200), "power", 500, range(6), ONCE),
+    ),
+    "no such weight where covariates explain nearly all": Heuristic(
+        "small biases beside tiny errors",
+        {"inference.adaptive.favoured": lambda *a, exact: favoured(*a, exact=True)},
+        *(*ACIC, "size", 60, range(16, 17), ATT),
     ),
     "squares in place of the harmonic mean": Heuristic(
         "an effect that one family alone sees",

@@ -96,7 +96,7 @@ class _Tested:
         names = [family.name for family in tried]
         if "location" in names and (at := names.index("location")) in kept:
             plain = contrasts.covariance(contrasts.centred(summed.plain @ tried[at].table)).item()
-            weights = favoured(weights, names, plain / variances[at])
+            weights = favoured(weights, names, plain / variances[at], exact=True)
         weights = weights[kept] / weights[kept].sum()
         return cls(summed, features, covariance, [tried[at] for at in kept], weights)
 

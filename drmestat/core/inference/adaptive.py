@@ -98,13 +98,19 @@ def _weights(attempts: Sequence[Attempt], effects: Effects, bins: Estimate) -> A
                 table - shares @ table
             ) ** 2
             gain = unadjusted / attempt.witness.covariance.item()
-            weights = favoured(weights, [a.family.name for a in attempts], gain)
+            weights = favoured(weights, [a.family.name for a in attempts], gain, exact=False)
     return weights / weights.sum()
 
 
-def favoured(weights: Array, names: Sequence[str], gain: float) -> Array:
-    """The families' weights, where covariates divide the location's variance by `gain`."""
-    return weights * np.where(np.isin(names, SMOOTH), np.clip(gain**2, 1, MOST_FAVOUR), 1)
+def favoured(weights: Array, names: Sequence[str], gain: float, exact: bool) -> Array:
+    """The families' weights, where covariates divide the location's variance by `gain`.
+
+    The smooth ones' grow by its square. A gain past the cap means that the covariates nearly
+    determine the outcome. Unless the test is `exact`, those families' tiny errors are then the
+    first that a bias outgrows, so they get no favour.
+    """
+    favour = np.clip(gain**2, 1, MOST_FAVOUR) if exact or gain < MOST_FAVOUR else 1
+    return weights * np.where(np.isin(names, SMOOTH), favour, 1)
 
 
 def combined(weights: Array, pvalues: Array) -> Array:
