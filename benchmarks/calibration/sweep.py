@@ -58,7 +58,8 @@ def _misses(result: DRMEResults, laws: Sequence[TrueLaw], tail: float) -> dict[s
     """Of one comparison's intervals."""
     gap, cdf, found = partial(_gap, laws), result.cdf(), result.regions()
     true_cdf, mean = gap(lambda law: law.below(cdf["y"])), gap(TrueLaw.mean)
-    at = int(np.abs((cdf["control"] + cdf["treated"]).to_numpy()[:-1] - 1).argmin())
+    # The last row has no error, but is the only one of a subgroup whose outcome does not vary.
+    at = int((cdf["control"] + cdf["treated"] - 1).head(max(len(cdf) - 1, 1)).abs().argmin())
 
     def quantiles(q: Any, simultaneous: bool = False) -> bool:
         truth = gap(lambda law: law.quantiles(q))

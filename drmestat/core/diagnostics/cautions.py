@@ -119,6 +119,15 @@ def about_assignments(exact: Exact | None) -> Iterator[Caution]:
         )
 
 
+def about_one_outcome() -> Caution:
+    """For a subgroup whose outcome does not vary."""
+    return Caution.of(
+        SmallSampleWarning,
+        "All its rows have the same outcome, so its intervals rest on a guess at how far other "
+        "outcomes would lie. Merge it with another subgroup.",
+    )
+
+
 def about_skew(skewness: Array, names: Sequence[str], advice: str) -> Iterator[Caution]:
     """Warn when a few rows decide a mean. `skewness` is by outcome column."""
     if skewness.max() > MOST_SKEW:

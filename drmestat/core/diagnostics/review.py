@@ -12,7 +12,15 @@ from ..inference.region_estimates import RegionEstimates
 from ..nuisances.models import Nuisances
 from ..outcomes.rarity import share_near
 from .allocation import about_fixed_effects
-from .cautions import Caution, Remedies, about_assignments, about_overlap, about_size, about_skew
+from .cautions import (
+    Caution,
+    Remedies,
+    about_assignments,
+    about_one_outcome,
+    about_overlap,
+    about_size,
+    about_skew,
+)
 from .misfit import about_models
 from .overlap import Overlap
 
@@ -40,9 +48,11 @@ def review(
     tested_share = effects.rows / sample.nobs if study.plan.is_split else 1.0
     estimand = nuisances.comparison.estimand
     clusters = sample.clusters and effects.units
+    misfits = about_models(nuisances, overlap, remedies.misfit)
     found = [
         *about_overlap(overlap, estimand, sample, remedies.overlap),
-        *about_models(nuisances, overlap, remedies.misfit),
+        # With one outcome, the scores that the models are checked on are only noise.
+        *([about_one_outcome()] if effects.constant else misfits),
         *own,
         *about_fixed_effects(sample.absorbed, estimand, effects.contrast.group or 0),
         *about_assignments(exact),

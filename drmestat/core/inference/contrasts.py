@@ -14,6 +14,7 @@ from ..outcomes.rarity import share_near
 from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, width_in_units
 from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..rows.blocks import Array
+from ..rows.pilot import Scale
 from ..rows.preparation import Study
 from ..scores.effects import Effects, Estimate, Reading
 from ..scores.scorer import Scorer
@@ -29,7 +30,7 @@ from .variance import POOLED_SHARE, base, unseen_rows
 
 def _as_constant(effects: Effects) -> Effects:
     """For a subgroup with one outcome, whose scores are only the regression's noise."""
-    if effects.bins is None or effects.seen is None or np.count_nonzero(effects.seen.rows) > 1:
+    if effects.bins is None or effects.seen is None or not effects.constant:
         return effects
     shares, one_row = (
         np.sign(effects.seen.rows) * 1.0,
@@ -79,14 +80,33 @@ def at_several_scales(
     )
 
 
+def _row_weights(effects: Effects) -> Array:
+    """By arm, the weight of one effective row."""
+    return np.array([cells.square for cells in effects.cells] or [effects.row_weight] * 2)
+
+
+def _with_unseen_outcomes(scale: Scale | None, effects: Effects) -> Effects:
+    """For a subgroup with one outcome, whose mean effect is zero and would look certain.
+
+    Each arm gets unseen rows, as far off as the outcome's few values span, or else one standard
+    deviation of all subgroups' outcomes.
+    """
+    grid, seen = effects.grid, effects.seen
+    if scale is None or grid is None or seen is None or not effects.constant:
+        return effects
+    span = max(np.ptp(grid.values[grid.counts > 0]) / scale.unit.item(), 1)
+    least = unseen_rows(np.zeros((2, 1)), _row_weights(effects)) * span**2 * effects.rows
+    level = (seen.low.min() - scale.center) / scale.unit
+    return replace(effects, means=Estimate(np.zeros(1), least[None], level, 0 * least[None]))
+
+
 def _with_unseen_rows(effects: Effects) -> Effects:
     """For a two-valued outcome, whose share in an arm may be near zero or one."""
     if effects.divided is not None:
         return replace(effects, divided=_with_unseen_rows(effects.divided))
     found, rows = effects.witness, effects.rows
     shares = np.clip([found.treated - found.value, found.treated], 0, 1)
-    row_weights = np.array([cells.square for cells in effects.cells] or [effects.row_weight] * 2)
-    least = unseen_rows(shares, row_weights) * rows / POOLED_SHARE
+    least = unseen_rows(shares, _row_weights(effects)) * rows / POOLED_SHARE
     return replace(
         effects,
         witness=replace(found, pooled_minus_sample=np.maximum(found.pooled_minus_sample, least)),
@@ -103,6 +123,7 @@ def read_effects(
         ],
         scorer.comparison.contrasts,
     )
+    parts = [[_with_unseen_outcomes(space.targets.mean_scale, e) for e in own] for own in parts]
     two_valued = space.kernel.function is indicator and len(space.targets.candidates) == 1
     if two_valued and study.options.variance != "sample":
         return [list(map(_with_unseen_rows, own)) for own in parts]

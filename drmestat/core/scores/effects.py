@@ -114,6 +114,11 @@ class Effects:
         """The effects that users see."""
         return self.divided or self
 
+    @property
+    def constant(self) -> bool:
+        """Whether all its rows are in one bin, as a subgroup's can be."""
+        return self.seen is not None and bool(np.count_nonzero(self.seen.rows) <= 1)
+
 
 class Reading:
     """Reads any contrast off a tally.

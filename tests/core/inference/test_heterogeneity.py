@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import flat
 from statsmodels.stats.meta_analysis import combine_effects
+from statsmodels.stats.proportion import proportion_confint
 
 import drmestat
 from benchmarks.designs import studies, tails
@@ -79,7 +80,22 @@ def test_a_subgroup_with_one_outcome_shows_no_effect(method):
     study["outcome"] *= study["by"]
     result = DRME(**study).fit(method=method, estimand="att", draws=199)
     assert (result[0].pvalue, result[0].statistic, len(result[0].regions())) == (1, 0, 0)
+    assert result[0].mean_effect()["pvalue"].item() == pytest.approx(1)
     assert result.heterogeneity_pvalue < 0.001
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_a_subgroup_without_events_gets_a_wide_interval_and_a_warning(adjusted):
+    rng, group = np.random.default_rng(0), np.arange(900) // 300
+    x, a, y = rng.normal(size=900), rng.random(900) < 0.3, (rng.random(900) < 0.1) * (group > 0)
+    with pytest.warns(drmestat.SmallSampleWarning, match="by = 0: All its rows have the same"):
+        result = DRME(y * 1, a, x if adjusted else None, by=group).fit(draws=199)
+    assert {caution.category for caution in result.warnings} == {"SmallSampleWarning"}
+    treated, found = a[:300].sum(), result[0].mean_effect().iloc[0]
+    assert (found["estimate"], found["treated"]) == pytest.approx((0, 0), abs=1e-12)
+    assert found["upper"] == pytest.approx(
+        proportion_confint(0, treated, method="beta")[1], rel=0.25
+    )
 
 
 def test_results_without_it_say_why():
