@@ -203,3 +203,18 @@ def test_the_densities_hold_each_arms_mass():
 def test_an_arm_with_one_value_has_no_ratios():
     found = fit("I(y * a) ~ a", skewed(300)).effects()
     assert found.loc[["mean", "sd", "median", "iqr"], "ratio"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
+def test_outcomes_that_do_not_vary_give_no_absurd_figures():
+    rng, group = np.random.default_rng(0), np.arange(900) // 300
+    x, a = rng.normal(size=900), rng.random(900) < 0.3
+    y = (rng.random(900) < 0.1) * (group == 2) * rng.lognormal(size=900)
+    arms = DRME(y, group, x, control=0).fit(draws=200)
+    assert "sd" not in arms[1].effects().index
+    sd = arms[2].effects().loc["sd"]
+    squares = (y[600:] - y[600:].mean()) ** 2
+    assert sd["control"] == 0
+    assert sd["std_error"] == pytest.approx(squares.std() / 300**0.5 / (2 * y[600:].std()), rel=0.3)
+    quiet = DRME(y, a, by=group).fit(draws=200)[0].quantile_effects([0.5, 0.995])
+    assert quiet["upper"].tolist() == [0, np.inf]

@@ -213,15 +213,23 @@ class Smooth:
 
         return Estimand(arms, total**0.5, reach, bool(self.laws.low[0] >= 0))
 
-    def deviation(self) -> Estimand:
-        """The standard deviations, from intervals for the variances; over n - 1, as is usual."""
+    def deviation(self) -> Estimand | None:
+        """The standard deviations, from intervals for the variances; over n - 1, as is usual.
+
+        Where neither arm's outcome varies, nothing shows how far they could be from zero.
+        """
+        if all(own.low[0] == own.high[-1] for own in self.laws.arms):
+            return None
         influences = [
             (points.value - points.mean) ** 2 / max(1 - own.row_weight, 0.5)
             for points, own in zip(self._points, self.laws.arms, strict=True)
         ]
         values = np.maximum([p.mass @ g for p, g in zip(self._points, influences, strict=True)], 0)
         squared, roots = self._skewed(values, influences), np.sqrt(values)
-        covariance = self._covariance(influences) / np.maximum(4 * np.outer(roots, roots), 1e-300)
+        # At zero a root's slope is infinite, but its error is only the root of the variance's.
+        covariance = self._covariance(influences)
+        slopes = np.maximum(2 * roots, np.abs(np.diag(covariance)) ** 0.25 + 1e-150)
+        covariance = covariance / np.outer(slopes, slopes)
 
         def reach(critical: float) -> Array:
             (up0, down1, _), (down0, up1, _) = squared.reach(critical)

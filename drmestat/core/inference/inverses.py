@@ -124,10 +124,11 @@ class CellInverse(Inverse):
         inward = (1 - 2 * q) * np.maximum(critical**2 - 1, 0) * row_weight / 6
         level = q + side * np.maximum(margin + side * inward, margin / 2)
         limit, end = laws.arms[self.arm].limits(level, side, laws.tied), 0 if side < 0 else -1
-        # The outcome's range is taken to end in an atom. Times are not negative.
+        # The outcome's range is taken to end in an atom, unless that is all of it. Times are not
+        # negative.
         if laws.horizon is not None:
             limit = np.maximum(limit, min(laws.low[0], 0))
-        elif laws.atoms[end]:
+        elif laws.atoms[end] and len(laws) > 1:
             limit = np.where(np.isinf(limit), laws.low[end], limit)
         return level, limit
 
