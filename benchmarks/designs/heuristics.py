@@ -192,6 +192,13 @@ HEURISTICS = {
         {"inference.adaptive.favoured": lambda *a, exact: favoured(*a, exact=True)},
         *(*ACIC, "size", 60, range(16, 17), ATT),
     ),
+    "more weight for the location, with clusters": Heuristic(
+        "a shift, where whole clusters are treated",
+        {"outcomes.scales.CLUSTERED": 1},
+        "6 against 6 clusters, exact",
+        *(partial(experiments.cluster_trial, (6, 6), 25, 0.1, False, 0.7), "power", 300, range(6)),
+        {"method": "exact"},
+    ),
     "squares in place of the harmonic mean": Heuristic(
         "an effect that one family alone sees",
         {"inference.adaptive.SHARPNESS": 1},

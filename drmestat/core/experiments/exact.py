@@ -125,7 +125,8 @@ def _tested(bundled: Bundled, space: OutcomeSpace, grid: OutcomeBins | None) -> 
     if not space.adaptive or grid is None:
         return _Tested.of(bundled, bundled.kernels(space.targets.kernels), *kernel_families(space))
     share = np.mean(bundled.design.treated)
-    tried = families(grid, space.count, 1 / (min(share, 1 - share) * len(bundled.rows)))
+    row_weight = 1 / (min(share, 1 - share) * len(bundled.rows))
+    tried = families(grid, space.count, row_weight, bundled.rows.cluster is not None)
     return _Tested.of(bundled, bundled.bins(grid), tried, np.array([f.weight for f in tried]))
 
 

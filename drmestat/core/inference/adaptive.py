@@ -65,7 +65,9 @@ def rank_scales(effects: Effects, count: int) -> Scales:
         raise TypeError("Several scales need the outcome's bins.")
     shares, each = bins.treated - bins.value / 2, np.eye(len(grid))
     return Scales(
-        families(grid.following(effects.seen.weight), count, effects.row_weight),
+        families(
+            grid.following(effects.seen.weight), count, effects.row_weight, effects.by_cluster
+        ),
         explained_by_shares(bins.value, effects.design_effect, shares, each),
     )
 

@@ -21,6 +21,10 @@ FEWEST_IN_TAIL = (40, 2)
 #: The narrow bumps' width and spacing, in even bins.
 NARROW_BINS = 1.5
 
+#: The location's weight where whole clusters got an arm. Few clusters leave the families of several
+#: functions with little power, and an equal share of the level is wasted on them.
+CLUSTERED = 2.0
+
 #: Up to this many bins, each is reported by itself.
 FEW_LEVELS = 10
 
@@ -79,10 +83,13 @@ def largest_family(grid: OutcomeBins) -> int:
     return min(len(_narrow_centers(grid)), int(np.count_nonzero(grid.counts)))
 
 
-def families(grid: OutcomeBins, count: int, row_weight: float) -> list[Family]:
+def families(
+    grid: OutcomeBins, count: int, row_weight: float, by_cluster: bool = False
+) -> list[Family]:
     """The families that this outcome supports.
 
-    Bumps have `count` locations. `row_weight` is that of one effective row of the smaller arm.
+    Bumps have `count` locations. `row_weight` is that of one effective row of the smaller arm,
+    and `by_cluster` says that whole clusters got an arm.
     """
     u, z, bins = grid.ranks, grid.normal_scores, np.arange(len(grid))[:, None]
     narrow, count = _narrow_centers(grid), min(count, int(np.count_nonzero(grid.counts)) - 1)
@@ -90,7 +97,7 @@ def families(grid: OutcomeBins, count: int, row_weight: float) -> list[Family]:
         _bumps("wide", grid, z, np.linspace(-2.4, 2.4, max(13, count)), 1.5, count),
         _bumps("middle", grid, z, np.linspace(-2.4, 2.4, max(17, count)), 0.45, count),
         _bumps("narrow", grid, u, narrow, narrow[1] - narrow[0], count),
-        Family("location", special.ndtr(z)[:, None], 1),
+        Family("location", special.ndtr(z)[:, None], 1, weight=CLUSTERED if by_cluster else 1),
         Family("spread", gaussian_bump(z[:, None] - np.array([-0.3, 0, 0.3]), 1.6), 1),
         _all_of(
             "skew",
