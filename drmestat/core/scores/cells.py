@@ -59,8 +59,8 @@ class Cells:
         return np.array([mean, deviation, self.powers[-1]])
 
     def filled(self, total: float) -> Cells:
-        """The cells that hold rows, with their weights over `total`."""
-        at, powers = np.flatnonzero(self.rows), self.powers / total ** np.c_[[1, 1, 1, 2]]
+        """The cells that hold rows, with their weights over `total`, which may be negative."""
+        at, powers = np.flatnonzero(self.rows), self.powers / abs(total) ** np.c_[[1, 1, 1, 2]]
         ends = self.low[at], self.high[at]
         square = float(self.square / total**2)
         return Cells(

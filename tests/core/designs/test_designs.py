@@ -277,6 +277,15 @@ def test_compliers_distributions_are_recovered():
     assert not result.warnings
 
 
+def test_an_instrument_that_discourages_gives_the_same_compliers():
+    arguments = studies.take_up(3000, 0.6, 0.5, 3)
+    flipped = {**arguments, "instrument": ~arguments["instrument"]}
+    towards, away = (DRME(**own).fit(draws=199) for own in (arguments, flipped))
+    assert away.first_stage["estimate"] < -0.5
+    columns = ["control", "treated", "estimate", "std_error"]
+    np.testing.assert_allclose(away.effects()[columns], towards.effects()[columns], rtol=1e-5)
+
+
 def test_a_weak_or_invalid_instrument_warns():
     with pytest.warns(drmestat.InstrumentWarning, match="Weak instrument"):
         DRME(**studies.take_up(1000, 0.02, 0, 0)).fit()
