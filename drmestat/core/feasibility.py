@@ -1,4 +1,4 @@
-"""Requests that cannot be met, refused before anything is fitted."""
+"""Requests that cannot be met. Nearly all are refused before anything is fitted."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from .outcomes.kernels import Metric
 from .outcomes.scales import largest_family
 from .outcomes.space import DEFAULT_LOCATIONS, OutcomeSpace
 from .rows.preparation import Study, block_rows
+from .rows.sample import Sample
 from .scores.layout import ScoreLayout
 
 
@@ -90,3 +91,13 @@ def check_feasible(study: Study, space: OutcomeSpace, layouts: Sequence[ScoreLay
         return study
     source = sample.open(threads, study.progress, block_rows(sample, options))
     return replace(study, source=source, threads=threads)
+
+
+def refuse_lone_clusters(sample: Sample, fewest: int) -> None:
+    """`fewest` is the least number of clusters that a subgroup has rows in."""
+    if sample.groups and sample.clusters and fewest <= 1 + sample.by_cluster:
+        raise InputError(
+            f"by: a subgroup lies in {'one cluster in each arm' if fewest > 1 else 'one cluster'}, "
+            "so its variance cannot be estimated. Merge it with another subgroup. If the subgroups "
+            "are the clusters and treatment varies within them, drop cluster=."
+        )

@@ -17,7 +17,7 @@ from .diagnostics.overlap import Gauge, Overlap
 from .diagnostics.review import review
 from .experiments.exact import Exact
 from .experiments.experiment import as_randomised
-from .feasibility import check_feasible
+from .feasibility import check_feasible, refuse_lone_clusters
 from .findings import Finding, Findings
 from .imputations import pool_sums, with_freedom
 from .inference.contrasts import decide, read_effects
@@ -78,6 +78,7 @@ def _read(
 ) -> tuple[Sums, list[Reading], list[list[Effects]]]:
     """The effects of one set of sums, or of several imputations'."""
     sums, within = pool_sums(every) if every[1:] else (every[0], None)
+    refuse_lone_clusters(study.sample, min(part.moments.units for part in sums.parts))
     readings = tallier.readings(sums)
     effects = read_effects(study, space, tallier.scorer, readings)
     if within is not None:

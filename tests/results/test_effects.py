@@ -44,6 +44,29 @@ def test_with_no_covariates_they_are_the_samples(n):
     assert found.loc["mean", "std_error"] == pytest.approx(welch, rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore::drmestat.DRMEWarning")
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"estimand": "att"}, {"weights": "w"}, {"cluster": "mixed"}, {"cluster": "whole"}],
+)
+def test_with_no_covariates_a_subgroup_is_as_if_fitted_alone(keywords):
+    data, rng = skewed(1500), np.random.default_rng(1)
+    data = data.assign(w=np.exp(data["x"] / 3), mixed=rng.integers(40, size=1500))
+    data = data.assign(whole=data["mixed"] * 2 + data["a"])
+    data = data[(data["g"] > 0) | (data["a"] == 0) | (rng.random(1500) < 0.5)]
+    keywords = {**keywords, "method": "crossfit", "thresholds": 0}
+    result = fit("y ~ a", data, by="g", **keywords)
+    for group, own in data.groupby("g"):
+        found = result[group].effects().loc[["mean", "share <= 0"]]
+        weights = own["w"] ** ("weights" in keywords)
+        for arm, name in enumerate(("control", "treated")):
+            figures = [own["y"], own["y"] <= 0]
+            expected = np.average(figures, axis=1, weights=weights * (own["a"] == arm))
+            np.testing.assert_allclose(found[name], expected, 1e-9)
+        alone = fit("y ~ a", own, **keywords).mean_effect()
+        pd.testing.assert_frame_equal(result[group].mean_effect(), alone, rtol=1e-6)
+
+
 def test_the_standard_errors_are_the_bootstraps():
     data = skewed(4000, 1)
     arms = [data["y"][data["a"] == arm].to_numpy() for arm in (0, 1)]

@@ -1,7 +1,8 @@
 """No covariates: each arm's law is that of its own rows.
 
 Nothing is learnt, so nothing is cross-fitted. The propensities are the arms' shares and the
-regression is their means, which makes every estimate the plain sample figure.
+regression is their means, which makes every estimate the plain sample figure. With subgroups, the
+shares and the means are each subgroup's own.
 """
 
 from __future__ import annotations
@@ -9,12 +10,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..nuisances.models import Nuisances
 from ..nuisances.regression import from_arms
 from ..options import KernelRidge, Logistic, Options
 from ..outcomes.targets import Targets
-from ..rows.blocks import Array, Block, Progress
+from ..rows.blocks import Array, Block, Progress, sum_by
+from ..rows.comparison import Chances
 from ..rows.counted import SortedArms
 from ..rows.folds import STRATIFIED_UNITS, Plan
 from ..rows.preparation import Study
@@ -25,47 +28,106 @@ from ..scores.tallies import Tallier
 from .base import StudyDesign
 
 
+@dataclass(frozen=True)
+class ArmsByGroup:
+    """Sums over cells: the rows that share a subgroup and an arm."""
+
+    groups: int
+    arms: int
+
+    @classmethod
+    def of(cls, sample: Sample) -> ArmsByGroup:
+        """The subgroup is the only covariate. A refit without it has one group."""
+        return cls(sample.groups if sample.covariates else 1, sample.arms)
+
+    def group(self, block: Block) -> Array:
+        return np.asarray(block.group) if self.groups > 1 else np.zeros(len(block), int)
+
+    def sums(self, block: Block, values: Array) -> Array:
+        """Of (m, k) `values` times the sampling weights, by subgroup, arm and column."""
+        cell = self.group(block) * self.arms + block.arm
+        found = sum_by(cell, self.groups * self.arms, values, block.mass)
+        return found.reshape(self.groups, self.arms, -1)
+
+    def mass(self, block: Block) -> Array:
+        return self.sums(block, np.ones((len(block), 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class ArmShares:
+    """Maps a block to its `Chances`."""
+
+    cells: ArmsByGroup
+    shares: Array  #: by arm and subgroup
+
+    @classmethod
+    def fit(cls, study: Study) -> ArmShares:
+        cells = ArmsByGroup.of(study.sample)
+        mass = study.source.sum("arm shares", cells.mass)[..., 0].T
+        return cls(cells, mass / mass.sum(axis=0))
+
+    def __call__(self, block: Block) -> Chances:
+        return Chances(self.shares[None, :, :].take(self.cells.group(block), axis=2))
+
+
 @dataclass(frozen=True, eq=False)
 class ArmMeans:
     """A fitted `Regression`."""
 
-    means: Array  #: by arm and target
+    cells: ArmsByGroup
+    means: Array  #: by arm, subgroup and target
     name = "arm means"
 
     @classmethod
     def fit(cls, study: Study, targets: Targets) -> ArmMeans:
-        def sums(block: Block) -> tuple[Array, Array]:
-            weights = (block.arm == np.arange(study.sample.arms)[:, None]) * block.mass
-            return weights @ block.cached(targets), weights.sum(axis=1, keepdims=True)
-
-        return cls(np.divide(*study.source.sum("arm means", sums)))
+        cells = ArmsByGroup.of(study.sample)
+        sums, mass = study.source.sum(
+            "arm means", lambda b: (cells.sums(b, b.cached(targets)), cells.mass(b))
+        )
+        return cls(cells, (sums / mass).swapaxes(0, 1))
 
     def predict(self, block: Block, rows: Array, repeat: int, model: int) -> tuple[Array, Array]:
-        every = np.broadcast_to(
-            self.means[:, None], (len(self.means), len(rows), self.means.shape[1])
-        )
-        return from_arms(every, block.arm[rows])
+        arms, groups, count = self.means.shape
+        every = self.means[:, self.cells.group(block)[rows]] if groups > 1 else self.means
+        return from_arms(np.broadcast_to(every, (arms, len(rows), count)), block.arm[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Leverage:
-    """Maps a block to 1 / sqrt(1 - h), where h is the share of its arm that a row's unit has.
+    """Maps a block to 1 / sqrt(1 - h), where h is the share of its cell that a row's unit has.
 
     Residuals about an arm's own mean are too small by that factor (Bell and McCaffrey, 2002).
     """
 
-    arm_rows: Array
+    cells: ArmsByGroup
+    rows: Array  #: by subgroup and arm
+    in_cluster: sparse.csr_array | None = None  #: rows by cluster and subgroup, if there are both
 
     @classmethod
-    def of(cls, sample: Sample) -> Leverage | None:
+    def of(cls, study: Study) -> Leverage | None:
         """A survey keeps its design's usual variance, and so do clusters that hold several arms."""
-        plain = not sample.survey and (sample.by_cluster or not sample.clusters)
-        plain &= min(sample.arm_units) < STRATIFIED_UNITS  # Beyond, the factor is 1.00001.
-        return cls(np.array(sample.arm_rows)) if plain else None
+        sample, cells = study.sample, ArmsByGroup.of(study.sample)
+        if sample.survey or (sample.clusters and not sample.by_cluster):
+            return None
+        if cells.groups == 1:  # With many units, the factor is 1.00001.
+            few = min(sample.arm_units) < STRATIFIED_UNITS
+            return cls(cells, np.array([sample.arm_rows])) if few else None
+
+        def counts(block: Block) -> tuple[Array, sparse.csr_array | None]:
+            rows = cells.mass(replace(block, weight=None))[..., 0]
+            if block.cluster is None:
+                return rows, None
+            ones = np.ones(len(block)), (block.cluster, block.group)
+            return rows, sparse.csr_array(ones, (sample.clusters, cells.groups))
+
+        return cls(cells, *study.source.sum("leverage", counts))
 
     def __call__(self, block: Block) -> Array:
-        rows = 1 if block.cluster_size is None else block.cluster_size
-        return (1 - rows / self.arm_rows[block.arm]) ** -0.5
+        own = 1 if block.cluster_size is None else block.cluster_size
+        if self.in_cluster is not None and len(block):
+            own = np.ravel(self.in_cluster[block.cluster, block.group])
+        share = own / self.rows[self.cells.group(block), block.arm]
+        return np.where(share < 1, 1 - share, 1) ** -0.5  # A lone cluster has no residual.
 
 
 class _Ratios(Reading):
@@ -96,14 +158,14 @@ class Unadjusted(StudyDesign):
         """Models that the user named are fitted as they are."""
         shares = bool(options.planned_shares) or options.propensity == Logistic(flexible=True)
         default = shares and options.regression == KernelRidge(flexible=True)
-        return default and not (sample.covariates or sample.blocks or options.method == "split")
+        return default and not (sample.adjusted or sample.blocks or options.method == "split")
 
     def study(self, sample: Sample, options: Options, progress: Progress | None) -> Study:
         """Many plain rows are sorted once, and from then on only counted."""
         plain = not (sample.dependent or sample.weighted or sample.distributed or options.exact)
         binned = sample.outcome.ordinal and options.adaptive is not False
-        if not (plain and binned and sample.nobs > STRATIFIED_UNITS):
-            return super().study(sample, options, progress)
+        if sample.groups or not (plain and binned and sample.nobs > STRATIFIED_UNITS):
+            return super().study(replace(sample, factor=None), options, progress)
         arms, plan = SortedArms.of(sample), Plan.draw(2, 1, None, None, options.seed)
         return Study(arms, sample, plan, arms.pilots(), options, progress, 1)
 
@@ -111,10 +173,14 @@ class Unadjusted(StudyDesign):
         if isinstance(study.source, SortedArms) and targets.grids is not None:
             study = replace(study, source=study.source.counted(targets.grids.cells[0]))
         known = replace(study.options, propensity=tuple(study.sample.arm_shares))
-        fitted = Nuisances.fit(replace(study, options=known, plan=study.plan.first(1)), targets)
-        return replace(fitted, study=study)
+        bare = replace(study.sample, covariates=())
+        fitted = Nuisances.fit(
+            replace(study, sample=bare, options=known, plan=study.plan.first(1)), targets
+        )
+        shares = ArmShares.fit(study) if study.sample.covariates else fitted.assignment
+        return replace(fitted, study=study, assignment=shares)
 
     def scorer(self, nuisances: Nuisances) -> Scorer:
         study = nuisances.study
         scorer = Scorer.of(nuisances, ArmMeans.fit(study, nuisances.targets))
-        return replace(scorer, stretch=Leverage.of(study.sample))
+        return replace(scorer, stretch=Leverage.of(study))

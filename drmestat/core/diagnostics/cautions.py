@@ -128,6 +128,16 @@ def about_one_outcome() -> Caution:
     )
 
 
+def about_one_value(names: Sequence[str]) -> Iterator[Caution]:
+    """For a subgroup in which the outcome's columns of these `names` do not vary."""
+    if names:
+        yield Caution.of(
+            SmallSampleWarning,
+            f"All its rows have the same value of {', '.join(map(repr, names))}, so the "
+            "interval of such a mean effect rests on a guess at how far other values would lie.",
+        )
+
+
 def about_skew(skewness: Array, names: Sequence[str], advice: str) -> Iterator[Caution]:
     """Warn when a few rows decide a mean. `skewness` is by outcome column."""
     if skewness.max() > MOST_SKEW:

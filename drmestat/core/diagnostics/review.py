@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
 
 from ...exceptions import LearnerWarning, OverlapWarning
 from ..experiments.exact import Exact
@@ -17,6 +20,7 @@ from .cautions import (
     Remedies,
     about_assignments,
     about_one_outcome,
+    about_one_value,
     about_overlap,
     about_size,
     about_skew,
@@ -39,7 +43,9 @@ def review(
     study, effects, targets = nuisances.study, decision.effects, decision.scorer.targets
     sample, chosen = study.sample, decision.test.choice.chosen
     # Narrow kernels always have few rows, which the pooled variance allows for.
-    if len(targets.candidates):
+    if effects.constant:
+        near = 1.0
+    elif len(targets.candidates):
         near = share_near(study, lambda y: targets.kernel(y, targets.candidates)[:, chosen])
     elif place is None or place.laws.horizon is not None:
         near = 1.0
@@ -61,6 +67,8 @@ def review(
     if not all(getattr(fit, "converged", True) for fit in nuisances.models.values()):
         message = "The logistic propensity did not converge. Pass propensity=Logistic(penalty=1)."
         found.append(Caution.of(LearnerWarning, message))
+    if means is not None and effects.sole_values is not None and not effects.constant:
+        found += about_one_value([*compress(sample.outcome.names, ~np.isnan(effects.sole_values))])
     # With two values the mean is the test itself.
     if means is not None and (place is None or len(place.laws) > 2):
         found += about_skew(means.skewness, sample.outcome.names, remedies.skew)

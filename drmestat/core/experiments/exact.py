@@ -168,11 +168,11 @@ def exact_test(
     if space.kernel.function is indicator and not space.adaptive and found:
         t = found[0][0]
         levels = shares_reaching(t.max(axis=1), t[0])
-    if scale is not None and laws is not None and len(laws) == 1:
-        mean_pvalues = np.ones(1)  # With one outcome, the scores are only the regression's noise.
-    elif scale is not None:
+    if scale is not None:
         t = contrasts.welch(means, totals["means"])
         mean_pvalues = np.array([shares_reaching(column, column[:1])[0] for column in t.T])
+        # A column with one value has only the regression's noise for scores.
+        mean_pvalues[np.ptp(bundled.rows.outcome, axis=0) == 0] = 1
     every = shares_reaching(combined(weights, np.array(pvalues))) if found else np.ones(count)
     enumerated = count == bundled.design.assignments
     return Exact(

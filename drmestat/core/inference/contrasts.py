@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -14,9 +13,8 @@ from ..outcomes.rarity import share_near
 from ..outcomes.scales import FEW_LEVELS, Stepped, coverage, width_in_units
 from ..outcomes.space import ChosenKernel, OutcomeSpace
 from ..rows.blocks import Array
-from ..rows.pilot import Scale
 from ..rows.preparation import Study
-from ..scores.effects import Effects, Estimate, Reading
+from ..scores.effects import Effects, Reading
 from ..scores.scorer import Scorer
 from ..scores.tallies import Tallier
 from .adaptive import Scales, adaptive_test, with_scan
@@ -25,18 +23,8 @@ from .laws import Laws
 from .null_law import normal_draws
 from .one_kernel import at_two_widths, with_one_kernel
 from .regions import scan_bound
-from .variance import POOLED_SHARE, base, unseen_rows
-
-
-def _as_constant(effects: Effects) -> Effects:
-    """For a subgroup with one outcome, whose scores are only the regression's noise."""
-    if effects.bins is None or effects.seen is None or not effects.constant:
-        return effects
-    shares, one_row = (
-        np.sign(effects.seen.rows) * 1.0,
-        np.eye(len(effects.seen.rows)) * effects.row_weight**2 * effects.rows,
-    )
-    return replace(effects, bins=Estimate(0 * shares, one_row, shares, 0 * one_row))
+from .unseen import where_nothing_varies, with_unseen_bins, with_unseen_rows
+from .variance import base
 
 
 def at_several_scales(
@@ -48,7 +36,7 @@ def at_several_scales(
     noise: Array | None,
 ) -> Decision:
     """The adaptive test."""
-    effects = _as_constant(effects)
+    effects = with_unseen_bins(effects)
     options, grid, shown = study.options, effects.grid, effects.reported
     if grid is None or effects.seen is None or effects.bins is None or shown.bins is None:
         raise TypeError("Several scales need the outcome's bins.")
@@ -80,39 +68,6 @@ def at_several_scales(
     )
 
 
-def _row_weights(effects: Effects) -> Array:
-    """By arm, the weight of one effective row."""
-    return np.array([cells.square for cells in effects.cells] or [effects.row_weight] * 2)
-
-
-def _with_unseen_outcomes(scale: Scale | None, effects: Effects) -> Effects:
-    """For a subgroup with one outcome, whose mean effect is zero and would look certain.
-
-    Each arm gets unseen rows, as far off as the outcome's few values span, or else one standard
-    deviation of all subgroups' outcomes.
-    """
-    grid, seen = effects.grid, effects.seen
-    if scale is None or grid is None or seen is None or not effects.constant:
-        return effects
-    span = max(np.ptp(grid.values[grid.counts > 0]) / scale.unit.item(), 1)
-    least = unseen_rows(np.zeros((2, 1)), _row_weights(effects)) * span**2 * effects.rows
-    level = (seen.low.min() - scale.center) / scale.unit
-    return replace(effects, means=Estimate(np.zeros(1), least[None], level, 0 * least[None]))
-
-
-def _with_unseen_rows(effects: Effects) -> Effects:
-    """For a two-valued outcome, whose share in an arm may be near zero or one."""
-    if effects.divided is not None:
-        return replace(effects, divided=_with_unseen_rows(effects.divided))
-    found, rows = effects.witness, effects.rows
-    shares = np.clip([found.treated - found.value, found.treated], 0, 1)
-    least = unseen_rows(shares, _row_weights(effects)) * rows / POOLED_SHARE
-    return replace(
-        effects,
-        witness=replace(found, pooled_minus_sample=np.maximum(found.pooled_minus_sample, least)),
-    )
-
-
 def read_effects(
     study: Study, space: OutcomeSpace, scorer: Scorer, readings: Sequence[Reading]
 ) -> list[list[Effects]]:
@@ -123,10 +78,11 @@ def read_effects(
         ],
         scorer.comparison.contrasts,
     )
-    parts = [[_with_unseen_outcomes(space.targets.mean_scale, e) for e in own] for own in parts]
+    if study.sample.groups:
+        parts = [[own] for own in where_nothing_varies(space.targets, [own[0] for own in parts])]
     two_valued = space.kernel.function is indicator and len(space.targets.candidates) == 1
     if two_valued and study.options.variance != "sample":
-        return [list(map(_with_unseen_rows, own)) for own in parts]
+        return [list(map(with_unseen_rows, own)) for own in parts]
     return parts
 
 

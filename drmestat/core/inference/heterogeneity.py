@@ -174,7 +174,7 @@ class JointLaw:
         """Between the subgroups, in the first column of that name."""
         covariance = self.covariance[:, self.names.at(name), :, self.names.at(name)]
         errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-        return covariance / np.outer(errors, errors)
+        return np.where(np.eye(len(errors)), 1, covariance / np.outer(errors, errors))
 
 
 def compare_effects(
@@ -221,14 +221,14 @@ def compare_witnesses(
             one.witness.take(slice(len(components))).through(components).pooled_minus_sample
         )
         values, vectors = np.linalg.eigh(pooled_minus_sample / one.rows)
-        thin.append(POOLED_SHARE * (vectors * np.maximum(values, 0)) @ vectors.T)
+        # A component that does not vary in the subgroup keeps the variance of one row.
+        values = POOLED_SHARE * np.maximum(values, 0) + one.row_weight**2
+        thin.append((vectors * values) @ vectors.T)
     covariance = covariance.reshape(groups * count, -1) + linalg.block_diag(*thin)
     draws = normal_draws(covariance, options.draws, options.seed, stream=6)
     values = np.vstack([estimate.ravel(), draws]).reshape(-1, groups, count).swapaxes(0, 1).copy()
     own = covariance.reshape(groups, count, groups, count)[np.arange(groups), :, np.arange(groups)]
-    own = (
-        own + 1e-3 * np.trace(own, axis1=1, axis2=2)[:, None, None] / count * np.eye(count) + 1e-300
-    )
+    own = own + 1e-3 * np.trace(own, axis1=1, axis2=2)[:, None, None] / count * np.eye(count)
     pvalues, bounds = [], []
     for size in sorted({min(size, count) for size in (1, 2, 4, count)}):
         precision, part = np.linalg.inv(own[:, :size, :size]), values[..., :size]

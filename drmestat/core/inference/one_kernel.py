@@ -66,12 +66,17 @@ def at_two_widths(
     return Decision(scorer, effects, witness, test, selection, half.start)
 
 
-def _check_varies(estimate: Estimate) -> None:
+def varies(estimate: Estimate) -> bool:
+    """Whether its scores differ by more than rounding."""
     rounding = 1e-24 * max(1.0, np.abs(estimate.treated).max() ** 2)
     rounding += 1e-13 * float(estimate.value @ estimate.value)
     # Two values that separate the arms vary in neither, but have the variance of unseen rows.
     unseen = estimate.pooled_minus_sample.item() if len(estimate.value) == 1 else 0
-    if not max(np.trace(estimate.covariance), unseen) > rounding:
+    return bool(max(np.trace(estimate.covariance), unseen) > rounding)
+
+
+def _check_varies(estimate: Estimate) -> None:
+    if not varies(estimate):
         raise nothing_to_test()
 
 

@@ -182,5 +182,5 @@ class Nuisances:
         fits = [fit for event, fit in self.models.items() if isinstance(event, InArm)]
         built = [fit.name for fit in fits if isinstance(fit, LogisticFit)]
         if isinstance(options.propensity, Logistic):
-            return max(built, key=lambda name: ("boosted" in name, len(name)))
+            return max(built, key=lambda n: ("boosted" in n, len(n)), default="treated share")
         return type(options.propensity).__name__ + ", recalibrated" * bool(built)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..outcomes.bins import OutcomeBins
-from ..rows.blocks import Array, merge
+from ..rows.blocks import Array, Largest, merge
 from ..rows.comparison import Contrast
 from .cells import Cells, in_bins
 from .layout import ScoreLayout
@@ -38,6 +38,7 @@ class Tally:
     pooled_minus_sample: tuple[Array | ClusterCovariances, ...]  #: by contrast; see `Estimate`
     residuals: Array  #: see `residual_sums`
     histograms: Histograms
+    extremes: Largest | None  #: of a subgroup's outcome columns, and of their negatives
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(*merge(tuple(vars(self).values()), tuple(vars(other).values())))
@@ -108,6 +109,8 @@ class Effects:
     divided: Effects | None = None
     #: With imputations, Rubin's fraction: of the distribution, and then of each mean.
     missing_information: Array | None = None
+    #: In a subgroup, by outcome column: its one value, or NaN if it varies.
+    sole_values: Array | None = None
 
     @property
     def reported(self) -> Effects:
@@ -116,8 +119,10 @@ class Effects:
 
     @property
     def constant(self) -> bool:
-        """Whether all its rows are in one bin, as a subgroup's can be."""
-        return self.seen is not None and bool(np.count_nonzero(self.seen.rows) <= 1)
+        """Whether all its rows have one outcome, or are in one bin, as a subgroup's can be."""
+        if self.seen is not None:
+            return bool(np.count_nonzero(self.seen.rows) <= 1)
+        return self.sole_values is not None and not np.isnan(self.sole_values).any()
 
 
 class Reading:
@@ -198,7 +203,10 @@ class Reading:
         maps = self.bin_maps(arm) if layout.bins else None
         population, cells = tally.histograms.population, tally.histograms.cells
         squares = tally.histograms.squared_weights[[0, arm]] * self._per_row
-        sizes = layout.names.positions("sizes")[arm - 1]
+        sizes, sole_values = layout.names.positions("sizes")[arm - 1], None
+        if tally.extremes is not None:
+            high, negated_low = tally.extremes.values
+            sole_values = np.where(high == -negated_low, high, np.nan)
         return Effects(
             contrast=Contrast(arm, layout.group),
             rows=moments.rows,
@@ -211,6 +219,7 @@ class Reading:
             grid=grid,
             seen=None if grid is None else in_bins(cells, grid.edges, population),
             cells=self.cells(arm, self.total),
+            sole_values=sole_values,
             **self.estimates(arm, control + contrast, maps, None),
         )
 

@@ -46,3 +46,14 @@ class Residuals:
             (spread / rows)[pair],
             (asymmetry / spread**1.5 * cubes / squares**1.5)[pair],
         )
+
+    def as_unseen(self, columns: Array) -> Residuals:
+        """With no shape in these `columns`, whose residuals are only noise and rounding."""
+        variance = 1 / self.rows[:, None] ** 2
+        return Residuals(
+            self.rows,
+            np.where(columns, variance, self.variance),
+            self.skew * ~columns,
+            np.where(columns, variance, self.pooled_variance),
+            self.pooled_skew * ~columns,
+        )

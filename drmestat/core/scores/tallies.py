@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..nuisances.models import Nuisances
-from ..rows.blocks import Array, Block, as_run
+from ..rows.blocks import Array, Block, Largest, as_run
 from ..rows.columns import ColumnNames
 from .cells import tally_cells
 from .effects import Histograms, Reading, Sums, Tally
@@ -27,6 +27,14 @@ COMPARED_COMPONENTS = 6
 def compared_columns(components: int, has_mean: bool) -> ColumnNames:
     """What each subgroup has among the joint moments of all of them."""
     return ColumnNames({"components": components, "mean": int(has_mean), "population": 1})
+
+
+def _extremes(block: Block, rows: Array | slice) -> Largest | None:
+    """Only a subgroup can have an outcome that does not vary."""
+    if block.group is None or block.outcome.dtype == object:
+        return None
+    values = block.outcome[rows][(block.has_outcome & (block.mass > 0))[rows]]
+    return Largest(np.array([values, -values], float).max(axis=1, initial=-np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +142,7 @@ class Tallier:
                     left[rows, targets.means], scores.weight[rows], block.arm[rows], layout.arms
                 ),
                 histograms=self.histograms(block, layout, rows, expected),
+                extremes=_extremes(block, rows),
             )
 
         return tuple(map(tally, self.layouts, self.scorer.comparison.segments(block)))

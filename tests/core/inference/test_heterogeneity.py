@@ -98,6 +98,63 @@ def test_a_subgroup_without_events_gets_a_wide_interval_and_a_warning(adjusted):
     )
 
 
+def with_a_flat_subgroup():
+    rng, varied = np.random.default_rng(1), np.arange(900) >= 300
+    x, a = rng.normal(size=900), rng.random(900) < 0.3
+    data = pd.DataFrame({"x": x, "a": a, "g": varied * 1, "y": x + rng.normal(size=900)})
+    return data.assign(
+        event=(rng.random(900) < 0.1) * varied * 1,
+        dose=np.where(varied, rng.gamma(9, size=900), 3.3),
+        kind=np.where(varied, rng.choice(list("uvw"), 900), "u"),
+    )
+
+
+@pytest.mark.parametrize("covariates", ["", " | x"])
+def test_a_column_without_events_in_a_subgroup_gets_a_wide_interval(covariates):
+    data = with_a_flat_subgroup()
+    with pytest.warns(drmestat.SmallSampleWarning, match="g = 0: .* same value of 'event'"):
+        result = drmestat.drme("y + event ~ a" + covariates, data, by="g", draws=199)
+    assert len(result.warnings) == 1
+    found, treated = result[0].mean_effect().loc["event"], data["a"][:300].sum()
+    assert found[["estimate", "treated", "pvalue"]].tolist() == pytest.approx([0, 0, 1], abs=1e-6)
+    limit = proportion_confint(0, treated, method="beta")[1]
+    assert found["upper"] == pytest.approx(limit, rel=0.25)
+
+
+@pytest.mark.parametrize("covariates", ["", " | x"])
+@pytest.mark.parametrize("outcome", ["kind", "event + dose"])
+def test_a_subgroup_with_one_unordered_outcome_shows_no_effect(outcome, covariates):
+    with pytest.warns(drmestat.SmallSampleWarning, match="All its rows have the same outcome"):
+        result = drmestat.drme(f"{outcome} ~ a{covariates}", with_a_flat_subgroup(), by="g")
+    assert len(result.warnings) == 1
+    assert result[0].pvalue == pytest.approx(1)
+    assert (result[0].witness()["estimate"] == 0).all()
+    assert result.heterogeneity_pvalue > 0.01
+
+
+def test_a_subgroup_whose_arms_each_have_one_outcome_keeps_an_interval():
+    data = with_a_flat_subgroup().eval("dose = dose + a")
+    result = drmestat.drme("dose ~ a", data, by="g", draws=199)[0]
+    found = result.mean_effect().iloc[0]
+    assert result.pvalue < 0.01
+    assert found["estimate"] == pytest.approx(1)
+    assert found["lower"] < 0.95 < 1.05 < found["upper"]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("covariates", ["", " | x"])
+def test_a_subgroup_needs_clusters_to_compare(whole, covariates):
+    data = with_a_flat_subgroup()
+    data["site"] = np.arange(900) % 30 * data["g"] + 30 * data["g"] + 100 * whole * data["a"]
+    with pytest.raises(InputError, match="by: a subgroup lies in one cluster"):
+        drmestat.drme("y ~ a" + covariates, data, by="g", cluster="site")
+
+
+def test_a_kernel_that_varies_in_no_subgroup_is_refused():
+    with pytest.raises(InputError, match="nothing to test"):
+        drmestat.drme("y ~ a", with_a_flat_subgroup(), by="g", locations=[400.0, 500.0])
+
+
 def test_results_without_it_say_why():
     with pytest.raises(InputError, match="Fit with by="):
         DRME(**studies.arms(3, 600, 0, 5)).fit(draws=199).heterogeneity()
