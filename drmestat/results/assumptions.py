@@ -6,10 +6,10 @@ from ..storage.schema import Data, Record, SurveyDesign
 from .designs import design_of
 
 
-def _randomised(data: Data) -> str:
+def _randomised(data: Data, adjusted: bool) -> str:
     design = f" by {data.cluster}" if data.cluster else ""
     design += f" within {data.blocks.name}" if data.blocks else ""
-    start = "A" if data.covariates or data.blocks else "No covariates were given: a"
+    start = "A" if adjusted or data.blocks else "No covariates were given: a"
     return (
         f"{start} causal reading assumes random assignment{design}. Under it, the p-values of the "
         "test, the regions and the mean are exact if no one was affected. The intervals are "
@@ -40,10 +40,10 @@ def assumptions(record: Record) -> str:
         "A causal reading assumes no unmeasured confounding, which is not tested.",
     )
     if record.randomisation is not None:
-        text = _randomised(data)
-    elif not data.covariates and record.method.propensity != "known":
+        text = _randomised(data, record.adjusted)
+    elif not record.adjusted and record.method.propensity != "known":
         text = "No covariates were given: a causal reading assumes random assignment."
-    found = [design_of(record).assumptions(text, bool(data.covariates))]
+    found = [design_of(record).assumptions(text, record.adjusted)]
     if data.absorbed is not None:
         found.append(
             f"The results are about the levels of {data.absorbed.name} that have every arm."

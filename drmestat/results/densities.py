@@ -127,7 +127,6 @@ def density_figure(record: Record, alpha: float) -> dict[str, Any]:
             )
         ),
         "label": (
-            "adjusted " * bool(record.data.covariates)
-            + ("probability" if barred.all() else "density")
+            "adjusted " * record.adjusted + ("probability" if barred.all() else "density")
         ).capitalize(),
     }

@@ -81,7 +81,7 @@ def in_units(means: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
 
 def where_panels(record: Record, alpha: float) -> Iterator[Grid]:
     levels = level_shares(record, alpha)
-    adjusted = "adjusted " * bool(record.data.covariates) + "probability"
+    adjusted = "adjusted " * record.adjusted + "probability"
     if levels is not None and len(levels) <= MOST_LEVELS_SHOWN:
         yield _shares(f"{adjusted} of each level".capitalize(), levels, alpha)
         return
@@ -103,6 +103,6 @@ def where_panels(record: Record, alpha: float) -> Iterator[Grid]:
         title = (
             "Periods in which the risk differs"
             if record.survival
-            else f"Where the {'adjusted ' * bool(record.data.covariates)}shares differ"
+            else f"Where the {'adjusted ' * record.adjusted}shares differ"
         )
         yield _shares(title, found.head(MOST_LEVELS_SHOWN), alpha)

@@ -22,6 +22,8 @@ POPULATIONS = {
     "overlap": "the overlap population",
 }
 MOST_NAMED = 8
+#: A category's level in a column's name. It may hold brackets itself, as "age[(0, 5]]" does.
+LEVEL = re.compile(r"\[.*?\](?=:|$)")
 UNREPORTED = ["sd", "iqr", "gini", "superiority"]
 
 
@@ -51,14 +53,24 @@ def _rows(record: Record) -> Iterator[str]:
         yield f"Follow-up was compared up to {shown(record.survival.horizon, data.outcome)}."
 
 
-def _methods(record: Record) -> Iterator[str]:
+def _subgroup(record: Record) -> str | None:
+    """The subgroup that one of several comparisons is about, unless they are of arms."""
+    data = record.data
+    of_arms = data.among in (None, f"{data.levels[1]} against {data.levels[0]}")
+    return None if of_arms else f"the subgroup {data.among}"
+
+
+def _methods(record: Record, subgroup: str | None) -> Iterator[str]:
     data, method = record.data, record.method
     population = design_of(record).population or POPULATIONS[method.estimand]
     if record.instrument is not None:
         population = f"the {population} with the instrument {record.instrument.name}"
+    if subgroup is not None:
+        whole = population == POPULATIONS["ate"]
+        population = subgroup if whole else f"{population}, within {subgroup}"
     yield f"The estimand was the difference between the two distributions in {population}."
-    if data.covariates:
-        names = list(dict.fromkeys(re.sub(r"\[.*?\]", "", name) for name in data.covariates))
+    if record.adjusted:
+        names = list(dict.fromkeys(LEVEL.sub("", name) for name in data.covariates))
         adjusted = listed(names) if len(names) <= MOST_NAMED else f"{len(names)} covariates"
         yield (
             f"We adjusted for {adjusted} by doubly robust estimation (propensity: "
@@ -121,7 +133,7 @@ def report(record: Record, alpha: float) -> str:
     return " ".join(
         [
             _opening(record, f"between {groups}"),
-            *_methods(record),
+            *_methods(record, _subgroup(record)),
             f"It gave {_p(record.test.pvalue, record.test.bounded)}.",
             verdict(record, alpha),
             *ruled_out(record, alpha),
@@ -144,7 +156,7 @@ def report_comparisons(comparisons: Comparisons, alpha: float) -> str:
     best = min(records, key=lambda record: record.test.pvalue)
     found = [
         _opening(best, f"{groups} (n = {comparisons.nobs:,})"),
-        *_methods(records[0]),
+        *_methods(records[0], comparisons.by and "each subgroup"),
         f"For no effect in any comparison it gave {_p(best.test.pvalue, best.test.bounded)}.",
     ]
     if (alike := comparisons.heterogeneity_pvalue) is not None:

@@ -48,7 +48,7 @@ def overlap_panel(records: Sequence[Record]) -> Iterator[Grid]:
     """Of one comparison, or the worst of several. With nothing to weight by there is none."""
     first, every = records[0], [record.overlap for record in records]
     ranges = np.array([own.propensity_range for own in every])
-    if not (first.data.covariates or first.data.weights or first.method.propensity == "known"):
+    if not (first.adjusted or first.data.weights or first.method.propensity == "known"):
         return
     lower, upper = every[0].clip
     clipped = f"{max(own.share_clipped for own in every):.1%}, to [{lower:.2g}, {upper:.3g}]"
@@ -61,7 +61,7 @@ def overlap_panel(records: Sequence[Record]) -> Iterator[Grid]:
         names = [f"{first.instrument.name} = {level}" for level in first.instrument.levels]
     rows = np.min([own.effective_rows for own in every], axis=0)
     right = [(f"Effective {names[arm]}", f"{rows[arm]:,.0f}") for arm in (1, 0)]
-    if first.data.covariates:
+    if first.adjusted:
         before, after = np.abs([[o.balance_before, o.balance_after] for o in every]).max(
             axis=(0, 2)
         )
@@ -159,7 +159,7 @@ def method_pairs(record: Record) -> Pairs:
         pairs.append(("Bandwidth", width + " per pixel" * (outcome.kind == "image")))
     pairs += [("Propensity", method.propensity), ("Regression", method.regression)]
     pairs += [("Censoring", record.survival.censoring)] if record.survival else []
-    if method.name != "split" and record.data.covariates:
+    if method.name != "split" and record.adjusted:
         pairs.append(("Folds x repeats", f"{method.folds} x {method.repeats}"))
     return [*pairs, ("Seed", str(method.seed))]
 

@@ -77,7 +77,7 @@ def _means(record: Record, alpha: float) -> Iterator[Grid]:
     if record.means is not None:
         means = in_units(mean_effect(record, alpha), mean_outcome(record))
         title = "Mean effect" + ", doubly robust" * (
-            record.method.baseline is None and bool(record.data.covariates)
+            record.method.baseline is None and record.adjusted
         )
         if len(means) > MOST_MEANS_SHOWN:
             title += f" (first {MOST_MEANS_SHOWN} of {len(means)} columns)"

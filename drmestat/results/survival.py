@@ -105,5 +105,5 @@ def curve_figure(record: Record, alpha: float) -> dict[str, Any]:
         "at_risk": pd.DataFrame(
             {"time": found.ticks, "control": found.at_risk[0], "treated": found.at_risk[1]}
         ),
-        "label": label + ", adjusted" * bool(record.data.covariates),
+        "label": label + ", adjusted" * record.adjusted,
     }

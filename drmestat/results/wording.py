@@ -218,7 +218,7 @@ def is_observational(record: Record) -> bool:
     """A subgroup's own column does not make an experiment observational."""
     group = (record.data.among or "").partition(" = ")[0]
     confounders = [name for name in record.data.covariates if not name.startswith(f"{group}[")]
-    return bool(confounders) and record.method.propensity != "known"
+    return record.adjusted and bool(confounders) and record.method.propensity != "known"
 
 
 def robustness_line(record: Record, alpha: float) -> list[str]:

@@ -342,6 +342,11 @@ class Record:
     randomisation: Randomisation | None = None
     survival: Survival | None = None
 
+    @property
+    def adjusted(self) -> bool:
+        """Whether models were fitted to covariates. A subgroup's own sample figures need none."""
+        return bool(self.data.covariates) and self.method.regression != "arm means"
+
 
 @dataclass(frozen=True)
 class Heterogeneity:

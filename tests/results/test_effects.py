@@ -196,6 +196,17 @@ def test_the_report_has_the_fits_own_figures():
     assert f"interval {mean['lower']:.3g} to {mean['upper']:.3g}" in text
 
 
+def test_the_report_names_a_subgroup_and_only_what_was_adjusted_for():
+    data = skewed(600).assign(band=lambda frame: pd.cut(frame["x"], [-9, 0, 9]))
+    assert "We adjusted for band and g by" in fit("y ~ a | band", data, by="g").report()
+    plain = fit("y ~ a", data, by="g")
+    assert "distributions in each subgroup." in plain.report()
+    assert "distributions in the subgroup g = 1." in plain[1].report()
+    assert "adjusted for" not in plain.report()
+    assert not {"robust", "Folds"} & set(str(plain[1].summary()).split())
+    assert "subgroup" not in fit("y ~ g", data, control=0)[1].report()
+
+
 def test_the_report_gives_dates_durations_and_large_values_as_a_reader_knows_them():
     data = skewed(600)
     control, treated = data.groupby("a")["y"].mean()

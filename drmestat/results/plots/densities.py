@@ -50,7 +50,7 @@ def draw_levels(record: Record, table: pd.DataFrame, ax: Axes) -> None:
         ax.plot(x[clear], tops[clear] + 0.04 * tops.max(), "*", color=INK, label="Differs")
     set_ticks(ax.xaxis, list(table["label"]))
     ax.yaxis.set_major_formatter(lambda share, _: f"{share * 100:.3g}%")
-    adjusted = "Adjusted probability" if record.data.covariates else "Probability"
+    adjusted = "Adjusted probability" if record.adjusted else "Probability"
     dress(ax, record.data.outcome.names[0], adjusted, legend=False)
 
 
