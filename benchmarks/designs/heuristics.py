@@ -146,9 +146,15 @@ HEURISTICS = {
     ),
     "the pooled variance": Heuristic(
         "thin cells",
-        {"inference.variance.POOLED_SHARE": 0},
+        {"inference.variance.POOLED_SHARE": 0, "inference.variance.LEAST_SHARE": 0},
         *("20 categories, 100 against 900", hard.categories, "size", 300, range(10)),
         {"method": "crossfit", **ONCE},
+    ),
+    "a floor of a fifth of the pooled variance": Heuristic(
+        "heavy weights that the sample lacks, where the arms do not overlap",
+        {"inference.variance.LEAST_SHARE": 0},
+        'the placebo on NSW with CPS, `"ate"`',
+        *(partial(smooth.placebo, "NSW with CPS"), "size", 200, range(30, 31)),
     ),
     "a tail's own row weight": Heuristic(
         "an arm that is rare in one tail",

@@ -22,6 +22,10 @@ from .null_law import Draws
 
 POOLED_SHARE = 2 / 3
 
+#: Where the pooled variance is many times the sample's for no such reason, the rows with the
+#: heaviest weights are absent from the sample. No variance is less than this share of the pooled.
+LEAST_SHARE = 0.2
+
 #: A trace of the pooled covariance gives an empty cell a direction to be restored along.
 TRACE = 1e-3
 
@@ -67,7 +71,8 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
     """Move towards the pooled covariance, direction by direction.
 
     `explained` is the change in the covariance that equal distributions alone would bring. Where
-    that is unknown the covariance only moves up, and only if cells are `thin`.
+    that is unknown the covariance only moves up, and only if cells are `thin`. Either way it
+    ends at no less than `LEAST_SHARE` of the pooled one.
     """
     start = base(estimate)
     spectrum, vectors = np.linalg.eigh(start)
@@ -77,11 +82,13 @@ def pool(estimate: Estimate, explained: Array | None, thin: bool = True) -> Pool
         (vectors / lengths).T @ estimate.pooled_minus_sample @ (vectors / lengths)
     )
     whiten, back = (vectors / lengths) @ turn, ((vectors * lengths) @ turn).T
+    least = LEAST_SHARE * (1 + moves) - 1
     if explained is None:
         moves = POOLED_SHARE * thin * np.maximum(moves, 0)
     else:
         along = np.einsum("ij,ij->j", whiten, explained @ whiten)
         moves = POOLED_SHARE * _due(_shared_by_ties(along, moves), moves)
+    moves = np.maximum(moves, least)
     return Pooled(start + (back.T * moves) @ back, whiten, np.sqrt(1 + moves)[:, None] * back)
 
 
