@@ -2,7 +2,7 @@
 
 from ..montecarlo import Simulator
 from .censoring import survival_bias, survival_power, survival_size
-from .confounding import acic, other_nulls, thresholds
+from .confounding import acic, many_covariates, other_nulls, thresholds
 from .distributions import coverage, quantiles
 from .effects import (
     any_shape,
@@ -30,7 +30,7 @@ from .surveys import imputations, survey_size
 from .sweep import sweep
 
 PARTS = (
-    *(size, thresholds, acic, other_nulls, placebos, clusters),
+    *(size, thresholds, acic, other_nulls, many_covariates, placebos, clusters),
     *(power, any_shape, shape_nulls, vector_scales, confounded_shapes, coverage, quantiles),
     *(sample_quantiles, tail_coverage, large_effects, skewed_means, common_effects),
     *(many_confounders, sweep),

@@ -9,9 +9,9 @@ import pandas as pd
 
 from drmestat import DRME
 
-from ..designs import hard
+from ..designs import censored, hard
 from ..montecarlo import Simulator, rate
-from .common import cell_of, figures, rejections, table
+from .common import Design, cell_of, figures, rejections, table
 
 
 def _row(name: str, cell: pd.DataFrame) -> list[object]:
@@ -65,6 +65,31 @@ def acic(sim: Simulator) -> None:
     table(sim, "acic", ["estimand", *HEADER[2:], "smallest p"], rows)
 
 
+def many_covariates(sim: Simulator) -> None:
+    def idle(design: Design, count: int) -> Design:
+        return partial(hard.among_noise, design, count)
+
+    kang, cut_offs = partial(hard.kang_schafer, 1000), partial(hard.thresholds, 2000)
+    cases: dict[str, Design] = {
+        "Kang and Schafer, n = 1,000, among 10 idle covariates": idle(kang, 10),
+        "Kang and Schafer, n = 1,000, among 100 idle covariates": idle(kang, 100),
+        "one product among 80 covariates": partial(hard.one_product, count=80),
+        "drawn, on ACIC's covariates": partial(hard.drawn, wide=True),
+        "unseen: thresholds with weights, among 40 idle": idle(
+            partial(cut_offs, kind="weights"), 40
+        ),
+        "unseen: thresholds with clusters, among 40 idle": idle(
+            partial(cut_offs, kind="clusters"), 40
+        ),
+        "unseen: censored, n = 1,000, among 40 idle": idle(censored.Cohort(), 40),
+        "a product beside a trend, 60 covariates": partial(hard.beside_a_trend, "product", 60),
+        "cut-offs beside a trend, 5 covariates": partial(hard.beside_a_trend, "cut-offs", 5),
+        "cut-offs beside a trend, 150 covariates": partial(hard.beside_a_trend, "cut-offs", 150),
+    }
+    rows = [_row(name, cell_of(sim, name, design, 0.3)) for name, design in cases.items()]
+    table(sim, "many-covariates", HEADER, rows)
+
+
 def other_nulls(sim: Simulator) -> None:
     from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestRegressor
 
@@ -80,11 +105,6 @@ def other_nulls(sim: Simulator) -> None:
         "equal laws, unequal noise, 150 against 850": (hard.unequal_noise, 1, {}),
         "Kang and Schafer, n = 1,000": (partial(hard.kang_schafer, 1000), 0.3, {}),
         "Kang and Schafer, n = 5,000": (partial(hard.kang_schafer, 5000), 0.3, {}),
-        "Kang and Schafer, n = 1,000, among 100 idle covariates": (
-            partial(hard.among_noise, partial(hard.kang_schafer, 1000), 100),
-            0.1,
-            {},
-        ),
         "boosting and a forest as learners, n = 1,000": (
             partial(hard.diagonal, 1000),
             0.3,

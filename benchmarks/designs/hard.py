@@ -102,14 +102,24 @@ def diagonal(n: int, seed: int) -> Arguments:
     return arguments(1.5 * z + rng.standard_normal(n), rng.random(n) < expit(z), x)
 
 
-def one_product(seed: int) -> Arguments:
-    """Of 25 covariates in 2,000 rows, the product of two is the only confounder."""
+def one_product(seed: int, count: int = 25) -> Arguments:
+    """Of `count` covariates in 2,000 rows, the product of two is the only confounder."""
     rng = np.random.default_rng(seed)
-    x = rng.standard_normal((2000, 25))
+    x = rng.standard_normal((2000, count))
     product = np.clip(x[:, 3] * x[:, 17], -4, 4)
     return arguments(
         product + rng.standard_normal(2000), rng.random(2000) < expit(0.7 * product), x
     )
+
+
+def beside_a_trend(form: str, count: int, seed: int) -> Arguments:
+    """In 2,000 rows, "cut-offs" or a "product" confound, and so does the sum of all covariates."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((2000, count))
+    trend, product = x.sum(axis=1) / count**0.5, np.clip(x[:, 0] * x[:, 1], -4, 4) / 2
+    odds, mean = (product, product) if form == "product" else (steps(x), 1.5 * steps(x))
+    a = rng.random(2000) < expit(odds + 0.3 * trend)
+    return arguments(mean + trend + rng.standard_normal(2000), a, x)
 
 
 def steep(n: int, seed: int) -> Arguments:
@@ -137,15 +147,17 @@ def _random_term(rng: np.random.Generator, x: Array) -> Array:
     return np.clip((term - term.mean()) / term.std(), -3, 3)
 
 
-def drawn(seed: int) -> Arguments:
-    """Real covariates, with new steps, products and polynomials of them for each seed.
+def drawn(seed: int, wide: bool = False) -> Arguments:
+    """Real covariates, ACIC's if `wide`, with new steps, products and polynomials for each seed.
 
     Four terms drive both treatment and outcome, and two more drive each alone. The treated share,
     the outcome's skew and its ties vary too.
     """
     rng = np.random.default_rng(seed)
-    x = real_rows(["NHEFS", "NSW with CPS"][seed % 2])[2]
+    x = _acic(1)[2] if wide else real_rows(["NHEFS", "NSW with CPS"][seed % 2])[2]
     x = x[rng.permutation(len(x))[:2000]]
+    if wide:
+        x = x[:, x.std(axis=0) > 0.15]  # Rare categories would confound next to nothing.
     standard = (x - x.mean(axis=0)) / x.std(axis=0)
     terms = np.column_stack([_random_term(rng, standard) for _ in range(8)])
     odds, mean = terms[:, :6] @ rng.standard_normal(6), terms[:, 2:] @ rng.standard_normal(6)

@@ -117,6 +117,18 @@ HEURISTICS = {
         {"nuisances.smooth.selection_bar": lambda candidates: 1e30},
         *("25 covariates, 2,000 rows", hard.one_product, "bias", 30, range(1), ONCE),
     ),
+    "a test of every pair": Heuristic(
+        "one product among very many covariates",
+        {"nuisances.smooth.SmoothStage.search_pairs": lambda *a: None},
+        "80 covariates, 2,000 rows",
+        *(partial(hard.one_product, count=80), "bias", 30, range(1), ONCE),
+    ),
+    "first stages on the relevant covariates": Heuristic(
+        "idle covariates, and speed",
+        {"nuisances.prognosis.Prognosis.error": lambda *a: 0.0},
+        "Kang and Schafer among 100 idle covariates, 1,000 rows",
+        *(partial(hard.among_noise, KANG[1], 100), "downward bias", 30, range(1), ONCE),
+    ),
     "a clip that shrinks": Heuristic(
         "the bias of clipping",
         {"nuisances.models.shrinking_clip": lambda nobs: 0.05},

@@ -112,7 +112,7 @@ def peers(run: Run) -> Table:
             "IRM, linear and logistic",
             _linear_mean,
             3,
-            1,
+            3,
         ),
         row(
             "cut-offs", lambda: _frame(hard.thresholds(million, 0)), boosting, _boosted_mean, 0.5, 1

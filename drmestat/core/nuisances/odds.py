@@ -11,6 +11,7 @@ from scipy import special
 
 from ..rows.blocks import Array, Block
 from ..rows.preparation import Study
+from .covariates import Covariates
 from .nesting import FirstStage, Learning, Nesting
 from .propensity import Draft
 from .trees import Forest, Grower, Growth, Trees, foretells
@@ -19,14 +20,15 @@ from .trees import Forest, Grower, Growth, Trees, foretells
 class Odds:
     """Trees for one event, on the learning sample. Call `screen`, and then `scores` if need be."""
 
-    def __init__(self, study: Study, rows: Block, draft: Draft) -> None:
-        self._study, self.draft = study, draft
+    def __init__(self, study: Study, rows: Block, draft: Draft, covariates: Covariates) -> None:
+        self._study, self.draft, self._covariates = study, draft, covariates
         self._learning = Learning.of(study, draft.event.rows(rows))
         self._label = draft.event.label(self._learning.rows)
+        self._needed: bool | None = None
 
     def _grower(self) -> Grower:
-        learning, covariates = self._learning, self.draft.scored.terms.covariates
-        return Grower(learning.rows, covariates, len(learning.first), binary=True)
+        learning = self._learning
+        return Grower(learning.rows, self._covariates, len(learning.first), binary=True)
 
     def _improving(self, offset: Array, patience: int, sparse: bool = False) -> Growth | None:
         """The best growth from the log-odds `offset`, if it foretells what those miss.
@@ -49,8 +51,11 @@ class Odds:
 
     def screen(self) -> bool:
         """Whether trees predict what the smooth model misses."""
-        terms = self.draft.scored.terms(self._learning.rows)
-        return self._improving(self.draft.coefficients(self._study.sample) @ terms, 1) is not None
+        if self._needed is None:
+            terms = self.draft.scored.terms(self._learning.rows)
+            smooth = self.draft.coefficients(self._study.sample) @ terms
+            self._needed = self._improving(smooth, 1) is not None
+        return self._needed
 
     def scores(self, nesting: Nesting) -> list[FirstStage]:
         """The boosted log-odds, less their mean; or nothing, if trees find nothing."""
@@ -63,5 +68,5 @@ class Odds:
         def grow(repeat: int, learner: int) -> Trees:
             return grower.grow(self._learning.training(repeat, learner), label, base, growth)
 
-        forest = Forest.grow(study, nesting, self.draft.scored.terms.covariates, grow)
+        forest = Forest.grow(study, nesting, self._covariates, grow)
         return [FirstStage(nesting, forest).remembered(study)]

@@ -66,14 +66,29 @@ def rivals(screened: Growth, most_leaves: int, precise: bool) -> list[Growth]:
 
 
 class Prognosis:
-    """The first-stage regressions of one fit. Call `screen`, `choose` and `scores` in turn."""
+    """The first-stage regressions of one fit. Call `screens`, `choose` and `scores` in turn."""
 
-    def __init__(self, study: Study, rows: Block, basis: Basis, targets: Targets) -> None:
-        self._study, self.covariates = study, basis.covariates
-        self.learning = learning = Learning.of(study, rows.with_outcome())
-        index = targets.index(study.pilots.outcomes, learning.rows)
+    def __init__(self, study: Study, learning: Learning, basis: Basis, index: Array) -> None:
+        self._study, self.learning, self.covariates = study, learning, basis.covariates
         self.smooth = SmoothStage(study, learning.rows, learning.nesting, basis, index)
-        self.count = index.shape[1]
+        self._index, self.count = index, index.shape[1]
+
+    @classmethod
+    def of(cls, study: Study, rows: Block, basis: Basis, targets: Targets) -> Prognosis:
+        learning = Learning.of(study, rows.with_outcome())
+        return cls(study, learning, basis, targets.index(study.pilots.outcomes, learning.rows))
+
+    def relevant(self) -> Array:
+        """Let the smooth regression find its products. Then give the columns of the covariates that
+        predict an index or an arm."""
+        self.smooth.search_pairs(np.union1d(self.learning.first, self.learning.held))
+        return self.smooth.relevant()
+
+    def on(self, basis: Basis) -> Prognosis:
+        """The same indices, from the features of fewer covariates."""
+        other = Prognosis(self._study, self.learning, basis, self._index)
+        other.smooth.search_pairs(np.union1d(self.learning.first, self.learning.held))
+        return other
 
     def grower(self) -> Grower:
         return Grower(self.learning.rows, self.covariates, len(self.learning.first), binary=False)
@@ -82,7 +97,7 @@ class Prognosis:
         """The smooth regression's, on the held-out rows."""
         return np.subtract(*self.smooth.parts(0, 0, column))[self.learning.held]
 
-    def screen(self, column: int) -> Trial | None:
+    def _screen(self, column: int) -> Trial | None:
         """Trees on the smooth regression's residuals, if they predict the held-out ones."""
         learning, residual = self.learning, self._residual(column)
         if not learning.bears_trees:
@@ -93,6 +108,18 @@ class Prognosis:
         )
         found = foretells(learning.rows.take(learning.held), residual, trial.predicted)
         return trial if found else None
+
+    def screens(self) -> list[Trial | None]:
+        """By index: trees for what the smooth regression misses, if there is any such thing."""
+        return [self._screen(column) for column in range(self.count)]
+
+    def error(self, screens: Sequence[Trial | None]) -> float:
+        """The held-out squared error of the smooth regressions with those trees."""
+        mass = self.learning.rows.mass[self.learning.held]
+        return sum(
+            float(mass @ (self._residual(column) - (trial.predicted if trial else 0)) ** 2)
+            for column, trial in enumerate(screens)
+        )
 
     def choose(self, column: int, screened: Trial | None) -> Recipe:
         """The smooth regression alone; or, after a screen, its best blend with some trees."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import call
 
@@ -18,7 +18,7 @@ from .features import Basis, build_basis
 from .nesting import learning_sample, learning_share
 from .odds import Odds
 from .prognosis import Prognosis
-from .propensity import Draft, Event
+from .propensity import FEW_COVARIATES, Draft, Event
 from .trees import Trial, trees_load
 
 #: Past this many rows times covariates, the screens take long enough to be worth a thread each.
@@ -77,16 +77,28 @@ def _drafts(features: Features, others: Sequence[Event]) -> dict[Event, tuple[Lo
     return {event: (settings, Draft.of(study, event, settings, covariates)) for event in events}
 
 
-def _prognosis(features: Features, rows: Block, targets: Targets) -> Prognosis:
-    settings = features.study.options.regression
-    if not (getattr(settings, "flexible", False) and settings.features == "kernel"):
-        settings = KernelRidge(flexible=True)
-    return Prognosis(features.study, rows, features.basis(settings), targets)
+def _smooth_settings(study: Study) -> KernelRidge:
+    settings = study.options.regression
+    own = getattr(settings, "flexible", False) and settings.features == "kernel"
+    return settings if own else KernelRidge(flexible=True)
+
+
+def _narrowed(study: Study, wide: Prognosis, threaded: bool) -> list[Prognosis]:
+    """A rival on the relevant covariates alone, if there are many and most are not."""
+    if wide.covariates.count <= FEW_COVARIATES or not wide.learning.bears_trees:
+        return []
+    # A second thread bins the covariates meanwhile, for the screens.
+    kept = study.each(call, [wide.relevant, wide.grower][: 1 + threaded])[0]
+    if not 0 < len(kept) <= wide.covariates.count / 2:
+        return []
+    settings = replace(_smooth_settings(study), bandwidth=None)
+    return [wide.on(build_basis(study, settings, wide.covariates.only(kept)))]
 
 
 def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Screening:
     """Fit the smooth first stages, and small trees to their held-out residuals.
 
+    Of many covariates, the relevant ones alone are used if they predict held-out rows better.
     Models that take no boosted scores use the screen only for a warning, and go without it where
     the trees' library cannot be loaded.
     """
@@ -95,24 +107,31 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
     if not study.sample.covariates:
         return Screening(None, False, drafts, None, (), False, {})
     rows, sampled = learning_sample(study), learning_share(study.sample) < 0.5
-    odds = {e: Odds(study, rows, draft) for e, (model, draft) in drafts.items() if model.flexible}
+    flexible = {event: draft for event, (model, draft) in drafts.items() if model.flexible}
     regression = study.options.regression
-    wanted = bool(odds) or (getattr(regression, "flexible", False) and regression.prognostic)
+    wanted = bool(flexible) or (getattr(regression, "flexible", False) and regression.prognostic)
+    prognosis = Prognosis.of(study, rows, features.basis(_smooth_settings(study)), targets)
+    if not wanted:
+        screens = prognosis.screens() if trees_load() else [None] * prognosis.count
+        return Screening(rows, sampled, drafts, prognosis, screens, False, {})
 
-    def for_outcome() -> tuple[Prognosis, list[Trial | None]]:
-        prognosis, screens = _prognosis(features, rows, targets), wanted or trees_load()
-        return prognosis, [prognosis.screen(j) if screens else None for j in range(prognosis.count)]
+    def odds_on(covariates: Covariates) -> dict[Event, Odds]:
+        return {event: Odds(study, rows, draft, covariates) for event, draft in flexible.items()}
 
     # With very many covariates, two screens at once would set the fit's peak of memory.
     narrow = len(study.sample.covariates) <= MOST_SPLIT_COVARIATES
-    if study.threads > 1 and narrow and rows.covariates.size > THREADED_CELLS:
-        (prognosis, screens), *needed = study.each(
-            call, [for_outcome, *(o.screen for o in odds.values())]
-        )
+    threaded = study.threads > 1 and narrow and rows.covariates.size > THREADED_CELLS
+    rivals = [prognosis, *_narrowed(study, prognosis, threaded)]
+    jobs, odds = [own.screens for own in rivals], odds_on(rivals[-1].covariates)
+    if threaded:
+        screened = study.each(call, [*jobs, *(one.screen for one in odds.values())])
     else:
-        prognosis, screens = for_outcome()
-        needed = [any(screens) or one.screen() for one in odds.values()]
-    boosts, confounders = bool(wanted and any(screens)), None
+        screened = [job() for job in jobs]
+    prognosis, screens = min(zip(rivals, screened, strict=False), key=lambda r: r[0].error(r[1]))
+    if prognosis is not rivals[-1]:
+        odds = odds_on(prognosis.covariates)
+    boosts, confounders = any(screens), None
+    needed = [boosts or one.screen() for one in odds.values()]
     if targets.noisy and study.sample.arms == 2 and (own := odds.get(arm_events(study.sample)[0])):
         confounders = Confounders(study, prognosis, own.draft)
         boosts = boosts or any(needed) or confounders.screen()

@@ -11,6 +11,7 @@ from ..rows.blocks import Array, Block, LocalSource
 from ..rows.preparation import Study
 from .features import Basis
 from .nesting import Nesting
+from .relevance import double_selection, telling_pairs
 from .ridge import Products, cross_validated_penalty, gcv_penalty, gram_precision, penalized, solve
 from .stepwise import Polynomials, forward_selection, selection_bar
 
@@ -45,7 +46,8 @@ class SmoothStage:
             (rows.arm[:, None] == np.arange(study.sample.arms)) - study.sample.arm_shares
         )
         self._width = basis.width + study.sample.arms
-        self._bar = selection_bar(len(self._candidates)) * study.design_effect.in_pilot**0.5
+        self._inflation = study.design_effect.in_pilot**0.5
+        self._bar = selection_bar(len(self._candidates)) * self._inflation
         self._solved: dict[int, Array] = {}
 
     def _columns(self, at: Array) -> Array:
@@ -88,7 +90,7 @@ class SmoothStage:
             return self._solved[repeat]
         by_cell, width, count = self._by_cell(repeat), self._width, len(self._candidates)
         if not self._solved:
-            self._ridge = self._penalties(by_cell)
+            self._ridge, self._gram = self._penalties(by_cell), by_cell.sum(axis=0)
         indices, found = by_cell.shape[1] - width - count, []
         learners = self._nesting.learns[:, :-1]
         ridge = np.empty((len(learners), width, count + indices))
@@ -116,6 +118,32 @@ class SmoothStage:
             )
         self._solved[repeat] = np.array(found)
         return self._solved[repeat]
+
+    def search_pairs(self, rows: Array) -> None:
+        """Where pairs are too many to be candidates, add those that predict the residuals of the
+        `rows`. Call it before any use of the fit, which it may change."""
+        if self._candidates.has_pairs:
+            return
+        x, mass = self._basis.covariates.plain(self._rows), self._rows.mass
+        residuals = (mass * np.subtract(*self.parts(0, 0, j)) for j in range(self._index.shape[1]))
+        found = [telling_pairs(x, rows, own, self._inflation) for own in residuals]
+        if (pairs := np.unique(np.hstack(found), axis=1)).size:
+            self._candidates, self._solved = self._candidates.with_pairs(pairs), {}
+
+    def relevant(self) -> Array:
+        """The covariates in any term that predicts an index or an arm."""
+        self._coefficients(0)
+        covariates, width, count = self._basis.covariates, self._width, len(self._candidates)
+        linear = np.array([*range(covariates.count), *covariates.bent])
+        picked = double_selection(
+            self._gram,
+            terms=np.r_[1 : 1 + len(linear), width : width + count],
+            arms=np.arange(self._basis.width + 1, width),
+            outcomes=np.arange(width + count, len(self._gram)),
+            inflation=self._inflation,
+        )
+        factors = self._candidates.factors[:, picked[len(linear) :]]
+        return np.union1d(linear[picked[: len(linear)]], factors[factors > 0] - 1)
 
     def fit(self, column: int, repeats: Iterable[int]) -> SmoothFit:
         """For one index."""

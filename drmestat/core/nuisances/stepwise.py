@@ -17,6 +17,9 @@ from .covariates import Covariates
 
 MOST_STEPS = 30
 
+#: The factors of a product are clipped at this many standard deviations.
+REACH = 3.5
+
 #: Products of pairs are tried while there are at most this many, and this many times the rows.
 MOST_PRODUCTS = 900
 MOST_PRODUCT_CELLS = 40_000_000
@@ -76,6 +79,15 @@ class Polynomials:
             terms += [(*pair, 0) for pair in combinations(range(1, x.shape[1] + 1), 2)]
         return cls(covariates, np.array(terms, int).reshape(-1, 3).T)
 
+    @property
+    def has_pairs(self) -> bool:
+        return bool((self.factors[0] != self.factors[1]).any())
+
+    def with_pairs(self, pairs: Array) -> Polynomials:
+        """Also the products of those columns, which are by factor and pair."""
+        more = np.pad(1 + pairs, ((0, 1), (0, 0)))
+        return Polynomials(self.covariates, np.hstack([self.factors, more]))
+
     def __len__(self) -> int:
         return self.factors.shape[1]
 
@@ -91,7 +103,7 @@ class Polynomials:
         used, factors = np.unique(np.r_[0, self.factors.ravel()], return_inverse=True)
         plain = self.covariates.plain(block)[rows]
         x: Array = np.ones((len(used), len(plain)), precision)
-        np.clip(plain[:, used[1:] - 1].T, -3.5, 3.5, out=x[1:], casting="same_kind")
+        np.clip(plain[:, used[1:] - 1].T, -REACH, REACH, out=x[1:], casting="same_kind")
         first, second, third = factors[1:].reshape(3, -1)
         terms = x[first]
         terms *= x[second]

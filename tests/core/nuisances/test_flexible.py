@@ -12,10 +12,10 @@ from scipy import special, stats
 import drmestat
 from benchmarks.designs import hard
 from drmestat import DRME, drme, simulate
-from drmestat.core.nuisances import screening
 from drmestat.core.nuisances.covariates import Covariates
 from drmestat.core.nuisances.models import Nuisances
 from drmestat.core.nuisances.nesting import Nesting
+from drmestat.core.nuisances.prognosis import Prognosis
 from drmestat.core.nuisances.stepwise import forward_selection
 from drmestat.core.nuisances.trees import Grower, Growth
 from drmestat.core.rows.blocks import Block
@@ -79,7 +79,7 @@ def test_no_score_has_seen_the_held_out_fold_or_its_own_row(folds, split, nobs):
 
 def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
     data = as_frame(hard.thresholds(1500, 3))
-    found, plain = [], screening._prognosis
+    found, plain = [], Prognosis.of
 
     def held_to_the_first(*arguments):
         """The few settings that are tuned on all rows are held at the first fit's."""
@@ -87,10 +87,10 @@ def test_held_out_outcomes_do_not_reach_their_boosted_nuisances(monkeypatch):
         if own is not (tuned := found[0]):
             own.smooth._solved.clear()
             own.smooth._penalties = lambda grams: tuned.smooth._ridge
-            own.screen, own.choose = tuned.screen, tuned.choose
+            own.screens, own.choose = tuned.screens, tuned.choose
         return own
 
-    monkeypatch.setattr(screening, "_prognosis", held_to_the_first)
+    monkeypatch.setattr(Prognosis, "of", held_to_the_first)
     first, space = internals(FORMULA, data, repeats=1)
     held = np.flatnonzero(first.plan.parts(first.study.rows)[0] == 1)
     data.loc[held, "y"] = data.loc[held[::-1], "y"].to_numpy()
