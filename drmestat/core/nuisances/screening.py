@@ -83,16 +83,16 @@ def _smooth_settings(study: Study) -> KernelRidge:
     return settings if own else KernelRidge(flexible=True)
 
 
-def _narrowed(study: Study, wide: Prognosis, threaded: bool) -> list[Prognosis]:
+def _narrowed(study: Study, wide: Prognosis, threaded: bool) -> Prognosis | None:
     """A rival on the relevant covariates alone, if there are many and most are not."""
     if wide.covariates.count <= FEW_COVARIATES or not wide.learning.bears_trees:
-        return []
+        return None
     # A second thread bins the covariates meanwhile, for the screens.
     kept = study.each(call, [wide.relevant, wide.grower][: 1 + threaded])[0]
     if not 0 < len(kept) <= wide.covariates.count / 2:
-        return []
+        return None
     settings = replace(_smooth_settings(study), bandwidth=None)
-    return [wide.on(build_basis(study, settings, wide.covariates.only(kept)))]
+    return wide.on(build_basis(study, settings, wide.covariates.only(kept)))
 
 
 def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Screening:
@@ -121,14 +121,16 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
     # With very many covariates, two screens at once would set the fit's peak of memory.
     narrow = len(study.sample.covariates) <= MOST_SPLIT_COVARIATES
     threaded = study.threads > 1 and narrow and rows.covariates.size > THREADED_CELLS
-    rivals = [prognosis, *_narrowed(study, prognosis, threaded)]
-    jobs, odds = [own.screens for own in rivals], odds_on(rivals[-1].covariates)
+    rival = _narrowed(study, prognosis, threaded)
+    odds = odds_on((rival or prognosis).covariates)
+    jobs = [own.screens for own in (prognosis, rival) if own]
     if threaded:
-        screened = study.each(call, [*jobs, *(one.screen for one in odds.values())])
+        screens, *rest = study.each(call, [*jobs, *(one.screen for one in odds.values())])
     else:
-        screened = [job() for job in jobs]
-    prognosis, screens = min(zip(rivals, screened, strict=False), key=lambda r: r[0].error(r[1]))
-    if prognosis is not rivals[-1]:
+        screens, *rest = map(call, jobs)
+    if rival and rival.error(rest[0]) < prognosis.error(screens):
+        prognosis, screens = rival, rest[0]
+    elif rival:
         odds = odds_on(prognosis.covariates)
     boosts, confounders = any(screens), None
     needed = [boosts or one.screen() for one in odds.values()]
