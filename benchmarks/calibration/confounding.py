@@ -73,7 +73,7 @@ def many_covariates(sim: Simulator) -> None:
     cases: dict[str, Design] = {
         "Kang and Schafer, n = 1,000, among 10 idle covariates": idle(kang, 10),
         "Kang and Schafer, n = 1,000, among 100 idle covariates": idle(kang, 100),
-        "one product among 80 covariates": partial(hard.one_product, count=80),
+        "one product among 80 covariates": hard.one_product,
         "drawn, on ACIC's covariates": partial(hard.drawn, wide=True),
         "unseen: thresholds with weights, among 40 idle": idle(
             partial(cut_offs, kind="weights"), 40

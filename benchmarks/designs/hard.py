@@ -102,10 +102,10 @@ def diagonal(n: int, seed: int) -> Arguments:
     return arguments(1.5 * z + rng.standard_normal(n), rng.random(n) < expit(z), x)
 
 
-def one_product(seed: int, count: int = 25) -> Arguments:
-    """Of `count` covariates in 2,000 rows, the product of two is the only confounder."""
+def one_product(seed: int) -> Arguments:
+    """Of 80 covariates in 2,000 rows, the product of two is the only confounder."""
     rng = np.random.default_rng(seed)
-    x = rng.standard_normal((2000, count))
+    x = rng.standard_normal((2000, 80))
     product = np.clip(x[:, 3] * x[:, 17], -4, 4)
     return arguments(
         product + rng.standard_normal(2000), rng.random(2000) < expit(0.7 * product), x

@@ -70,12 +70,6 @@ HEURISTICS = {
         {"nuisances.trees.Grower._sharpen": lambda *a: None},
         *(*CUT_OFFS, "bias", 40, range(3)),
     ),
-    "sparse trees": Heuristic(
-        "a few cut-offs among very many covariates, and speed",
-        {"nuisances.trees.MANY_COVARIATES": np.inf},
-        "cut-offs among 150 covariates, 2,000 rows",
-        *(partial(hard.thresholds, 2000, kind="150 covariates"), "bias", 40, range(3), ONCE),
-    ),
     "a score for the confounders": Heuristic(
         "cut-offs that a censored time hardly shows",
         {"designs.censoring.targets.EventTargets.noisy": False},
@@ -115,13 +109,14 @@ HEURISTICS = {
     "stepwise powers and products": Heuristic(
         "one product among many covariates",
         {"nuisances.smooth.selection_bar": lambda candidates: 1e30},
-        *("25 covariates, 2,000 rows", hard.one_product, "bias", 30, range(1), ONCE),
+        "a product beside a trend in 25 covariates, 2,000 rows",
+        *(partial(hard.beside_a_trend, "product", 25), "bias", 30, range(1), ONCE),
     ),
     "a test of every pair": Heuristic(
         "one product among very many covariates",
         {"nuisances.smooth.SmoothStage.search_pairs": lambda *a: None},
         "80 covariates, 2,000 rows",
-        *(partial(hard.one_product, count=80), "bias", 30, range(1), ONCE),
+        *(hard.one_product, "bias", 30, range(1), ONCE),
     ),
     "first stages on the relevant covariates": Heuristic(
         "idle covariates, and speed",

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
-from operator import attrgetter
-
 import numpy as np
 from scipy import special
 
@@ -30,21 +26,14 @@ class Odds:
         learning = self._learning
         return Grower(learning.rows, self._covariates, len(learning.first), binary=True)
 
-    def _improving(self, offset: Array, patience: int, sparse: bool = False) -> Growth | None:
-        """The best growth from the log-odds `offset`, if it foretells what those miss.
-
-        A `sparse` one may compete.
-        """
+    def _improving(self, offset: Array, patience: int) -> Growth | None:
+        """The best growth from the log-odds `offset`, if it foretells what those miss."""
         learning, label, held = self._learning, self._label, self._learning.held
         if not learning.bears_trees:
             return None
         grower = self._grower()
         kind = Growth(0, grower.most_leaves)
-        trials = self._study.each(
-            partial(grower.trial, learning.first, held, label, offset, patience=patience),
-            [kind, replace(kind, sparse=True)] if sparse and grower.wide else [kind],
-        )
-        trial = min(trials, key=attrgetter("error"))
+        trial = grower.trial(learning.first, held, label, offset, kind, patience)
         residual = (label - special.expit(offset))[held]
         found = foretells(learning.rows.take(held), residual, trial.predicted)
         return trial.growth if found else None
@@ -61,7 +50,7 @@ class Odds:
         """The boosted log-odds, less their mean; or nothing, if trees find nothing."""
         study, label = self._study, self._label
         base = np.full(len(label), special.logit(self.draft.event.share(study.sample)))
-        if (growth := self._improving(base, 2, sparse=True)) is None:
+        if (growth := self._improving(base, 2)) is None:
             return []
         grower = self._grower()
 

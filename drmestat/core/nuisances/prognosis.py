@@ -59,7 +59,7 @@ class _Blend:
 
 def rivals(screened: Growth, most_leaves: int, precise: bool) -> list[Growth]:
     """The kinds of trees that start from nothing, and compete with those of the screen."""
-    kinds = [Growth(0, screened.leaves, sharpened=True, sparse=True)]
+    kinds = [Growth(0, screened.leaves, sharpened=True)]
     if most_leaves >= 2 * screened.leaves:
         kinds.append(Growth(0, most_leaves))
     return kinds + [Growth(0, MOST_LEAVES, sloped=True)] * precise

@@ -25,11 +25,6 @@ FEWEST_LEAVES, MOST_LEAVES = 3, 16
 #: shares that the two nuisances miss, so a smaller one is let be.
 SURE, LEAST_GAIN = 3.0, 0.02
 
-#: Among more covariates than this, most splits fit noise, and take most of the time. There a split
-#: of a *sparse* ensemble must gain the chi-square of `selection_bar`. Screens are never sparse, as
-#: they would overlook many small interactions.
-MANY_COVARIATES = 100
-
 #: Rules are picked from the leaves of this many first trees.
 RULE_TREES = 32
 
@@ -86,8 +81,6 @@ class Growth:
     leaves: int
     sharpened: bool = False
     sloped: bool = False  #: each leaf is linear in the covariates on its path
-    sparse: bool = False  #: see `MANY_COVARIATES`
-    least_gain: float = 0.0  #: what a split must then gain; a trial sets it
 
 
 @dataclass(frozen=True)
@@ -97,7 +90,6 @@ class Trial:
     growth: Growth
     predicted: Array
     trees: Trees  #: as far as they were grown
-    error: float  #: the held-out rows' mean loss, before any sharpening
 
 
 @dataclass(frozen=True)
@@ -153,21 +145,11 @@ class Grower:
             **binning.settings,
         }
         self._binned = rows.cached(binning)
-        self.wide = binning.count > MANY_COVARIATES
-
-    def _least_gain(self, kind: Growth, error: float) -> float:
-        """A split's gain is a chi-square: for a regression, times the mean squared `error`."""
-        if not (kind.sparse and self.wide):
-            return 0.0
-        return selection_bar(self.x.shape[1]) * (1.0 if self._binary else error)
 
     def _start(self, rows: Array, label: Array, offset: Array, growth: Growth) -> Any:
-        settings = {
-            **self._settings,
-            **(SLOPED if growth.sloped else {}),
-            "num_leaves": growth.leaves,
-            "min_gain_to_split": growth.least_gain,
-        }
+        settings = (
+            self._settings | (SLOPED if growth.sloped else {}) | {"num_leaves": growth.leaves}
+        )
         if growth.sloped:
             data = self._library.Dataset(self.x[rows], params=settings).construct()
         else:
@@ -229,20 +211,16 @@ class Grower:
             return float(np.average(errors, weights=weight))
 
         predicted = np.zeros(len(held))
-        kind = replace(kind, least_gain=self._least_gain(kind, loss(predicted)))
         trees = Trees(booster := self._start(rows, label, offset, kind))
-        best = Trial(kind, predicted, trees, np.inf)
+        best, least = Trial(kind, predicted, trees), np.inf
         for rounds in range(STEP, MOST_ROUNDS + 1, STEP):
             grown = booster.current_iteration()
             _add_trees(booster, STEP)
             if booster.current_iteration() == grown:
                 break
             predicted = predicted + trees(x, grown)
-            if (error := loss(predicted)) < best.error * (1 - 1e-3):
-                growth = replace(kind, rounds=rounds, least_gain=self._least_gain(kind, error))
-                if growth.least_gain != best.growth.least_gain:
-                    booster.reset_parameter({"min_gain_to_split": growth.least_gain})
-                best = Trial(growth, predicted, trees, error)
+            if (error := loss(predicted)) < least * (1 - 1e-3):
+                best, least = Trial(replace(kind, rounds=rounds), predicted, trees), error
             if rounds - best.growth.rounds >= patience * STEP:
                 break
         booster.free_dataset()

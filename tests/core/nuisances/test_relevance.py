@@ -85,7 +85,7 @@ def picked(monkeypatch):
 
 
 def test_covariates_that_matter_only_together_are_picked(picked):
-    internals("y ~ a | .", as_frame(hard.one_product(0, 80)), repeats=1)
+    internals("y ~ a | .", as_frame(hard.one_product(0)), repeats=1)
     assert list(picked[0]) == [3, 17]
 
 
