@@ -119,8 +119,8 @@ def screen(features: Features, targets: Targets, others: Sequence[Event]) -> Scr
         return {event: Odds(study, rows, draft, covariates) for event, draft in flexible.items()}
 
     # With very many covariates, two screens at once would set the fit's peak of memory.
-    narrow = len(study.sample.covariates) <= MOST_SPLIT_COVARIATES
-    threaded = study.threads > 1 and narrow and rows.covariates.size > THREADED_CELLS
+    lean = len(study.sample.covariates) <= MOST_SPLIT_COVARIATES
+    threaded = study.threads > 1 and lean and rows.covariates.size > THREADED_CELLS
     rival = _narrowed(study, prognosis, threaded)
     odds = odds_on((rival or prognosis).covariates)
     jobs = [own.screens for own in (prognosis, rival) if own]
