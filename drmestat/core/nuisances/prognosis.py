@@ -81,13 +81,13 @@ class Prognosis:
     def relevant(self) -> Array:
         """Let the smooth regression find its products. Then give the columns of the covariates that
         predict an index or an arm."""
-        self.smooth.search_pairs(np.union1d(self.learning.first, self.learning.held))
+        self.smooth.search_pairs()
         return self.smooth.relevant()
 
     def on(self, basis: Basis) -> Prognosis:
         """The same indices, from the features of fewer covariates."""
         other = Prognosis(self._study, self.learning, basis, self._index)
-        other.smooth.search_pairs(np.union1d(self.learning.first, self.learning.held))
+        other.smooth.search_pairs()
         return other
 
     def grower(self) -> Grower:

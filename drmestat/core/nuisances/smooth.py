@@ -119,11 +119,13 @@ class SmoothStage:
         self._solved[repeat] = np.array(found)
         return self._solved[repeat]
 
-    def search_pairs(self, rows: Array) -> None:
-        """Where pairs are too many to be candidates, add those that predict the residuals of the
-        `rows`. Call it before any use of the fit, which it may change."""
+    def search_pairs(self) -> None:
+        """Where pairs are too many to be candidates, add those that predict the residuals. Call it
+        before any use of the fit, which it may change."""
         if self._candidates.has_pairs:
             return
+        plan = self._nesting.plan
+        rows = np.flatnonzero(plan.parts(self._rows)[0] < plan.folds)  # Not a split's tested rows.
         x, mass = self._basis.covariates.plain(self._rows), self._rows.mass
         residuals = (mass * np.subtract(*self.parts(0, 0, j)) for j in range(self._index.shape[1]))
         found = [telling_pairs(x, rows, own, self._inflation) for own in residuals]
